@@ -1,0 +1,35 @@
+import type { Readable } from 'node:stream';
+import type { Body } from '../base/body.ts';
+import type { HeaderMap, Policy } from '../cache/types.ts';
+
+export interface OriginRequest {
+  method: string;
+  url: string;
+  headers: HeaderMap;
+  policy: Policy;
+  body?: Readable;
+  /** Refuse non-public addresses even if this agent's config allows them: the asker's does not. */
+  publicOnly?: boolean;
+}
+
+export interface OriginResponse {
+  status: number;
+  statusText: string;
+  /** Without Content-Length and hop-by-hop headers. */
+  headers: HeaderMap;
+  length?: number;
+  /** Some hop was reachable only because the config allows it. */
+  restricted: boolean;
+  /** Rejects with an HttpError if the origin stalls or sends less than it declared. */
+  body: Body;
+}
+
+export interface Origin {
+  /** Rejects with an HttpError that names the origin: 403 if not allowed, 502 if down, 504 if slow. */
+  fetch(request: OriginRequest): Promise<OriginResponse>;
+  /** Whether an upstream or `origins.allow` may cover this URL. No DNS, so it works offline. */
+  isConfigured(url: string): boolean;
+  /** True for a while after the URL's host refused or hung. */
+  isDown(url: string): boolean;
+  readonly totals: { requests: number; bytes: number };
+}

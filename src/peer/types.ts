@@ -1,0 +1,43 @@
+import type { GenericSchema } from 'valibot';
+import type { Body } from '../base/body.ts';
+
+/** How to reach an agent's peer port. */
+export interface Contact {
+  id: string;
+  host: string;
+  port: number;
+}
+
+export interface PeerReply<Value = unknown> {
+  value: Value;
+  body?: Body;
+}
+
+export interface PeerMethod<Args, Value> {
+  name: string;
+  /** Use `v.object`, which ignores the fields that a newer agent adds. */
+  args: GenericSchema<unknown, Args>;
+  value: GenericSchema<unknown, Value>;
+}
+
+/** Calls between agents, over TLS with the community's key. Values travel as CBOR. */
+export interface Peers {
+  /** The port this agent listens on. */
+  readonly port: number;
+  handle<Args, Value>(
+    method: PeerMethod<Args, Value>,
+    handler: (args: Args, caller: Contact) => PeerReply<Value> | Promise<PeerReply<Value>>,
+  ): void;
+  /**
+   * Rejects if the peer falls silent, or has not replied within `deadlineMs`. A call to this
+   * agent's own id runs its handler directly. The caller closes the reply's body.
+   */
+  call<Args, Value>(
+    peer: Contact,
+    method: PeerMethod<Args, Value>,
+    args: Args,
+    deadlineMs: number,
+  ): Promise<PeerReply<Value>>;
+  /** True for a while after a peer failed, so that callers need not wait for it again. */
+  isSuspect(peerId: string): boolean;
+}

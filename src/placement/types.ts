@@ -1,0 +1,38 @@
+/**
+ * Decides what one disk keeps, and is the index of what it holds. No I/O. Ids are part ids, and
+ * sizes are bytes on disk. Methods that make room return the victims, already forgotten here,
+ * for the caller to delete.
+ */
+export interface Placement {
+  readonly usedBytes: number;
+  /** Counts one request, held or not. */
+  count(id: string): void;
+  /** Whether the part outranks what it would evict. Before a first fetch the size is unknown. */
+  wants(id: string, size?: number): boolean;
+  /** Undefined if declined. With `force` only a part that cannot fit is. Resizes a held part. */
+  admit(id: string, size: number, force?: boolean): string[] | undefined;
+  /** Whether a held part would have been admitted on its own requests, without `force`. */
+  deserves(id: string): boolean;
+  remove(id: string): void;
+  sizeOf(id: string): number | undefined;
+  ids(): Iterable<string>;
+  /** A protected part is never a victim. Not saved. */
+  protect(id: string, isProtected: boolean): void;
+  setCapacity(bytes: number): string[];
+  /** From 0, the default, to 1: how much more a newcomer must be worth. At 1 nothing is admitted. */
+  setStrictness(strictness: number): void;
+  /** Held parts, their sizes and the request rates, for `PlacementOptions.saved`. */
+  save(): Uint8Array;
+}
+
+export interface PlacementOptions {
+  policy: 'top-k-mfr' | 'top-k-lru';
+  objective: 'bytes' | 'requests';
+  capacityBytes: number;
+  /** The bound on rates remembered for parts that are not held. */
+  rateEntries: number;
+  /** Whether a neighbouring group holds the part too, which makes a copy here worth less. */
+  heldNearby?: (id: string) => boolean;
+  /** Throws if unreadable. */
+  saved?: Uint8Array;
+}
