@@ -1,1 +1,32 @@
-export {};
+const MIB = 1024 * 1024;
+
+/** An index after decompression. Debian's largest list of packages is about 70 MiB. */
+export const SOURCE_INDEX_MAX_BYTES = 512 * MIB;
+/** A Release file, repomd.xml or an image manifest, read whole. Registries stop at 4 MiB. */
+export const SOURCE_DOCUMENT_MAX_BYTES = 4 * MIB;
+/** One line, tag or record inside an index. The longest real ones are under 100 KiB. */
+export const SOURCE_RECORD_MAX_BYTES = MIB;
+/** Parsed before other work gets a turn: a few milliseconds on a Pi. */
+export const SOURCE_SLICE_BYTES = 64 * 1024;
+/** Digests learnt from indexes, for each source. A file takes 41 bytes with SHA-256. */
+export const SOURCE_DIGEST_TABLES_BYTES = 8 * MIB;
+/** Digests taken from one index. Debian's largest lists about 70,000 files. */
+export const SOURCE_DIGESTS_PER_INDEX = 150_000;
+/** Repositories whose address is remembered across restarts, for each source. */
+export const SOURCE_REPOSITORIES = 128;
+/** Indexes being read at once for their digests. Past it, files are served as if unlisted. */
+export const SOURCE_INDEX_LOADS = 64;
+/** How long a file waits for its index to be read. pacman gives up after 10 s of silence. */
+export const SOURCE_INDEX_WAIT_MS = 4000;
+/** How long what was read from an index is used before the index is checked again. */
+export const SOURCE_INDEX_TRUST_MS = 60_000;
+/** How long a Hugging Face hub may take to name a file's version before a held one is served. */
+export const SOURCE_PROBE_WAIT_MS = 2000;
+/** A versioned package that no known index lists is revalidated this often: some get rebuilt. */
+export const SOURCE_UNLISTED_FRESH_SECONDS = 600;
+/** Manifests kept in RAM so that the digest a tag named can always be fetched. */
+export const SOURCE_MANIFESTS_BYTES = MIB;
+/** RFC 6762 section 10: the lifetime of records that name a host. */
+export const MDNS_TTL_SECONDS = 120;
+/** RFC 6762 section 6: a record is multicast at most once a second. */
+export const MDNS_ANSWER_GAP_MS = 1000;

@@ -1,6 +1,8 @@
-import { list, section, setting } from '../values.ts';
+import { boolean, list, section, setting, text } from '../values.ts';
 
 export const sources = section({
   immutable: setting(list, [], 'URL patterns whose content never changes'),
   mutable: setting(list, [], 'URL patterns to revalidate on every request'),
+  image_registry: setting(text, undefined, 'Registry for /v2/ requests that name none'),
+  advertise: setting(boolean, true, 'Announce this agent to apt clients over mDNS'),
 });

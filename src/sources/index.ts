@@ -1,0 +1,83 @@
+import type { Cache, CacheRequest, Policy } from '../cache/types.ts';
+import type { Context } from '../context.ts';
+import type { Origin } from '../origin/types.ts';
+import { apkSource } from './apk.ts';
+import { goSource } from './go.ts';
+import { compilePattern } from './patterns.ts';
+import { Routes } from './routes.ts';
+import {
+  type Ask,
+  IMMUTABLE,
+  MUTABLE,
+  type Plan,
+  type Source,
+  type SourceTools,
+  without,
+  withoutQuery,
+} from './source.ts';
+import type { SourceRequest, Sources } from './types.ts';
+
+/** By the name of their route. */
+const SOURCES: Record<string, (tools: SourceTools) => Source> = {
+  apk: apkSource,
+  go: goSource,
+};
+
+export function createSources(context: Context, parts: { cache: Cache; origin: Origin }): Sources {
+  const routes = new Routes(Object.values(context.config.upstreams));
+  const tools = { context, routes, ...parts };
+  const sources = new Map(Object.entries(SOURCES).map(([name, create]) => [name, create(tools)]));
+  const userPolicy = userPolicies(context.config.sources);
+
+  function recognise(asked: SourceRequest): Plan | undefined {
+    const bare = withoutQuery(asked.url);
+    const path = bare.slice(bare.indexOf('/', 'https://'.length));
+    const ask: Ask = { ...asked, path, named: asked.source !== undefined };
+    if (asked.source !== undefined) return sources.get(asked.source)?.(ask);
+    for (const source of sources.values()) {
+      const plan = source(ask);
+      if (plan) return plan;
+    }
+    return undefined;
+  }
+
+  function prepare(asked: SourceRequest): { request: CacheRequest; serve?: Plan['serve'] } {
+    const { url, headers, firstByte } = asked;
+    const plan = recognise(asked);
+    const chosen = userPolicy(url);
+    if (!plan) return { request: { url, headers, firstByte, policy: chosen ?? {} } };
+    const request = {
+      url: plan.url ?? url,
+      // A digest is of the file itself, not of a compressed form of it.
+      headers: { ...without(headers, ['accept-encoding']), ...plan.headers },
+      firstByte,
+      policy: chosen ? { ...plan.policy, kind: chosen.kind, freshSeconds: 0 } : plan.policy,
+    };
+    return { request, serve: plan.serve };
+  }
+
+  return {
+    routeNames: new Set(sources.keys()),
+    locate(pathAndQuery) {
+      const [, source = '', rest = ''] = /^\/([^/?]*)\/?(.*)$/s.exec(pathAndQuery) ?? [];
+      return { source, url: routes.urlOf(rest) };
+    },
+    plan(asked) {
+      const { request, serve } = prepare(asked);
+      return { request, direct: !serve };
+    },
+    async get(asked) {
+      const { request, serve } = prepare(asked);
+      return serve ? serve(request) : parts.cache.get(request);
+    },
+  };
+}
+
+function userPolicies(patterns: Context['config']['sources']): (url: string) => Policy | undefined {
+  const mutable = patterns.mutable.map(compilePattern);
+  const immutable = patterns.immutable.map(compilePattern);
+  return (url) => {
+    if (mutable.some((matches) => matches(url))) return MUTABLE;
+    return immutable.some((matches) => matches(url)) ? IMMUTABLE : undefined;
+  };
+}

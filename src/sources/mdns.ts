@@ -1,0 +1,102 @@
+import { networkInterfaces } from 'node:os';
+import type makeMdns from 'multicast-dns';
+import { messageOf } from '../base/errors.ts';
+import type { Context, Stoppable } from '../context.ts';
+import type { Gateway } from '../gateway/types.ts';
+import { MDNS_ANSWER_GAP_MS, MDNS_TTL_SECONDS } from '../limits.ts';
+
+const SERVICE = '_apt_proxy._tcp.local';
+const ALL_SERVICES = '_services._dns-sd._udp.local';
+const MDNS_PORT = 5353;
+
+type Records = NonNullable<makeMdns.ResponseOutgoingPacket['answers']>;
+export interface LocalAddress {
+  name: string;
+  address: string;
+  internal: boolean;
+}
+
+/** The addresses at which clients can reach the gateway, among those that the config allows. */
+export function addressesToAdvertise(
+  listenHost: string,
+  configured: readonly string[],
+  local: readonly LocalAddress[],
+): string[] {
+  const listensOnAll = ['0.0.0.0', '::', '[::]', ''].includes(listenHost);
+  return local
+    .filter(({ address }) => listensOnAll || address === listenHost)
+    .filter(({ name, address, internal }) =>
+      configured.length > 0 ? configured.includes(address) || configured.includes(name) : !internal,
+    )
+    .map(({ address }) => address);
+}
+
+/** Tells apt's proxy detectors where this agent is. A failure only costs the advertisement. */
+export async function advertiseAptProxy(context: Context, gateway: Gateway): Promise<Stoppable> {
+  const local = Object.entries(networkInterfaces()).flatMap(([name, entries = []]) =>
+    entries.filter(({ family }) => family === 'IPv4').map((entry) => ({ name, ...entry })),
+  );
+  const addresses = context.config.sources.advertise
+    ? addressesToAdvertise(gateway.host, context.config.interface, local)
+    : [];
+  const responders = await Promise.all(
+    addresses.map((address) => respondOn(address, gateway.port, context)),
+  );
+  return {
+    async stop() {
+      await Promise.all(responders.map((responder) => responder.stop()));
+    },
+  };
+}
+
+async function respondOn(address: string, port: number, context: Context): Promise<Stoppable> {
+  const { default: makeResponder } = await import('multicast-dns');
+  const mdns = makeResponder({ interface: address, bind: '0.0.0.0' });
+  // The id makes both names unique, so there is no need to probe for conflicts.
+  const host = `mashcache-${context.identity.id}.local`;
+  const instance = `mashcache-${context.identity.id}.${SERVICE}`;
+  const records = (ttl: number): Records => [
+    { type: 'PTR', name: SERVICE, ttl, data: instance },
+    { type: 'SRV', name: instance, ttl, data: { target: host, port } },
+    { type: 'TXT', name: instance, ttl, data: [''] },
+    { type: 'A', name: host, ttl, data: address },
+  ];
+  const listing: Records = [
+    { type: 'PTR', name: ALL_SERVICES, ttl: MDNS_TTL_SECONDS, data: SERVICE },
+  ];
+  const announce = (): void => mdns.respond([...records(MDNS_TTL_SECONDS), ...listing]);
+  const announceSoon = throttle(announce, MDNS_ANSWER_GAP_MS);
+
+  mdns.on('error', (error) => context.log.warn(`mDNS on ${address}: ${messageOf(error)}`));
+  mdns.on('query', ({ questions = [] }, asker) => {
+    const names = [SERVICE, ALL_SERVICES, instance, host];
+    if (asker.port !== MDNS_PORT) return;
+    if (questions.some(({ name }) => names.includes(name.toLowerCase()))) announceSoon.run();
+  });
+  announceSoon.run();
+  return {
+    async stop() {
+      announceSoon.cancel();
+      mdns.removeAllListeners('query');
+      // A lifetime of zero says goodbye, which matters: apt does not leave a dead proxy by itself.
+      await new Promise((resolve) => mdns.respond(records(0), resolve));
+      await new Promise<void>((resolve) => mdns.destroy(resolve));
+    },
+  };
+}
+
+/** Runs `action` at once, or at the end of the gap if it ran within the last one. */
+function throttle(action: () => void, gapMs: number): { run(): void; cancel(): void } {
+  let timer: NodeJS.Timeout | undefined;
+  let isOwed = false;
+  function run(): void {
+    isOwed = timer !== undefined;
+    if (isOwed) return;
+    action();
+    timer = setTimeout(() => {
+      timer = undefined;
+      if (isOwed) run();
+    }, gapMs);
+  }
+  return { run, cancel: () => clearTimeout(timer) };
+}

@@ -1,0 +1,67 @@
+import type { Cache, CacheRequest, HeaderMap, Policy, Resource } from '../cache/types.ts';
+import type { Context } from '../context.ts';
+import { SOURCE_UNLISTED_FRESH_SECONDS } from '../limits.ts';
+import type { Origin } from '../origin/types.ts';
+import type { Routes } from './routes.ts';
+import type { SourceRequest } from './types.ts';
+
+/** A request as a source sees it. */
+export interface Ask extends SourceRequest {
+  /** The URL's path, still percent-encoded, without the query. */
+  path: string;
+  /** The route named this source. Otherwise it must claim only what is plainly its own. */
+  named: boolean;
+}
+
+export interface Plan {
+  policy: Policy;
+  /** The canonical URL, if the client's is not. */
+  url?: string;
+  /** Replace the client's, so that clients that mean the same share one copy. */
+  headers?: HeaderMap;
+  /** For an answer that takes more than passing the request to the cache. */
+  serve?(request: CacheRequest): Promise<Resource>;
+}
+
+/** The rules of one ecosystem. Undefined leaves a URL to other sources, and then to RFC 9111. */
+export type Source = (ask: Ask) => Plan | undefined;
+
+export interface SourceTools {
+  context: Context;
+  cache: Cache;
+  origin: Origin;
+  routes: Routes;
+}
+
+export const IMMUTABLE: Policy = { kind: 'immutable', followRedirects: true };
+export const MUTABLE: Policy = { kind: 'mutable', freshSeconds: 0, followRedirects: true };
+/** A package with a version in its name, until an index gives its digest. */
+export const VERSIONED: Policy = { ...MUTABLE, freshSeconds: SOURCE_UNLISTED_FRESH_SECONDS };
+
+export function header(headers: HeaderMap, name: string): string {
+  return String(headers[name] ?? '');
+}
+
+export function without(headers: HeaderMap, names: readonly string[]): HeaderMap {
+  return Object.fromEntries(Object.entries(headers).filter(([name]) => !names.includes(name)));
+}
+
+/** Undoes percent-encoding. Text that is not validly encoded stands for itself. */
+export function decodePath(path: string): string {
+  try {
+    return decodeURIComponent(path);
+  } catch {
+    return path;
+  }
+}
+
+/** A URL up to and including its last slash. */
+export function folderOf(url: string): string {
+  const bare = withoutQuery(url);
+  return bare.slice(0, bare.lastIndexOf('/') + 1);
+}
+
+export function withoutQuery(url: string): string {
+  const mark = url.indexOf('?');
+  return mark < 0 ? url : url.slice(0, mark);
+}
