@@ -29,9 +29,12 @@ export interface Telemetry {
   onReport(listener: (report: LoadReport) => void): void;
   /** Adds a top-level key to `state` and `/_/status`, unless `read` gives undefined. No URLs. */
   addState(key: string, read: () => unknown): void;
+  /** Like `addState`, but shown only on the control socket and to a holder of the token. */
+  addPrivateState(key: string, read: () => unknown): void;
   /** Scales the capacity that this agent reports, as when its board is hot. */
   setCapacityFactor(factor: number): void;
   /** Raw access to the current broker. Subscriptions follow it when it moves. */
   subscribe(filter: string, handler: MqttMessageHandler): void;
+  /** At most once: dropped while the broker is away or slow. */
   publish(topic: string, payload: Buffer): void;
 }

@@ -1,0 +1,34 @@
+import { connect as connectTcp, isIP } from 'node:net';
+import { connect as connectTls } from 'node:tls';
+import mqtt, { type IClientOptions, type MqttClient } from 'mqtt';
+import { MQTT_CONNECT_MS, MQTT_KEEPALIVE_SECONDS } from '../limits.ts';
+import { addressOf, type Endpoint } from './endpoint.ts';
+
+/** One attempt at one connection. The caller retries, because the broker may have moved. */
+export function connectOnce(
+  endpoint: Endpoint,
+  session: Pick<IClientOptions, 'clientId' | 'will'>,
+): MqttClient {
+  const { url, username, password, ca } = endpoint;
+  const options: IClientOptions = {
+    ...session,
+    username,
+    password,
+    keepalive: MQTT_KEEPALIVE_SECONDS,
+    connectTimeout: MQTT_CONNECT_MS,
+    reconnectPeriod: 0,
+    resubscribe: false,
+    queueQoSZero: false,
+    // Otherwise mqtt-packet makes a buffer for each of 65,536 numbers.
+    writeCache: false,
+  };
+  const { scheme, host, port } = addressOf(url);
+  // `connect` loads the WebSocket and SOCKS libraries, which plain sockets can do without.
+  if (scheme.startsWith('ws')) return mqtt.connect(url, { ...options, ca });
+  const servername = isIP(host) ? undefined : host;
+  return new mqtt.MqttClient((client) => {
+    const socket =
+      scheme === 'mqtts' ? connectTls({ host, port, ca, servername }) : connectTcp({ host, port });
+    return socket.setNoDelay().on('error', (error) => client.emit('error', error));
+  }, options);
+}

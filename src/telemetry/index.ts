@@ -1,0 +1,56 @@
+import * as v from 'valibot';
+import { HttpError, messageOf } from '../base/errors.ts';
+import type { Context, Stoppable } from '../context.ts';
+import { Channel } from './channel.ts';
+import { externalEndpoint } from './endpoint.ts';
+import { LoadReporter } from './load-reporter.ts';
+import { StatePublisher } from './state-publisher.ts';
+import { StatusSource, type TelemetryParts } from './status.ts';
+import type { Telemetry } from './types.ts';
+
+export async function startTelemetry(
+  context: Context,
+  parts: TelemetryParts,
+): Promise<Telemetry & Stoppable> {
+  const { config, control, log } = context;
+  const channel = new Channel(context, parts.group, await externalEndpoint(config.mqtt));
+  const reporter = new LoadReporter(context, parts.traffic, channel);
+  const status = new StatusSource(context, parts, () => ({
+    load: reporter.load,
+    broker: { ...channel.status(), refusedReports: reporter.refused },
+  }));
+  const state = new StatePublisher(channel, status);
+  channel.onConnect(() => state.publish('now'));
+  control.handle('status', v.unknown(), () => status.read(true));
+  parts.gateway.mount('_', (request, response) => {
+    if (request.url !== '/_/status') throw new HttpError(404, 'no such page');
+    response.setHeader('content-type', 'application/json').end(JSON.stringify(status.read()));
+  });
+
+  await channel.start();
+  const timer = setInterval(() => {
+    try {
+      reporter.runPeriod();
+      state.publish('if changed');
+    } catch (error) {
+      log.error(`the load report failed: ${messageOf(error)}`);
+    }
+  }, config.load.period);
+
+  return {
+    load: () => reporter.load,
+    onPeriod: (tick) => void reporter.ticks.push(tick),
+    onReport: (listener) => void reporter.listeners.push(listener),
+    addState: (key, read) => void status.added.set(key, read),
+    addPrivateState: (key, read) => void status.addedPrivately.set(key, read),
+    setCapacityFactor(factor) {
+      reporter.capacityFactor = factor;
+    },
+    subscribe: (filter, handler) => channel.subscribe(filter, handler),
+    publish: (topic, payload) => void channel.link.publish(topic, payload),
+    async stop() {
+      clearInterval(timer);
+      await channel.stop();
+    },
+  };
+}
