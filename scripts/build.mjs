@@ -37,6 +37,7 @@ await build({
       'const require = createBundleRequire(import.meta.url);',
     ].join('\n'),
   },
+  loader: { '.wasm': 'dataurl' },
   plugins: [rawText],
 });
 await chmod(outfile, 0o755);

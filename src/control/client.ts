@@ -1,0 +1,62 @@
+import { existsSync } from 'node:fs';
+import type { Socket } from 'node:net';
+import { UserError } from '../base/errors.ts';
+import { SERVICE_DATA_DIR } from '../config/places.ts';
+import { folderError } from '../identity/state-file.ts';
+import { CONTROL_GREETING_TIMEOUT_MS } from '../limits.ts';
+import { connectTo, socketPaths } from './sockets.ts';
+import type { Progress } from './types.ts';
+import { CONTROL_VERSION, lineOf, onMessages, type Reply } from './wire.ts';
+
+export class NoAgentError extends UserError {
+  constructor(dataDir: string) {
+    const fix =
+      dataDir === SERVICE_DATA_DIR
+        ? 'start it with "sudo systemctl start mashcache"'
+        : existsSync(SERVICE_DATA_DIR)
+          ? 'use sudo to reach the system service'
+          : 'start one with "mashcache run", or name its folder with --data-dir';
+    super(`no agent is running on ${dataDir}; ${fix}`);
+  }
+}
+
+async function connectToAgent(dataDir: string): Promise<Socket> {
+  try {
+    for (const path of await socketPaths(dataDir)) {
+      const socket = await connectTo(path);
+      if (socket) return socket;
+    }
+  } catch (error) {
+    throw folderError(dataDir, error);
+  }
+  throw new NoAgentError(dataDir);
+}
+
+export async function callAgent<Result>(
+  dataDir: string,
+  name: string,
+  args?: unknown,
+  onProgress?: (update: Progress) => void,
+): Promise<Result> {
+  const socket = await connectToAgent(dataDir);
+  return new Promise<Result>((resolve, reject) => {
+    socket.setTimeout(CONTROL_GREETING_TIMEOUT_MS, () =>
+      reject(new UserError(`the agent on ${dataDir} does not answer; is it paused?`)),
+    );
+    socket.on('close', () => reject(new UserError('the agent stopped before it answered')));
+    onMessages(socket, (message) => {
+      const reply = message as Reply;
+      socket.setTimeout(0);
+      if (reply.type === 'progress') onProgress?.(reply.progress);
+      if (reply.type === 'result') resolve(reply.result as Result);
+      if (reply.type === 'error') reject(new UserError(reply.message, reply.exitCode));
+    });
+    socket.write(lineOf({ version: CONTROL_VERSION, name, args }));
+  }).finally(() => socket.destroy());
+}
+
+/** For `.catch`, in commands that also work while the agent is stopped. */
+export function unlessStopped(error: unknown): undefined {
+  if (error instanceof NoAgentError) return undefined;
+  throw error;
+}

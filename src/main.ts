@@ -1,0 +1,21 @@
+import { CommanderError } from 'commander';
+import { codeOf, messageOf, UserError } from './base/errors.ts';
+import { createCli } from './cli/cli.ts';
+import { addCommands } from './cli/commands.ts';
+
+function exitCodeFor(error: unknown): number {
+  // The parser has printed its own message, or the help that was asked for.
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+  process.stderr.write(`mashcache: ${messageOf(error)}\n`);
+  return error instanceof UserError ? error.exitCode : 1;
+}
+
+// `mashcache ls | head` is not a failure, and an agent outlives whoever read its log.
+process.stdout.on('error', (error) => process.exit(codeOf(error) === 'EPIPE' ? 0 : 1));
+process.stderr.on('error', () => undefined);
+
+const cli = createCli();
+addCommands(cli);
+cli.program.parseAsync().catch((error) => {
+  process.exitCode = exitCodeFor(error);
+});

@@ -1,0 +1,35 @@
+import { Events } from './base/events.ts';
+import { createLog, type Log } from './base/log.ts';
+import type { Config } from './config/schema.ts';
+import type { Context, Stoppable } from './context.ts';
+import { startControl } from './control/server.ts';
+import { parseKey } from './identity/key-text.ts';
+import { openIdentity } from './identity/open-identity.ts';
+
+export interface ContextOptions {
+  /** A key or an invite. Without one, the folder's own is used, or a new one made. */
+  key?: string;
+  log?: Log;
+  /** Commands that arrive before this settles wait for it. */
+  ready?: Promise<unknown>;
+}
+
+export const standardErrorLog = (config: Config): Log =>
+  createLog(config.log_level, (line) => process.stderr.write(`${line}\n`));
+
+/** Takes the data folder, and loads or makes the identity in it. */
+export async function openContext(
+  config: Config,
+  options: ContextOptions = {},
+): Promise<Context & Stoppable> {
+  const given = options.key === undefined ? undefined : parseKey(options.key, 'MASHCACHE_KEY');
+  const log = options.log ?? standardErrorLog(config);
+  const control = await startControl(config.data_dir, options.ready);
+  try {
+    const identity = await openIdentity(config, given, log);
+    return { config, identity, log, events: new Events(), control, stop: control.stop };
+  } catch (error) {
+    await control.stop();
+    throw error;
+  }
+}
