@@ -7,8 +7,11 @@ export interface ReplicationHooks {
   copiesToTry(partId: string, ranked: readonly Member[]): readonly Contact[];
   /** This agent served a part from RAM or disk, to a peer or (no `reader`) to its own client. */
   served(partId: string, bytes: number, reader?: Contact): void;
-  /** True turns a peer's request away to the next winner. The last resort is never turned away. */
-  overflows(partId: string): boolean;
+  /**
+   * True turns a peer away to its next choice: a `request` to the next winner, or a `peek` that
+   * came from `copiesToTry`. The last resort is never turned away, nor is any other peek.
+   */
+  overflows(partId: string, call?: 'request' | 'peek'): boolean;
   /** A small CBOR value that rides on this agent's reply to a peer. */
   noteFor(partId: string, reader: Contact): unknown;
   /** A peer's answer, with its note. `found` is false if it did not have the part. */

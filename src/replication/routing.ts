@@ -1,0 +1,90 @@
+import type { Member } from '../group/types.ts';
+import { REPLICA_NOTE_HOLDERS, REPLICA_OVERLOAD_SHARE } from '../limits.ts';
+import type { Contact } from '../peer/types.ts';
+import { rankWinners } from '../placement/rendezvous.ts';
+import { copyCap, type Policy } from './crowd.ts';
+import type { Directory } from './directory.ts';
+import type { Host } from './host.ts';
+import type { OwnStatus } from './own-status.ts';
+import type { Reports } from './reports.ts';
+import { twoChoices } from './two-choices.ts';
+import type { ReplicationHooks } from './types.ts';
+import { type Note, readNote, WIRE_VERSION } from './wire.ts';
+
+const NONE: readonly Contact[] = [];
+
+/** Replication's part in the path of a request: counting, and spreading readers over copies. */
+export class Routing implements ReplicationHooks {
+  constructor(
+    private readonly host: Host,
+    private readonly policy: Policy,
+    private readonly own: OwnStatus,
+    private readonly reports: Reports,
+    private readonly directory: Directory,
+  ) {}
+
+  served(item: string, bytes: number, reader?: Contact): void {
+    const isPeer = reader !== undefined && reader.id !== this.host.view().self.id;
+    this.own.meter.served(item, bytes, isPeer ? reader : undefined);
+  }
+
+  copiesToTry(item: string, ranked: readonly Member[]): readonly Contact[] {
+    this.own.meter.fetched(item);
+    const listed = this.directory.holders(item);
+    if (listed.length === 0) return NONE;
+    const { random, settings } = this.host;
+    const { self, members } = this.host.view();
+    const isOther = ({ id }: { id: string }): boolean =>
+      id !== self.id && this.reports.member(id) !== undefined;
+    const order = this.policy.search
+      ? this.policy.search({
+          ranked: ranked.filter((member) => member.diskBytes > 0),
+          cap: copyCap(settings, members.length),
+          isOverloaded: (id) => (this.reports.load(id) ?? 0) > REPLICA_OVERLOAD_SHARE,
+          random,
+        })
+      : twoChoices(listed.filter(isOther), random).flatMap(
+          ({ id }) => this.reports.member(id) ?? [],
+        );
+    // The first winner is asked with a request and not a peek, so that placement still counts it.
+    const winner = order.findIndex((member) => member.id === ranked[0]?.id);
+    return order.slice(0, winner < 0 ? undefined : winner).filter(isOther);
+  }
+
+  /**
+   * A winner that lacks the part would fetch it from this one, and keep it. So a request is turned
+   * away only if the next winner is a holder with room; a peek, if any holder has room.
+   */
+  overflows(item: string, call: 'request' | 'peek' = 'request'): boolean {
+    const listed = this.directory.holders(item);
+    if (listed.length === 0 || this.own.pressure(item).pressure <= 1) return false;
+    const { self, members } = this.host.view();
+    const withRoom = listed.filter(({ id, pressure }) => id !== self.id && pressure < 1);
+    if (call === 'peek' || withRoom.length === 0) return withRoom.length > 0;
+    const ranked = rankWinners(item, members);
+    const next = ranked[ranked.findIndex(({ id }) => id === self.id) + 1];
+    return withRoom.some(({ id }) => id === next?.id);
+  }
+
+  noteFor(item: string): Note {
+    const note: Note = { v: WIRE_VERSION, load: this.own.device.load };
+    const listed = this.directory.holders(item);
+    if (listed.length === 0) return note;
+    const { self } = this.host.view();
+    const others = listed.filter(({ id }) => id !== self.id);
+    const serves = this.host.holds(item) || others.length < listed.length;
+    const holders = serves ? [{ id: self.id, ...this.own.pressure(item) }, ...others] : others;
+    note.holders = holders
+      .slice(0, REPLICA_NOTE_HOLDERS)
+      .map(({ id, pressure, allowance }) => [id, pressure, allowance]);
+    return note;
+  }
+
+  heard(item: string, from: Contact, found: boolean, value: unknown): void {
+    if (!found) this.directory.forget(item, from.id);
+    const note = readNote(value);
+    if (!note || !this.reports.recordLoad(from.id, note.load)) return;
+    if (note.holders) this.directory.hearNote(item, from.id, note.holders);
+    else if (found) this.directory.dissolve(item);
+  }
+}
