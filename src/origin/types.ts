@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import type { Body } from '../base/body.ts';
 import type { HeaderMap, Policy } from '../cache/types.ts';
@@ -27,6 +28,8 @@ export interface OriginResponse {
 export interface Origin {
   /** Rejects with an HttpError that names the origin: 403 if not allowed, 502 if down, 504 if slow. */
   fetch(request: OriginRequest): Promise<OriginResponse>;
+  /** A TCP connection for a CONNECT tunnel, under the same rules and with the same errors. */
+  connect(host: string, port: number): Promise<Socket>;
   /** Whether an upstream or `origins.allow` may cover this URL. No DNS, so it works offline. */
   isConfigured(url: string): boolean;
   /** True for a while after the URL's host refused or hung. */

@@ -1,11 +1,9 @@
-import { duration, list, section, setting } from '../values.ts';
+import { duration, integer, list, section, setting, text } from '../values.ts';
 
 export const clients = section({
-  allow: setting(
-    list,
-    [],
-    'Networks that may use this agent; empty for loopback and attached subnets',
-  ),
+  allow: setting(list, [], 'Networks that may use this agent; empty for the attached subnets'),
+  connections: setting(integer, 2048, 'Open connections at most; one other machine gets half'),
+  timeout: setting(duration, '2m', 'How long a client may neither read nor send'),
 });
 
 export const origins = section({
@@ -15,4 +13,11 @@ export const origins = section({
     'Hosts and networks to fetch from besides public ones on ports 80 and 443',
   ),
   timeout: setting(duration, '30s', 'How long an origin may stay silent'),
+  proxy: setting(
+    text,
+    undefined,
+    'Proxy to reach origins by, or "off"; https_proxy and http_proxy if unset',
+  ),
+  no_proxy: setting(list, [], 'Domains and networks to reach directly, besides those in no_proxy'),
+  ca_file: setting(text, undefined, 'PEM file of certificate authorities to trust as well'),
 });

@@ -1,0 +1,146 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { HttpError } from '../base/errors.ts';
+import { fieldOf, isCredentialField } from '../cache/rules/index.ts';
+import type { Cache, Resource } from '../cache/types.ts';
+import type { Identity } from '../identity/types.ts';
+import { authorityOf } from '../origin/addresses.ts';
+import { viaEntry } from '../origin/hop-by-hop.ts';
+import type { Origin } from '../origin/types.ts';
+import type { SourceRequest, Sources } from '../sources/types.ts';
+import { deliverAtOnce } from './deliver.ts';
+import type { OwnAddress } from './own-address.ts';
+import { passThrough } from './pass-through.ts';
+import { parseRange } from './ranges.ts';
+import { forwardedHeaders } from './request-headers.ts';
+import { firstSegmentOf, mirroredLocation, type Route, type Routes } from './routes.ts';
+import type { RouteHandler } from './types.ts';
+
+export interface GatewayParts {
+  cache: Cache;
+  sources: Sources;
+  origin: Origin;
+}
+
+const VALID_HOST = /^(?:[\w.-]+|\[[\da-fA-F:.]+\])(?::\d+)?$/;
+const USAGE = `This is mashcache, a cache for the machines on this network.
+Use it as an HTTP proxy, or ask for /https/HOST/PATH. Its dashboard is at /_/.
+`;
+
+/** Takes an admitted request to whatever answers it. A hit in RAM is sent without a promise. */
+export class Dispatcher {
+  readonly mounts = new Map<string, RouteHandler>();
+  private readonly via: string;
+
+  constructor(
+    private readonly identity: Identity,
+    private readonly parts: GatewayParts,
+    private readonly routes: Routes,
+    private readonly ownAddress: OwnAddress,
+  ) {
+    this.via = viaEntry(identity.id);
+  }
+
+  dispatch(request: IncomingMessage, response: ServerResponse): void | Promise<void> {
+    const target = request.url ?? '';
+    if (target[0] === '/') return this.servePath(request, response, target);
+    if (target === '*' && request.method === 'OPTIONS') return void response.writeHead(204).end();
+    if (!this.ownAddress.mayBeIn(target)) return this.serveUrl(request, response, target);
+    return this.ownAddress.recognise(target).then((own) => {
+      if (!own) return this.serveUrl(request, response, target);
+      request.url = own.pathname + own.search;
+      request.headers.host = own.host;
+      return this.servePath(request, response, request.url);
+    });
+  }
+
+  private servePath(
+    request: IncomingMessage,
+    response: ServerResponse,
+    path: string,
+  ): void | Promise<void> {
+    const name = firstSegmentOf(path);
+    const mounted = this.mounts.get(name);
+    if (mounted) return mounted(request, response);
+    if (name === '' && !this.routes.hasRoot) return greet(request, response);
+    return this.serveUrl(request, response, path);
+  }
+
+  private serveUrl(
+    request: IncomingMessage,
+    response: ServerResponse,
+    target: string,
+  ): void | Promise<void> {
+    const { cache, sources } = this.parts;
+    const route = this.routes.find(target);
+    const headers = forwardedHeaders(request.headers, this.via);
+    if (request.method !== 'GET' && request.method !== 'HEAD') {
+      return passThrough(request, route.url, headers, this.parts).then((resource) =>
+        this.send(request, response, route, resource),
+      );
+    }
+    const wanted: SourceRequest = {
+      url: route.url,
+      headers,
+      firstByte: firstByteOf(request),
+      source: route.source,
+      agentUrl: agentUrlOf(request),
+    };
+    const plan = sources.plan(wanted);
+    const hit = plan.direct ? cache.getFromRam(plan.request) : undefined;
+    if (hit) return this.send(request, response, route, hit);
+    return sources.get(wanted).then((resource) => this.send(request, response, route, resource));
+  }
+
+  private send(
+    request: IncomingMessage,
+    response: ServerResponse,
+    route: Route,
+    resource: Resource,
+  ): void | Promise<void> {
+    if (request.socket.destroyed) return resource.close();
+    const isRedirect = resource.status >= 300 && resource.status < 400;
+    const shown =
+      isRedirect && request.url?.[0] === '/' ? relocated(request, route, resource) : resource;
+    return deliverAtOnce(request, response, shown, this.identity.name);
+  }
+}
+
+function relocated(request: IncomingMessage, route: Route, resource: Resource): Resource {
+  const original = fieldOf(resource.headers, 'location');
+  if (original === undefined) return resource;
+  const hasCredentials = Object.keys(request.headers).some(isCredentialField);
+  const headers = {
+    ...resource.headers,
+    location: mirroredLocation(route, original, hasCredentials),
+  };
+  return Object.create(resource, { headers: { value: headers } });
+}
+
+function firstByteOf({ method, headers }: IncomingMessage): number | undefined {
+  if (method === 'HEAD') return 0;
+  const ranges = headers.range === undefined ? undefined : parseRange(headers.range);
+  return ranges && (ranges[0]?.first ?? 0);
+}
+
+/** A proxy request's Host is the origin's, so there the address that was dialled stands in. */
+function agentUrlOf({ url, headers: { host }, socket }: IncomingMessage): string {
+  if (url?.[0] === '/' && host) {
+    if (!VALID_HOST.test(host)) throw new HttpError(400, 'the Host header is not a host and port');
+    return `http://${host}`;
+  }
+  const { localAddress = '', localPort: port = 0 } = socket;
+  return `http://${authorityOf({ host: localAddress.replace(/^::ffff:/, ''), port })}`;
+}
+
+/** auto-apt-proxy knows a cache by this status and reason phrase. */
+function greet(request: IncomingMessage, response: ServerResponse): void {
+  const common = {
+    'Cache-Control': 'no-store',
+    'Content-Type': 'text/plain',
+    'Content-Length': USAGE.length,
+  };
+  if (request.headers.accept?.includes('text/html'))
+    response.writeHead(302, { ...common, Location: '/_/' });
+  else response.writeHead(406, 'Usage Information', common);
+  response.end(USAGE);
+}

@@ -1,0 +1,55 @@
+import type { IncomingMessage } from 'node:http';
+import { HttpError } from '../base/errors.ts';
+import { fieldOf } from '../cache/rules/index.ts';
+import type { Cache, HeaderMap, Resource } from '../cache/types.ts';
+import { parseHttpUrl } from '../origin/addresses.ts';
+import type { Origin } from '../origin/types.ts';
+
+const SAFE_METHODS = new Set(['OPTIONS', 'PROPFIND', 'REPORT', 'SEARCH', 'QUERY']);
+
+/** RFC 9111 §4.4: the target, and the URLs at the same origin that the response names. */
+function changedUrls(url: string, headers: HeaderMap): Set<string> {
+  const changed = new Set([url]);
+  for (const name of ['location', 'content-location']) {
+    const other = parseHttpUrl(fieldOf(headers, name) ?? '', url);
+    if (other?.origin !== new URL(url).origin) continue;
+    other.hash = '';
+    changed.add(other.href);
+  }
+  return changed;
+}
+
+/** Sends a request that is neither GET nor HEAD to its origin, and forgets what it changed. */
+export async function passThrough(
+  request: IncomingMessage,
+  url: string,
+  forwarded: HeaderMap,
+  { cache, origin }: { cache: Cache; origin: Origin },
+): Promise<Resource> {
+  const { method = '', headers: asked } = request;
+  // The echo would show an upstream's password.
+  if (method === 'TRACE') throw new HttpError(501, 'TRACE is not passed on');
+  const headers = { ...forwarded };
+  const length = asked['content-length'];
+  if (length !== undefined) headers['content-length'] = length;
+  else if (asked['transfer-encoding']) headers['transfer-encoding'] = asked['transfer-encoding'];
+  const body = length !== undefined || asked['transfer-encoding'] ? request : undefined;
+
+  const response = await origin.fetch({ method, url, headers, policy: {}, body });
+  if (response.status < 400 && !SAFE_METHODS.has(method)) {
+    // The origin has acted, so its answer is owed to the client whatever happens here.
+    await Promise.allSettled(
+      [...changedUrls(url, response.headers)].map((each) => cache.invalidate(each)),
+    );
+  }
+  return {
+    status: response.status,
+    statusText: response.statusText,
+    headers: response.headers,
+    length: response.length,
+    outcome: { tier: 'origin', forward: 'bypass', forwardStatus: response.status },
+    seekable: false,
+    open: () => response.body,
+    close: () => response.body.close(),
+  };
+}

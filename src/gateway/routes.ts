@@ -1,0 +1,116 @@
+import { LRUCache } from 'lru-cache';
+import { HttpError } from '../base/errors.ts';
+import { GATEWAY_ROUTE_MEMO_CHARS } from '../limits.ts';
+import { parseHttpUrl } from '../origin/addresses.ts';
+import { ROOT_UPSTREAM, type Upstream, urlUnder } from '../origin/upstreams.ts';
+import type { Sources } from '../sources/types.ts';
+
+/** The URL that a request's target stands for. */
+export interface Route {
+  url: string;
+  source?: string;
+  /** For a mirror route: paths under `prefix` stand for URLs under `base`. Both end in a slash. */
+  mirror?: { prefix: string; base: string };
+}
+
+/** `/HOST/more`, where HOST has a domain or port and `more` is not npm's `-/` or a version. */
+const NAMES_A_HOST =
+  /^\/(?:[\w.-]+\.[a-z]{2,}|\d+(?:\.\d+){3}|[^/?]+:\d+)\/(?!-\/[^/]*$|[\d.]+$)[^?]/i;
+
+export function firstSegmentOf(path: string): string {
+  let end = 1;
+  while (end < path.length && path[end] !== '/' && path[end] !== '?') end++;
+  return path.slice(1, end);
+}
+
+function normalised(text: string): URL {
+  const url = parseHttpUrl(text);
+  if (!url) throw new HttpError(400, 'that is not a valid http:// or https:// URL');
+  if (url.username || url.password) {
+    throw new HttpError(400, 'send credentials in an Authorization header, not in the URL');
+  }
+  url.hash = '';
+  return url;
+}
+
+/** Maps request targets to URLs. It does no I/O. */
+export class Routes {
+  private readonly memo = new LRUCache<string, Route>({
+    maxSize: GATEWAY_ROUTE_MEMO_CHARS,
+    sizeCalculation: (route, target) => target.length + route.url.length,
+  });
+
+  constructor(
+    private readonly upstreams: ReadonlyMap<string, Upstream>,
+    private readonly sources: Pick<Sources, 'routeNames' | 'locate'>,
+  ) {}
+
+  get hasRoot(): boolean {
+    return this.upstreams.has(ROOT_UPSTREAM);
+  }
+
+  /** Throws an HttpError if the target means nothing. */
+  find(target: string): Route {
+    let route = this.memo.get(target);
+    if (!route) {
+      route = target[0] === '/' ? this.findPath(target) : { url: normalised(target).href };
+      this.memo.set(target, route);
+    }
+    return route;
+  }
+
+  private findPath(path: string): Route {
+    const name = firstSegmentOf(path);
+    const rest = path.slice(name.length + 1);
+    const named = this.upstreams.get(name);
+    const upstream = named ?? this.upstreams.get(ROOT_UPSTREAM);
+    const isScheme = name === 'http' || name === 'https';
+    // An upstream that covers the same path yields only if the path cannot be meant for it.
+    const isUnambiguous = NAMES_A_HOST.test(rest) || (name === 'v2' && /[?&]ns=/.test(rest));
+    if (!upstream || isUnambiguous) {
+      if (isScheme) return routeByHost(name, rest);
+      if (this.sources.routeNames.has(name)) return this.sources.locate(path);
+    }
+    if (!upstream) {
+      const known = [
+        'https/HOST',
+        'http/HOST',
+        ...this.sources.routeNames,
+        ...this.upstreams.keys(),
+      ];
+      throw new HttpError(
+        404,
+        `no such route; this agent serves ${known.map((each) => `/${each}/`).join(' ')}`,
+      );
+    }
+    return {
+      url: urlUnder(upstream, named ? rest : path),
+      mirror: { prefix: named ? `/${name}/` : '/', base: upstream.base },
+    };
+  }
+}
+
+function routeByHost(scheme: string, rest: string): Route {
+  if (!/^\/[^/\\?]/.test(rest)) throw new HttpError(400, `use /${scheme}/HOST/PATH`);
+  const url = normalised(`${scheme}:/${rest}`);
+  return { url: url.href, mirror: { prefix: `/${scheme}/${url.host}/`, base: `${url.origin}/` } };
+}
+
+/**
+ * A redirect's target as the client of a mirror route should see it: through this agent where
+ * that is safe. A client sends its credentials wherever the agent's address appears, so one that
+ * has some is sent to another host directly.
+ */
+export function mirroredLocation(route: Route, location: string, hasCredentials: boolean): string {
+  const target = parseHttpUrl(location, route.url);
+  if (!target) return location;
+  const { mirror } = route;
+  if (mirror && target.href.startsWith(mirror.base)) {
+    const path = mirror.prefix + target.href.slice(mirror.base.length);
+    // A client would read the start of //a/b as a host.
+    return path.startsWith('//') ? target.href : path;
+  }
+  const isByHost = /^\/https?\/./.test(mirror?.prefix ?? '');
+  if (!isByHost || hasCredentials || target.username) return target.href;
+  return `/${target.href.replace(':/', '')}`;
+}
