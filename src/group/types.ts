@@ -48,3 +48,6 @@ export interface Neighbours {
   /** Whether a nearby group's digest lists the part. No I/O. */
   mayHold(partId: string): boolean;
 }
+
+/** Files that `search` lists besides the cached ones. */
+export type SearchSource = () => AsyncIterable<{ url: string; length?: number }>;

@@ -1,0 +1,204 @@
+import { randomInt } from 'node:crypto';
+import { isIP } from 'node:net';
+import { availableParallelism, totalmem } from 'node:os';
+import type { Context } from '../context.ts';
+import { GROUP_LABEL_BYTES } from '../limits.ts';
+import { Envelope } from './envelope.ts';
+import { Gate } from './gate.ts';
+import { isWired } from './interfaces.ts';
+import { meritOf } from './merit.ts';
+import { GroupProtocol, type Position } from './protocol/group-protocol.ts';
+import type { Address, Card, Frame } from './protocol/messages.ts';
+import type { Home } from './protocol/role.ts';
+import { parseSeed, resolveSeed } from './seeds.ts';
+import { Sockets } from './sockets.ts';
+import type { Standing } from './types.ts';
+
+const DEFAULT_SEED_PORT = 3143;
+/** How often interfaces are looked at. It rides on the protocol's timer. */
+const SURVEY_MS = 4000;
+const RESOLVE_MS = 60_000;
+
+// The protocol draws the stamps that prove freshness from this.
+const secureRandom = (): number => randomInt(2 ** 47) / 2 ** 47;
+
+function clip(label: string): string {
+  const { read } = new TextEncoder().encodeInto(label, new Uint8Array(GROUP_LABEL_BYTES));
+  return label.slice(0, read);
+}
+
+/** Runs the group protocol on real sockets, with one timer. */
+export class Driver {
+  readonly sockets: Sockets;
+  readonly gate: Gate;
+  readonly seeds: Address[];
+  card: Card;
+  /** When another agent of the community was last heard by multicast. */
+  multicastHeardAt: number | undefined;
+  private readonly protocol: GroupProtocol;
+  private readonly envelope: Envelope;
+  private readonly standing: Standing;
+  private readonly startedAt = performance.now();
+  private readonly machine = { cores: availableParallelism(), memoryBytes: totalmem() };
+  private seemsWired: boolean | undefined;
+  private reported: Position | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private timerAt = Infinity;
+  private surveyAt = 0;
+  private resolveAt = 0;
+  private extraListeners = 0;
+  private isStopped = false;
+
+  constructor(
+    private readonly context: Context,
+    private readonly peerPort: number,
+    home: Home | undefined,
+    private readonly onChange: () => void,
+  ) {
+    const { config, identity, log } = context;
+    const { max_children, max_hops, multicast, multicast_port, peers } = config.group;
+    const seedPort = config.peer.port || DEFAULT_SEED_PORT;
+    this.seeds = [...peers, ...identity.seeds].map((seed) => parseSeed(seed, seedPort));
+    this.standing = {
+      diskBytes: config.disk,
+      brokerPort: undefined,
+      fitToLead: true,
+      wired: undefined,
+    };
+    this.envelope = new Envelope(identity.keys);
+    this.gate = new Gate(this.envelope, log);
+    this.sockets = new Sockets({
+      interfaces: config.interface,
+      port: peerPort,
+      multicastPort: multicast ? multicast_port : undefined,
+      log,
+      onDatagram: (datagram, source, isMulticast) => this.receive(datagram, source, isMulticast),
+    });
+    this.card = this.drawCard();
+    const settings = { id: identity.id, maxChildren: max_children, maxHops: max_hops };
+    this.protocol = new GroupProtocol(settings, this.card, secureRandom, this.now(), home);
+    this.protocol.setSeeds(this.seeds.filter(({ host }) => isIP(host)));
+  }
+
+  get position(): Position {
+    return this.protocol.position;
+  }
+
+  start(): void {
+    this.wake();
+  }
+
+  update(standing: Partial<Standing>): void {
+    const { brokerPort } = this.standing;
+    Object.assign(this.standing, standing);
+    if (this.isStopped) return;
+    this.redraw(brokerPort !== this.standing.brokerPort);
+    this.flush();
+  }
+
+  /** Keeps the multicast socket open, whatever the role, until `task` ends. */
+  async whileListening(task: () => Promise<void>): Promise<void> {
+    this.extraListeners++;
+    this.flush();
+    await task().finally(() => this.extraListeners--);
+    this.flush();
+  }
+
+  stop(): void {
+    if (this.isStopped) return;
+    this.isStopped = true;
+    clearTimeout(this.timer);
+    this.protocol.leave(this.now());
+    this.transmit();
+    this.sockets.close();
+  }
+
+  now(): number {
+    return performance.now() - this.startedAt;
+  }
+
+  private wake(): void {
+    this.timerAt = Infinity;
+    if (this.now() >= this.surveyAt) this.survey();
+    this.protocol.tick(this.now());
+    this.flush();
+  }
+
+  private receive(datagram: Buffer, source: Address, multicast: boolean): void {
+    const now = this.now();
+    this.gate.pass(datagram, source, now, (frame) => {
+      if (multicast && frame.id !== this.context.identity.id) this.multicastHeardAt = now;
+      const isNew = this.protocol.receive(frame, source, multicast, now);
+      if (now >= this.surveyAt) this.survey();
+      this.flush();
+      return isNew;
+    });
+  }
+
+  private survey(): void {
+    const now = this.now();
+    const hasMoved = this.sockets.refresh();
+    this.surveyAt = now + SURVEY_MS;
+    if (hasMoved) this.seemsWired = isWired(this.sockets.addresses);
+    this.redraw(hasMoved);
+    if (hasMoved || now >= this.resolveAt) void this.resolveSeeds();
+  }
+
+  private async resolveSeeds(): Promise<void> {
+    this.resolveAt = Infinity;
+    // Not even a DNS query may leave an agent that keeps to loopback.
+    const seeds = this.seeds.filter(
+      ({ host }) => !this.sockets.isConfined || isIP(host) || host === 'localhost',
+    );
+    const found = await Promise.all(seeds.map(resolveSeed));
+    this.protocol.setSeeds(found.flat());
+    const isComplete = found.every((addresses) => addresses.length > 0);
+    this.resolveAt = this.now() + (isComplete ? RESOLVE_MS : 2 * SURVEY_MS);
+  }
+
+  private drawCard(): Card {
+    const { config, identity } = this.context;
+    const merit = meritOf({
+      ...this.machine,
+      mayLead: config.group.may_lead,
+      fitToLead: this.standing.fitToLead,
+      wired: this.standing.wired ?? this.seemsWired,
+      uptimeSeconds: this.now() / 1000,
+    });
+    const diskBytes = Math.max(0, Math.floor(this.standing.diskBytes));
+    const domain = clip(config.domain ?? '');
+    return { name: clip(identity.name), port: this.peerPort, diskBytes, domain, merit };
+  }
+
+  private redraw(isNews: boolean): void {
+    const card = this.drawCard();
+    if (!isNews && card.merit === this.card.merit && card.diskBytes === this.card.diskBytes) return;
+    this.card = card;
+    this.reported = undefined;
+    this.protocol.update(card, this.standing.brokerPort, this.now());
+  }
+
+  private flush(): void {
+    if (this.isStopped) return;
+    const { protocol } = this;
+    this.sockets.listen(protocol.listensToMulticast || this.extraListeners > 0);
+    this.transmit();
+    if (protocol.wakeAt !== this.timerAt) {
+      clearTimeout(this.timer);
+      this.timerAt = protocol.wakeAt;
+      this.timer = setTimeout(() => this.wake(), Math.ceil(Math.max(1, this.timerAt - this.now())));
+    }
+    if (protocol.position === this.reported) return;
+    this.reported = protocol.position;
+    this.onChange();
+  }
+
+  private transmit(): void {
+    let sealed: { frame: Frame; datagram: Buffer } | undefined;
+    for (const { to, ttl, frame } of this.protocol.drain()) {
+      if (sealed?.frame !== frame) sealed = { frame, datagram: this.envelope.seal(frame) };
+      if (to) this.sockets.send(sealed.datagram, to, ttl);
+      else this.sockets.multicast(sealed.datagram, ttl);
+    }
+  }
+}

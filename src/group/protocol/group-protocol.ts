@@ -1,0 +1,190 @@
+import type { Random } from '../../base/random.ts';
+import { GROUP_REFERRAL_ADDRESSES } from '../../limits.ts';
+import type { Role } from '../types.ts';
+import { addressOf, asSeenFromHere, likeliestNear } from './addresses.ts';
+import { Child } from './child.ts';
+import { Contacts } from './contacts.ts';
+import { type Incoming, Link, type Outgoing, type Route } from './link.ts';
+import type { Address, Card, Entry, Frame, MessageOf } from './messages.ts';
+import { Newborn } from './newborn.ts';
+import { fingerprintOf } from './other-parents.ts';
+import { Parent } from './parent.ts';
+import type { Home, Lists, RoleState, Self, Settings, Transition } from './role.ts';
+import { STALL_MEMORY_MS, STALL_MS } from './timing.ts';
+
+/** Where an agent stands. While it regroups, the lists are the last known ones. */
+export interface Position {
+  role: Role;
+  /** Why it last changed its role. */
+  reason: string;
+  parentId?: string;
+  members: readonly Entry[];
+  otherParents: readonly Entry[];
+  brokerPort?: number;
+}
+
+/**
+ * MASH for one agent, with no I/O. After each call, send what `drain` gives and call `tick` at
+ * `wakeAt`. Times are milliseconds on a monotonic clock.
+ */
+export class GroupProtocol {
+  /** A new object after every change. */
+  position: Position = { role: 'newborn', reason: 'it started', members: [], otherParents: [] };
+  private readonly self: Self;
+  private state: RoleState;
+  private lists: Lists | undefined;
+  private reason = 'it started';
+  private stalledAt = 0;
+
+  constructor(settings: Settings, card: Card, random: Random, now: number, home?: Home) {
+    const link = new Link(settings.id, random);
+    link.now = now;
+    const contacts = new Contacts();
+    this.self = { ...settings, card, brokerPort: undefined, stallMs: 0, random, link, contacts };
+    this.state = new Newborn(this.self, now, home);
+  }
+
+  get wakeAt(): number {
+    return this.state.wakeAt;
+  }
+
+  get listensToMulticast(): boolean {
+    return this.state.listensToMulticast;
+  }
+
+  /** Rows in a parent's CTABLE. */
+  get childTableSize(): number {
+    return this.state instanceof Parent ? this.state.family.table.size : 0;
+  }
+
+  drain(): Outgoing[] {
+    return this.self.link.drain();
+  }
+
+  setSeeds(seeds: Address[]): void {
+    this.self.contacts.seeds = seeds;
+  }
+
+  update(card: Card, brokerPort: number | undefined, now: number): void {
+    this.advance(now);
+    Object.assign(this.self, { card, brokerPort });
+    this.state.refresh(now);
+    this.settle(undefined, now);
+  }
+
+  tick(now: number): void {
+    this.advance(now);
+    if (now >= this.wakeAt) this.settle(this.state.tick(now), now);
+  }
+
+  /** False if the frame is a duplicate, a replay or this agent's own. */
+  receive(frame: Frame, source: Address, multicast: boolean, now: number): boolean {
+    this.advance(now);
+    const incoming = this.self.link.accept(frame, source, multicast);
+    if (!incoming) return false;
+    this.answerInAnyRole(incoming);
+    this.settle(this.state.receive(incoming, now), now);
+    return true;
+  }
+
+  /** The last call: tells the group, so that it need not wait to find out. */
+  leave(now: number): void {
+    this.advance(now);
+    this.state.leave();
+  }
+
+  private advance(now: number): void {
+    const { self } = this;
+    const lateMs = Math.round(now - Math.max(this.wakeAt, self.link.now));
+    self.link.now = now;
+    if (now - this.stalledAt > STALL_MEMORY_MS) self.stallMs = 0;
+    if (lateMs < STALL_MS) return;
+    this.stalledAt = now;
+    self.stallMs = Math.max(self.stallMs, lateMs);
+    this.state.excuse(lateMs);
+  }
+
+  private answerInAnyRole({ from, fresh, multicast, message }: Incoming): void {
+    const { link, contacts } = this.self;
+    if (message.type === 'ask') this.refer(from, message);
+    if (message.type === 'referral' && fresh) {
+      const here = ({ host, port }: Address): Address =>
+        host === '' ? { ...from } : { host: asSeenFromHere(host, from.host), port };
+      const parents = message.parents.map(here);
+      if (this.state instanceof Parent) {
+        contacts.forget(from);
+        this.state.introduce(parents);
+      } else {
+        const learned = [...parents, ...message.others.map(here)];
+        for (const address of learned.reverse()) contacts.remember(address);
+      }
+    }
+    if (this.state instanceof Parent || multicast) return;
+    if (message.type === 'memb_ack') link.send(from, { type: 'orphan', abdicated: true });
+    if (message.type === 'hello' || message.type === 'lonely') {
+      link.send(from, { type: 'leave', moved: true });
+    }
+  }
+
+  /** Names parents, half of them near the asker and half at random, and other askers. */
+  private refer(asker: Route, ask: MessageOf<'ask'>): void {
+    const { link, contacts, random } = this.self;
+    const { members, otherParents, parentId } = this.position;
+    const known = [...members.filter((member) => member.id === parentId), ...otherParents];
+    const isInformed = ask.known === fingerprintOf(known.map((parent) => parent.id));
+    const news = isInformed ? [] : known.filter((parent) => parent.id !== asker.id);
+    const rest = likeliestNear(asker.host, news.map(addressOf));
+    const parents = rest.splice(0, GROUP_REFERRAL_ADDRESSES / 2);
+    while (rest.length > 0 && parents.length < GROUP_REFERRAL_ADDRESSES) {
+      parents.push(...rest.splice(Math.floor(random() * rest.length), 1));
+    }
+    const isNewborn = ask.known === 0;
+    const others = isNewborn ? likeliestNear(asker.host, contacts.all()) : [];
+    link.send(asker, {
+      type: 'referral',
+      parents,
+      others: others.slice(0, GROUP_REFERRAL_ADDRESSES),
+    });
+    if (!known.some((parent) => parent.id === asker.id)) contacts.remember(asker);
+  }
+
+  private settle(transition: Transition | undefined, now: number): void {
+    if (transition) this.become(transition, now);
+    const lists = this.state.lists();
+    if (lists === this.lists) return;
+    this.lists = lists;
+    const { reason, position: last } = this;
+    if (lists) {
+      const role = lists.parentId === this.self.id ? 'parent' : 'child';
+      const inherited = last.otherParents.filter((parent) => parent.id !== lists.parentId);
+      this.position = { ...lists, role, reason, otherParents: lists.otherParents ?? inherited };
+    } else {
+      const isGone = ({ id }: Entry): boolean => id === last.parentId && id !== this.self.id;
+      const members = last.members.filter((member) => !isGone(member));
+      this.position = { role: 'newborn', reason, members, otherParents: last.otherParents };
+    }
+  }
+
+  private become(transition: Transition, now: number): void {
+    const { self } = this;
+    const { members, otherParents } = this.position;
+    const mates = members.filter((member) => member.id !== self.id).map(addressOf);
+    this.reason = transition.reason;
+    if (transition.to === 'child') {
+      this.state = new Child(self, now, transition.parent, transition.distance);
+    } else if (transition.to === 'newborn') {
+      const nearest = otherParents.toSorted((a, b) => (a.distance ?? 0) - (b.distance ?? 0));
+      const known = [...nearest.slice(0, GROUP_REFERRAL_ADDRESSES).map(addressOf), ...mates];
+      for (const address of known.reverse()) self.contacts.remember(address);
+      this.state = new Newborn(self, now, transition.home);
+    } else {
+      const parent = new Parent(self, now, transition.home);
+      this.state = parent;
+      const contacts = self.contacts.all().slice(0, 2 * GROUP_REFERRAL_ADDRESSES);
+      const leader = members.filter((member) => member.id === this.position.parentId);
+      parent.introduce([...[...leader, ...otherParents].map(addressOf), ...contacts]);
+      // Tells children of distant parents that their subnet has one now.
+      self.link.spread({ type: 'probe', radius: 1 }, 1, mates);
+    }
+  }
+}

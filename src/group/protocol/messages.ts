@@ -1,0 +1,104 @@
+import * as v from 'valibot';
+import { GROUP_LABEL_BYTES } from '../../limits.ts';
+
+const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
+const port = v.pipe(count, v.maxValue(65_535));
+const hops = v.pipe(count, v.minValue(1), v.maxValue(256));
+const label = v.pipe(v.string(), v.maxLength(GROUP_LABEL_BYTES));
+const id = v.pipe(v.string(), v.maxLength(32));
+const host = v.pipe(v.string(), v.maxLength(64));
+const address = v.object({ host, port });
+
+/** What an agent says of itself. `merit` is its fitness to be a parent; 0 means never. */
+const card = v.object({ name: label, port, diskBytes: count, domain: label, merit: count });
+
+/** A member, or another group's parent. `port` is its peer port and `udp` its datagram port. */
+const entry = v.object({ ...card.entries, id, host, udp: port, distance: v.optional(hops) });
+
+/** The changes to a list after version `since`, or from nothing if that is 0. */
+const page = v.object({
+  since: count,
+  upTo: count,
+  last: v.boolean(),
+  put: v.array(entry),
+  drop: v.array(id),
+});
+
+const groupStatus = v.object({
+  children: count,
+  /** Children that fell silent a moment ago and may be restarting. */
+  away: count,
+  capacity: count,
+  /** Whether enough of the group is on the parent's subnet for it to stay a group of its own. */
+  rooted: v.boolean(),
+});
+
+const greeting = {
+  card,
+  status: groupStatus,
+  /** A fingerprint of the parents that the sender knows. */
+  known: count,
+  /** How far the sender has measured the receiver to be. */
+  distance: v.optional(hops),
+  wantsReply: v.boolean(),
+};
+
+const message = v.variant('type', [
+  // `settled`: the sender has a group in mind or in hand, and stands in no election.
+  v.object({ type: v.literal('adopt'), radius: hops, merit: count, settled: v.boolean() }),
+  v.object({ type: v.literal('invite'), radius: hops, room: count, returning: v.boolean() }),
+  v.object({
+    type: v.literal('memb_query'),
+    stallMs: count,
+    brokerPort: v.optional(port),
+    members: v.optional(page),
+    parents: v.optional(page),
+  }),
+  v.object({
+    type: v.literal('memb_ack'),
+    card,
+    distance: hops,
+    stallMs: count,
+    members: count,
+    parents: count,
+    wantsReply: v.boolean(),
+  }),
+  // `next` is the parent to turn to. With `abdicated` and no `next`, the group picks its heir.
+  v.object({
+    type: v.literal('orphan'),
+    abdicated: v.boolean(),
+    next: v.optional(v.object({ id, host, port })),
+  }),
+  // From a child to its parent, or from a former parent to the others.
+  v.object({ type: v.literal('leave'), moved: v.boolean() }),
+  v.object({ type: v.literal('hello'), ...greeting }),
+  v.object({ type: v.literal('lonely'), ...greeting }),
+  // Sent with `radius` as its TTL: its arrival bounds the distance.
+  v.object({ type: v.literal('probe'), radius: hops }),
+  // A distant parent's child, in answer to another on the same subnet.
+  v.object({ type: v.literal('stray'), merit: count }),
+  v.object({ type: v.literal('ask'), known: count }),
+  v.object({ type: v.literal('referral'), parents: v.array(address), others: v.array(address) }),
+]);
+
+export const frameSchema = v.object({
+  id,
+  /** Random, and new at each start. */
+  boot: count,
+  seq: count,
+  /** The sender's `boot` plus its monotonic clock. */
+  stamp: count,
+  /** The newest stamp that the sender has from the receiver. */
+  echo: v.optional(count),
+  message,
+});
+
+export const entrySchema = entry;
+export type Address = v.InferOutput<typeof address>;
+export type Card = v.InferOutput<typeof card>;
+export type Entry = v.InferOutput<typeof entry>;
+export type Page = v.InferOutput<typeof page>;
+export type GroupStatus = v.InferOutput<typeof groupStatus>;
+export type Frame = v.InferOutput<typeof frameSchema>;
+export type Message = Frame['message'];
+export type MessageOf<Type extends Message['type']> = Extract<Message, { type: Type }>;

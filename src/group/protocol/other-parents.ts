@@ -1,0 +1,215 @@
+import { mix32 } from '../../base/random.ts';
+import { GROUP_FRESH_MS, GROUP_MAX_PARENTS } from '../../limits.ts';
+import { keyOf } from './addresses.ts';
+import { Ledger } from './ledger.ts';
+import type { Incoming, Route } from './link.ts';
+import type { Address, Card, GroupStatus, MessageOf } from './messages.ts';
+import type { Self } from './role.ts';
+import { QUERY_MS, radiiUpTo } from './timing.ts';
+
+const SHORTEST_GREETING_MS = 4000;
+/** Greetings slow down as parents multiply, so that each sends about five a second. */
+const GREETING_MS_PER_PARENT = 200;
+/** Likewise, so that a seed hears from all parents together less than once a second. */
+const SEED_MS_PER_PARENT = 1500;
+const GREETING_RETRY_MS = 700;
+const GREETING_TRIES = 8;
+/** Greetings that fall due within this time go out together, which saves wake-ups. */
+const BATCH_MS = 250;
+const MEASUREMENTS = 2;
+
+export interface OtherParent {
+  route: Route;
+  card: Card;
+  status: GroupStatus;
+  /** The lesser of what each side has measured. Above `maxHops` until one has. */
+  distance: number;
+  measured: number;
+  claimed: number;
+  measurementsLeft: number;
+  metAt: number;
+  greetAt: number;
+  unanswered: number;
+}
+
+/** The same for any two agents that know the same parents. Never 0, which asks for them all. */
+export function fingerprintOf(ids: Iterable<string>): number {
+  let sum = 0;
+  for (const id of ids) {
+    let hash = 0;
+    for (let index = 0; index < id.length; index++) hash = mix32(hash + id.charCodeAt(index));
+    sum ^= hash;
+  }
+  return (sum | 1) >>> 0;
+}
+
+/** How a parent finds the other parents, measures how far they are, and notices them go. */
+export class OtherParents {
+  readonly all = new Map<string, OtherParent>();
+  readonly ledger: Ledger;
+  wakeAt: number;
+  private fingerprint: number | undefined;
+  private announcements = 0;
+  private announceAt: number;
+  private seedAt: number;
+  private contactAt: number;
+  private gossipAt = 0;
+
+  constructor(
+    private readonly self: Self,
+    now: number,
+    private readonly status: () => GroupStatus,
+  ) {
+    this.ledger = new Ledger(self.random);
+    this.wakeAt = this.announceAt = this.seedAt = this.contactAt = now;
+  }
+
+  tick(now: number): void {
+    const { contacts, link, maxHops, random } = this.self;
+    if (now >= this.announceAt) {
+      link.spread(this.greeting('hello', true), maxHops);
+      const pauseMs = Math.min(250 * 2 ** this.announcements++, this.greetingMs());
+      this.announceAt = now + pauseMs * (1 + random() / 4);
+    }
+    if (now >= this.seedAt) {
+      for (const seed of contacts.seeds) this.ask(seed);
+      this.seedAt = now + Math.max(QUERY_MS, this.all.size * SEED_MS_PER_PARENT);
+    }
+    if (now >= this.contactAt) {
+      const contact = contacts.next();
+      if (contact) this.ask(contact);
+      this.contactAt = now + QUERY_MS / 2;
+    }
+    // Seeds and contacts have no timer of their own: they ride on the parent's other wake-ups.
+    this.wakeAt = this.announceAt;
+    for (const other of this.all.values()) {
+      if (other.greetAt <= now + BATCH_MS) this.greet(other, now);
+      this.wakeAt = Math.min(this.wakeAt, other.greetAt);
+    }
+  }
+
+  receive({ from, fresh, multicast, message }: Incoming, now: number): void {
+    const other = this.all.get(from.id);
+    if (message.type === 'hello' || message.type === 'lonely') {
+      if (fresh) this.meet(from, message, now);
+      else if (!multicast || !other || keyOf(other.route) !== keyOf(from)) {
+        this.self.link.send(from, this.greeting('hello', true, other));
+      }
+    }
+    if (!fresh || !other) return;
+    if (message.type === 'leave') this.drop(from.id);
+    if (message.type === 'probe') {
+      other.measured = Math.min(other.measured, message.radius);
+      this.publish(other);
+    }
+  }
+
+  /** Greets those of the addresses that it does not know yet. */
+  introduce(addresses: Address[]): void {
+    const known = new Set([...this.all.values()].map((other) => keyOf(other.route)));
+    for (const address of addresses) {
+      if (!known.has(keyOf(address))) this.self.link.send(address, this.greeting('hello', true));
+    }
+  }
+
+  /** Tells parents within `distance` of a change without waiting for the next greeting. */
+  greetSoon(now: number, distance = Infinity): void {
+    for (const other of this.all.values()) {
+      if (other.distance > distance || other.unanswered > 0) continue;
+      other.greetAt = Math.min(other.greetAt, now + BATCH_MS);
+      this.wakeAt = Math.min(this.wakeAt, other.greetAt);
+    }
+  }
+
+  tellLonely(other: OtherParent): void {
+    this.self.link.send(other.route, this.greeting('lonely', true, other));
+  }
+
+  drop(id: string): void {
+    this.all.delete(id);
+    this.ledger.drop(id);
+    this.fingerprint = undefined;
+  }
+
+  leave(): void {
+    for (const { route } of this.all.values()) {
+      this.self.link.send(route, { type: 'leave', moved: true });
+    }
+  }
+
+  private meet(from: Route, hello: MessageOf<'hello' | 'lonely'>, now: number): void {
+    const { link, maxHops, random } = this.self;
+    const unknown = maxHops + 1;
+    let other = this.all.get(from.id);
+    const isNew = !other || other.route.host !== from.host;
+    if (!other && this.all.size >= GROUP_MAX_PARENTS) return;
+    const heard = { route: from, card: hello.card, status: hello.status, unanswered: 0 };
+    if (!other || isNew) {
+      const unmeasured = { distance: unknown, measured: unknown, claimed: unknown };
+      other = { ...heard, ...unmeasured, measurementsLeft: MEASUREMENTS, metAt: now, greetAt: 0 };
+      this.all.set(from.id, other);
+      this.fingerprint = undefined;
+    }
+    const claimed = hello.distance ?? unknown;
+    if (claimed > other.claimed) other.measurementsLeft = MEASUREMENTS;
+    Object.assign(other, heard, { claimed });
+    other.greetAt = now + (isNew ? QUERY_MS : this.greetingMs()) * (1 - random() / 4);
+    this.wakeAt = Math.min(this.wakeAt, other.greetAt);
+    this.self.contacts.forget(from);
+    this.publish(other);
+    if (hello.wantsReply) link.send(from, this.greeting('hello', false, other));
+    if (other.measurementsLeft > 0) this.measure(other);
+    if (hello.known !== this.known() && now >= this.gossipAt) {
+      this.gossipAt = now + BATCH_MS * 2;
+      this.ask(from);
+    }
+  }
+
+  private measure(other: OtherParent): void {
+    other.measurementsLeft--;
+    for (const radius of radiiUpTo(this.self.maxHops)) {
+      if (radius >= Math.min(other.claimed, other.measured + 1)) return;
+      this.self.link.send(other.route, { type: 'probe', radius }, radius);
+    }
+  }
+
+  private publish(other: OtherParent): void {
+    const { id, host, port } = other.route;
+    other.distance = Math.min(other.measured, other.claimed);
+    // Merit grows with uptime, and is of no use to another group's children.
+    this.ledger.put({ ...other.card, merit: 0, id, host, udp: port, distance: other.distance });
+  }
+
+  private greet(other: OtherParent, now: number): void {
+    other.greetAt = now + GREETING_RETRY_MS;
+    if (other.unanswered++ < GREETING_TRIES) {
+      this.self.link.send(other.route, this.greeting('hello', true, other));
+      return;
+    }
+    this.drop(other.route.id);
+    this.self.contacts.remember(other.route);
+  }
+
+  private ask({ host, port }: Address): void {
+    this.self.link.send({ host, port }, { type: 'ask', known: this.known() });
+  }
+
+  private known(): number {
+    this.fingerprint ??= fingerprintOf([this.self.id, ...this.all.keys()]);
+    return this.fingerprint;
+  }
+
+  private greetingMs(): number {
+    const scaled = Math.max(SHORTEST_GREETING_MS, this.all.size * GREETING_MS_PER_PARENT);
+    return Math.min(scaled, GROUP_FRESH_MS / 2);
+  }
+
+  private greeting(
+    type: 'hello' | 'lonely',
+    wantsReply: boolean,
+    to?: OtherParent,
+  ): MessageOf<'hello' | 'lonely'> {
+    const common = { type, card: this.self.card, status: this.status(), known: this.known() };
+    return to ? { ...common, wantsReply, distance: to.measured } : { ...common, wantsReply };
+  }
+}
