@@ -49,7 +49,9 @@ export class Gate {
     if (frame === 'foreign') this.foreign.set(communityTagOf(datagram), source.host);
     if (frame === 'newer' && !this.newerHost) {
       this.newerHost = source.host;
-      this.log.warn(`${source.host} speaks a newer group protocol and is ignored; upgrade this agent`);
+      this.log.warn(
+        `${source.host} speaks a newer group protocol and is ignored; upgrade this agent`,
+      );
     }
   }
 }

@@ -40,7 +40,7 @@ export async function startGroup(
     addSearchSource: () => undefined,
     async stop() {
       driver.stop();
-      await memory.flush();
+      await memory.stop();
     },
   };
 }

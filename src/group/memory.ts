@@ -69,7 +69,13 @@ export class GroupMemory {
     }
   }
 
-  flush(): Promise<void> {
+  /** A change of the last moments is most likely the whole site shutting down, and is not kept. */
+  stop(): Promise<void> {
+    clearTimeout(this.timer);
+    return this.saved.length === 0 ? this.flush() : this.writing;
+  }
+
+  private flush(): Promise<void> {
     clearTimeout(this.timer);
     this.timer = undefined;
     const { pending } = this;

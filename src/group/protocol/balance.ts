@@ -7,9 +7,7 @@ const ORPHANING_FREQUENCY = 2;
 export type Side = Candidate & GroupStatus;
 
 export type Remedy =
-  | { action: 'invite' }
-  | { action: 'orphan-self' }
-  | { action: 'orphan-children'; count: number };
+  { action: 'invite' } | { action: 'orphan-self' } | { action: 'orphan-children'; count: number };
 
 const enoughFor = (side: GroupStatus): number => Math.ceil(side.capacity / 2);
 

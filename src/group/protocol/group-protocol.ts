@@ -122,7 +122,7 @@ export class GroupProtocol {
     if (this.state instanceof Parent || multicast) return;
     if (message.type === 'memb_ack') link.send(from, { type: 'orphan', abdicated: true });
     if (message.type === 'hello' || message.type === 'lonely') {
-      link.send(from, { type: 'leave', moved: true });
+      link.send(from, { type: 'resign' });
     }
   }
 

@@ -69,8 +69,10 @@ const message = v.variant('type', [
     abdicated: v.boolean(),
     next: v.optional(v.object({ id, host, port })),
   }),
-  // From a child to its parent, or from a former parent to the others.
+  // `moved`: it has another group, and is not expected back.
   v.object({ type: v.literal('leave'), moved: v.boolean() }),
+  // To other parents: the sender is not one.
+  v.object({ type: v.literal('resign') }),
   v.object({ type: v.literal('hello'), ...greeting }),
   v.object({ type: v.literal('lonely'), ...greeting }),
   // Sent with `radius` as its TTL: its arrival bounds the distance.

@@ -97,7 +97,7 @@ export class OtherParents {
       }
     }
     if (!fresh || !other) return;
-    if (message.type === 'leave') this.drop(from.id);
+    if (message.type === 'resign') this.drop(from.id);
     if (message.type === 'probe') {
       other.measured = Math.min(other.measured, message.radius);
       this.publish(other);
@@ -133,7 +133,7 @@ export class OtherParents {
 
   leave(): void {
     for (const { route } of this.all.values()) {
-      this.self.link.send(route, { type: 'leave', moved: true });
+      this.self.link.send(route, { type: 'resign' });
     }
   }
 
