@@ -14,6 +14,8 @@ import { type PartStatus, type Status, WIRE_VERSION } from './wire.ts';
 
 /** A device has been slowed when its capacity falls under this share of the best it has had. */
 const SLOWED_SHARE = 0.95;
+/** Load is reported in steps, so that an idle agent's report stays the same and need not be sent. */
+const LOAD_STEPS = 20;
 const NO_DEMAND = new Demand();
 
 export type Reading = Pick<DeviceLoad, 'utilization' | 'capacity' | 'requestsPerSecond'>;
@@ -76,7 +78,9 @@ export class OwnStatus {
     }));
     const willing = !this.slowed && this.extras.hasRoom(0);
     const parts = [...busy, ...invited];
-    return { v: WIRE_VERSION, ...this.device, rate: this.meter.rate, willing, parts };
+    const load = Math.floor(LOAD_STEPS * this.device.load) / LOAD_STEPS;
+    const { capacity } = this.device;
+    return { v: WIRE_VERSION, load, capacity, rate: this.meter.rate, willing, parts };
   }
 
   /** Over a window of one period that ends now, so it moves between reports. */
