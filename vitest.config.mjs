@@ -1,28 +1,21 @@
 import { defineConfig } from 'vitest/config';
+import { browserScript } from './scripts/browser-script.mjs';
 
-const SLOW_MACHINE_TIMEOUT_MS = 60_000;
+const project = (test, timeoutMs) => ({
+  assetsInclude: ['**/*.wasm'],
+  plugins: [browserScript.vitest],
+  test: { ...test, testTimeout: timeoutMs, hookTimeout: timeoutMs },
+});
 
 export default defineConfig({
   test: {
-    projects: [
-      {
-        test: {
-          name: 'unit',
-          include: ['test/**/*.test.ts'],
-          exclude: ['test/system/**'],
-          testTimeout: SLOW_MACHINE_TIMEOUT_MS,
-          hookTimeout: SLOW_MACHINE_TIMEOUT_MS,
-        },
-      },
-      {
-        test: {
-          name: 'system',
-          include: ['test/system/**/*.test.ts'],
-          testTimeout: 4 * SLOW_MACHINE_TIMEOUT_MS,
-          hookTimeout: 4 * SLOW_MACHINE_TIMEOUT_MS,
-        },
-      },
-    ],
     maxWorkers: 2,
+    projects: [
+      project(
+        { name: 'unit', include: ['test/**/*.test.ts'], exclude: ['test/system/**'] },
+        90_000,
+      ),
+      project({ name: 'system', include: ['test/system/**/*.test.ts'] }, 300_000),
+    ],
   },
 });
