@@ -2,8 +2,15 @@ import type { Cache, CacheRequest, Policy } from '../cache/types.ts';
 import type { Context } from '../context.ts';
 import type { Origin } from '../origin/types.ts';
 import { apkSource } from './apk.ts';
+import { aptSource } from './apt.ts';
+import { dnfSource } from './dnf.ts';
 import { goSource } from './go.ts';
+import { huggingFaceSource } from './hugging-face.ts';
+import { npmSource } from './npm.ts';
+import { locateImage, ociSource } from './oci.ts';
+import { pacmanSource } from './pacman.ts';
 import { compilePattern } from './patterns.ts';
+import { pypiSource } from './pypi.ts';
 import { Routes } from './routes.ts';
 import {
   type Ask,
@@ -19,7 +26,14 @@ import type { SourceRequest, Sources } from './types.ts';
 
 /** By the name of their route. */
 const SOURCES: Record<string, (tools: SourceTools) => Source> = {
+  apt: aptSource,
+  v2: ociSource,
+  npm: npmSource,
+  pypi: pypiSource,
+  hf: huggingFaceSource,
   apk: apkSource,
+  dnf: dnfSource,
+  pacman: pacmanSource,
   go: goSource,
 };
 
@@ -32,8 +46,10 @@ export function createSources(context: Context, parts: { cache: Cache; origin: O
   function recognise(asked: SourceRequest): Plan | undefined {
     const bare = withoutQuery(asked.url);
     const path = bare.slice(bare.indexOf('/', 'https://'.length));
-    const ask: Ask = { ...asked, path, named: asked.source !== undefined };
-    if (asked.source !== undefined) return sources.get(asked.source)?.(ask);
+    const [route, ...linkDigests] = asked.source?.split(' ') ?? [];
+    const { url, headers, agentUrl } = asked;
+    const ask: Ask = { url, headers, agentUrl, path, named: route !== undefined, linkDigests };
+    if (route !== undefined) return sources.get(route)?.(ask);
     for (const source of sources.values()) {
       const plan = source(ask);
       if (plan) return plan;
@@ -59,8 +75,10 @@ export function createSources(context: Context, parts: { cache: Cache; origin: O
   return {
     routeNames: new Set(sources.keys()),
     locate(pathAndQuery) {
-      const [, source = '', rest = ''] = /^\/([^/?]*)\/?(.*)$/s.exec(pathAndQuery) ?? [];
-      return { source, url: routes.urlOf(rest) };
+      const [, route = '', rest = ''] = /^\/([^/?]*)\/?(.*)$/s.exec(pathAndQuery) ?? [];
+      if (route === 'v2') return { source: route, url: locateImage(rest, routes, context.config) };
+      const { url, digests } = routes.follow(rest);
+      return { source: [route, ...digests].join(' '), url };
     },
     plan(asked) {
       const { request, serve } = prepare(asked);

@@ -2,6 +2,8 @@ import ipaddr from 'ipaddr.js';
 import { HttpError } from '../base/errors.ts';
 
 const HOST = /^(\[[0-9a-f:.]+\]|[a-z0-9_][a-z0-9_.-]*)(:\d{1,5})?$/i;
+const DIGEST = '(?:sha1-[0-9a-f]{40}|sha256-[0-9a-f]{64}|sha512-[0-9a-f]{128})';
+const LINK_DIGESTS = new RegExp(`^(${DIGEST}(?:\\.${DIGEST})?)/(.*)$`, 's');
 const LOCAL_RANGES = ['loopback', 'private', 'uniqueLocal'];
 
 /** Translates between URLs and the `[SCHEME/]HOST/PATH` that follows a source's route. */
@@ -33,6 +35,19 @@ export class Routes {
     const isGuessed = scheme === guessScheme(url.host) && scheme === this.schemeOf(url.host);
     const isAmbiguous = /^https?$/.test(url.host);
     return `${isGuessed && !isAmbiguous ? '' : `${scheme}/`}${url.host}${url.pathname}${url.search}`;
+  }
+
+  /** The path of this agent that serves `url`. Digests ride in it, so any agent can check them. */
+  link(route: string, url: URL, digests: readonly string[] = []): string {
+    const segment = digests.map((digest) => digest.replace(':', '-')).join('.');
+    return `/${route}/${segment && `${segment}/`}${this.spell(url)}`;
+  }
+
+  /** The inverse of `link`, for what follows the route's name. */
+  follow(spelled: string): { url: string; digests: string[] } {
+    const [, segment, rest = spelled] = LINK_DIGESTS.exec(spelled) ?? [];
+    const digests = segment?.split('.').map((digest) => digest.replace('-', ':')) ?? [];
+    return { url: this.urlOf(rest), digests };
   }
 
   private schemeOf(host: string): string {

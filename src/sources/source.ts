@@ -11,6 +11,8 @@ export interface Ask extends SourceRequest {
   path: string;
   /** The route named this source. Otherwise it must claim only what is plainly its own. */
   named: boolean;
+  /** Digests written into a rewritten link: the file's, then that of its PEP 658 metadata. */
+  linkDigests: string[];
 }
 
 export interface Plan {
@@ -64,4 +66,12 @@ export function folderOf(url: string): string {
 export function withoutQuery(url: string): string {
   const mark = url.indexOf('?');
   return mark < 0 ? url : url.slice(0, mark);
+}
+
+/**
+ * The policy for a digest that came in a link. Anyone can write a link, so the copy is keyed by
+ * the digest as well and can never stand in for the plain URL.
+ */
+export function linkedPolicy(digest: string | undefined): Policy {
+  return digest ? { ...IMMUTABLE, digest, variant: digest } : IMMUTABLE;
 }

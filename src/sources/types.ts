@@ -5,7 +5,7 @@ export interface SourceRequest {
   url: string;
   headers: HeaderMap;
   firstByte?: number;
-  /** The source that the route named, as in `/npm/HOST/`. Absent: recognise it from the URL. */
+  /** As `locate` gave it, for a route such as `/npm/HOST/`. Absent: recognise it from the URL. */
   source?: string;
   /** This agent as the client addressed it, such as `http://cache.lan:3142`, for rewriting links. */
   agentUrl: string;
@@ -14,7 +14,10 @@ export interface SourceRequest {
 export interface Sources {
   /** First path segments that belong to sources: `npm`, `pypi`, `v2`, and so on. */
   readonly routeNames: ReadonlySet<string>;
-  /** The URL that a path under one of `routeNames` stands for. Throws an HttpError. */
+  /**
+   * The URL that a path under one of `routeNames` stands for. `source` is the route's name and any
+   * digests in the link, to be handed back as it is. Throws an HttpError.
+   */
   locate(pathAndQuery: string): { url: string; source: string };
   /**
    * The cache request for a URL, with its policy. `direct` says that `get` would only pass it to
