@@ -1,0 +1,74 @@
+import { chmod, chown, lstat, mkdir, readFile, realpath, rm, stat } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { writeDurably } from '../../base/durable-file.ts';
+import { codeOf, messageOf, UserError } from '../../base/errors.ts';
+import type { Change } from './types.ts';
+
+/** apt skips a file with this ending without a remark. An empty backup stands for no file. */
+export const backupOf = (path: string): string => `${path}.mashcache.bak`;
+
+export async function readText(path: string): Promise<string | undefined> {
+  return explained(path, async () => {
+    const text = await readFile(path, 'latin1').catch((error) =>
+      codeOf(error) === 'ENOENT' ? undefined : Promise.reject(error),
+    );
+    if (text?.includes('\0')) throw new UserError('it is not UTF-8 text; save it as that');
+    return text;
+  });
+}
+
+/** A second run keeps the first backup, so that undoing goes back to before mashcache. */
+export async function applyChange(change: Change): Promise<void> {
+  const { path } = change;
+  const text = (await readText(path)) ?? '';
+  const hasBackup = (await readText(backupOf(path))) !== undefined;
+  await explained(path, async () => {
+    const edited = change.apply(text);
+    await mkdir(dirname(path), { recursive: true });
+    const mode = change.executable ? 0o755 : 0o644;
+    if (!hasBackup) await writeLike(path, backupOf(path), text, 0o644);
+    await writeLike(path, path, edited, mode);
+  });
+}
+
+/** False if there is no backup. */
+export async function undoChange(change: Change): Promise<boolean> {
+  const { path } = change;
+  const original = await readText(backupOf(path));
+  if (original === undefined) return false;
+  const text = await readText(path);
+  await explained(path, async () => {
+    const reverted = text === undefined ? original : change.revert(text, original);
+    const isOtherwiseUnchanged = reverted === change.revert(change.apply(original), original);
+    const restored = isOtherwiseUnchanged ? original : reverted;
+    const isLink = (await lstat(path).catch(() => undefined))?.isSymbolicLink();
+    if (restored === '' && !isLink) await rm(path, { force: true });
+    else await writeLike(text === undefined ? backupOf(path) : path, path, restored, 0o644);
+    await rm(backupOf(path));
+  });
+  return true;
+}
+
+/** Writes through a symbolic link, with the owner and mode of `model`: the file may hold tokens. */
+async function writeLike(
+  model: string,
+  path: string,
+  text: string,
+  newMode: number,
+): Promise<void> {
+  const present = await stat(model).catch(() => undefined);
+  const target = await realpath(path).catch(() => path);
+  await writeDurably(target, Buffer.from(text, 'latin1'));
+  if (present && process.getuid?.() === 0) await chown(target, present.uid, present.gid);
+  await chmod(target, present ? present.mode & 0o777 : newMode);
+}
+
+async function explained<T>(path: string, work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    const isForbidden = ['EACCES', 'EPERM'].includes(codeOf(error) ?? '');
+    const cause = isForbidden ? 'permission denied; try again with sudo' : messageOf(error);
+    throw new UserError(`cannot change ${path}: ${cause}`);
+  }
+}

@@ -1,0 +1,121 @@
+import type { Command } from 'commander';
+import { UserError } from '../../base/errors.ts';
+import { loadConfig } from '../../config/load.ts';
+import type { Status } from '../../telemetry/status-types.ts';
+import type { Cli } from '../types.ts';
+import { containerd, docker, podman } from './containers.ts';
+import { apk, apt, dnf, pacman } from './distributions.ts';
+import { applyChange, backupOf, undoChange } from './files.ts';
+import { go, hf, npm, pip } from './languages.ts';
+import type { Change, Client } from './types.ts';
+
+const CLIENTS = new Map<string, Client>(
+  Object.entries({
+    apt,
+    npm,
+    pip,
+    containerd,
+    docker,
+    podman,
+    skopeo: podman,
+    hf,
+    go,
+    pacman,
+    apk,
+    dnf,
+  }),
+);
+const DEFAULT_PORT = 3142;
+const PROBE_MS = 2000;
+
+interface Flags {
+  agent?: string;
+  host?: string;
+  file?: string;
+  write?: boolean;
+  undo?: boolean;
+  config?: string;
+  dataDir?: string;
+}
+
+export async function use(cli: Cli, command: Command, name: string): Promise<void> {
+  const client = CLIENTS.get(name.toLowerCase());
+  if (!client) {
+    throw new UserError(
+      `unknown client "${name}": choose from ${[...CLIENTS.keys()].join(', ')}`,
+      2,
+    );
+  }
+  const { host, file, write, undo = false, ...flags } = command.opts<Flags>();
+  const typed = flags.agent ?? (undo ? 'localhost' : await localAgent(cli, command, flags));
+  const agent = parseAgent(typed);
+  const { changes, notes } = await client({ agent, host, file, isUndo: undo });
+  if (undo) {
+    const restored = await undoAll(changes);
+    const lines = restored.map((path) => `Restored ${path}`);
+    const nothing =
+      'Nothing to undo: no backup was found. Give the --host or --file that --write had.';
+    return cli.report(command, { client: name, restored }, () => lines.join('\n') || nothing);
+  }
+  if (write) for (const change of changes) await applyChange(change);
+  const files = changes.map(({ path, snippet }) => ({
+    path,
+    setting: snippet,
+    backup: write ? backupOf(path) : undefined,
+  }));
+  const result = {
+    client: name,
+    agent: agent.origin,
+    written: write === true,
+    files,
+    notes: notes.filter(Boolean),
+  };
+  // Everything but the settings is a comment, so the output can be pasted as it is.
+  cli.report(command, result, () =>
+    [
+      ...files.map(({ path, setting }) => `# ${write ? 'Wrote' : 'In'} ${path}:\n${setting}`),
+      ...result.notes.map((note) => `# ${note}`),
+      write
+        ? '# To go back, run this again with --undo in place of --write.'
+        : '# Add --write to apply this.',
+    ].join('\n'),
+  );
+}
+
+/** Last first, so that no setting is left pointing at a file that has gone. */
+async function undoAll(changes: Change[]): Promise<string[]> {
+  const restored: string[] = [];
+  for (const change of changes.toReversed()) {
+    if (await undoChange(change)) restored.push(change.path);
+  }
+  return restored;
+}
+
+/** Where the agent on this machine listens, or would if it were running. */
+async function localAgent(cli: Cli, command: Command, { config, dataDir }: Flags): Promise<string> {
+  // A user may not be allowed to reach the system service's socket, and needs only its address.
+  const status = await cli.call<Status>(command, 'status').catch(() => undefined);
+  if (status) return (await onLoopback(status)) ?? status.url;
+  const { host, port } = loadConfig({ config, dataDir }, process.env).config.listen;
+  process.stderr.write(
+    `mashcache: assuming an agent here on port ${port}; --agent names another\n`,
+  );
+  return `${host.includes(':') && !host.startsWith('[') ? `[${host}]` : host}:${port}`;
+}
+
+/** Preferred, as it stays right when this machine's address changes. */
+async function onLoopback({ url, name }: Status): Promise<string | undefined> {
+  const loopback = `http://127.0.0.1:${new URL(url).port || 80}`;
+  const answer = await fetch(`${loopback}/_/status`, { signal: AbortSignal.timeout(PROBE_MS) })
+    .then((response) => response.json())
+    .catch(() => undefined);
+  return answer?.name === name ? loopback : undefined;
+}
+
+function parseAgent(typed: string): URL {
+  const [, host, port = DEFAULT_PORT] =
+    /^(?:http:\/\/)?([\w.-]+|\[[\da-f:]+\])(?::(\d+))?\/?$/i.exec(typed) ?? [];
+  const url = `http://${host === '0.0.0.0' || host === '[::]' ? '127.0.0.1' : host}:${port}`;
+  if (host && URL.canParse(url)) return new URL(url);
+  throw new UserError(`--agent takes HOST, HOST:PORT or http://HOST:PORT, not "${typed}"`, 2);
+}
