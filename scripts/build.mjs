@@ -2,6 +2,7 @@ import { chmod, readFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { browserScript } from './browser-script.mjs';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const outfile = `${root}dist/mashcache.mjs`;
@@ -38,6 +39,6 @@ await build({
     ].join('\n'),
   },
   loader: { '.wasm': 'dataurl' },
-  plugins: [rawText],
+  plugins: [rawText, browserScript.esbuild],
 });
 await chmod(outfile, 0o755);
