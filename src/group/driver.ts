@@ -8,7 +8,7 @@ import { Gate } from './gate.ts';
 import { isWired } from './interfaces.ts';
 import { meritOf } from './merit.ts';
 import { GroupProtocol, type Position } from './protocol/group-protocol.ts';
-import type { Address, Card, Frame } from './protocol/messages.ts';
+import type { Address, Card, Entry, Frame } from './protocol/messages.ts';
 import type { Home } from './protocol/role.ts';
 import { parseSeed, resolveSeed } from './seeds.ts';
 import { Sockets } from './sockets.ts';
@@ -27,12 +27,19 @@ function clip(label: string): string {
   return label.slice(0, read);
 }
 
+export interface DriverOptions {
+  peerPort: number;
+  home: Home | undefined;
+  stock(): number;
+  onChange(): void;
+}
+
 /** Runs the group protocol on real sockets, with one timer. */
 export class Driver {
   readonly sockets: Sockets;
   readonly gate: Gate;
-  readonly seeds: Address[];
-  card: Card;
+  private readonly seeds: Address[];
+  private card: Card;
   /** When another agent of the community was last heard by multicast. */
   multicastHeardAt: number | undefined;
   private readonly protocol: GroupProtocol;
@@ -51,9 +58,7 @@ export class Driver {
 
   constructor(
     private readonly context: Context,
-    private readonly peerPort: number,
-    home: Home | undefined,
-    private readonly onChange: () => void,
+    private readonly options: DriverOptions,
   ) {
     const { config, identity, log } = context;
     const { max_children, max_hops, multicast, multicast_port, peers } = config.group;
@@ -69,13 +74,14 @@ export class Driver {
     this.gate = new Gate(this.envelope, log);
     this.sockets = new Sockets({
       interfaces: config.interface,
-      port: peerPort,
+      port: options.peerPort,
       multicastPort: multicast ? multicast_port : undefined,
       log,
       onDatagram: (datagram, source, isMulticast) => this.receive(datagram, source, isMulticast),
     });
     this.card = this.drawCard();
-    const settings = { id: identity.id, maxChildren: max_children, maxHops: max_hops };
+    const { home, stock } = options;
+    const settings = { id: identity.id, maxChildren: max_children, maxHops: max_hops, stock };
     this.protocol = new GroupProtocol(settings, this.card, secureRandom, this.now(), home);
     this.protocol.setSeeds(this.seeds.filter(({ host }) => isIP(host)));
   }
@@ -88,6 +94,27 @@ export class Driver {
     this.wake();
   }
 
+  ownEntry(): Entry {
+    const { config, identity } = this.context;
+    const host = this.sockets.addresses[0]?.address ?? config.interface[0] ?? '127.0.0.1';
+    return { ...this.card, id: identity.id, host, udp: this.sockets.port ?? 0 };
+  }
+
+  /** Not even a DNS query may leave an agent that keeps to loopback. */
+  usableSeeds(): Address[] {
+    const { isConfined } = this.sockets;
+    return this.seeds.filter(({ host }) => !isConfined || isIP(host) || host === 'localhost');
+  }
+
+  stockOf(id: string): number | undefined {
+    return this.protocol.stockOf(id);
+  }
+
+  beckon(): void {
+    this.protocol.beckon();
+    this.flush();
+  }
+
   update(standing: Partial<Standing>): void {
     const { brokerPort } = this.standing;
     Object.assign(this.standing, standing);
@@ -97,11 +124,13 @@ export class Driver {
   }
 
   /** Keeps the multicast socket open, whatever the role, until `task` ends. */
-  async whileListening(task: () => Promise<void>): Promise<void> {
+  whileListening<Result>(task: () => Promise<Result>): Promise<Result> {
     this.extraListeners++;
     this.flush();
-    await task().finally(() => this.extraListeners--);
-    this.flush();
+    return task().finally(() => {
+      this.extraListeners--;
+      this.flush();
+    });
   }
 
   stop(): void {
@@ -146,11 +175,7 @@ export class Driver {
 
   private async resolveSeeds(): Promise<void> {
     this.resolveAt = Infinity;
-    // Not even a DNS query may leave an agent that keeps to loopback.
-    const seeds = this.seeds.filter(
-      ({ host }) => !this.sockets.isConfined || isIP(host) || host === 'localhost',
-    );
-    const found = await Promise.all(seeds.map(resolveSeed));
+    const found = await Promise.all(this.usableSeeds().map(resolveSeed));
     this.protocol.setSeeds(found.flat());
     const isComplete = found.every((addresses) => addresses.length > 0);
     this.resolveAt = this.now() + (isComplete ? RESOLVE_MS : 2 * SURVEY_MS);
@@ -167,7 +192,7 @@ export class Driver {
     });
     const diskBytes = Math.max(0, Math.floor(this.standing.diskBytes));
     const domain = clip(config.domain ?? '');
-    return { name: clip(identity.name), port: this.peerPort, diskBytes, domain, merit };
+    return { name: clip(identity.name), port: this.options.peerPort, diskBytes, domain, merit };
   }
 
   private redraw(isNews: boolean): void {
@@ -190,7 +215,7 @@ export class Driver {
     }
     if (protocol.position === this.reported) return;
     this.reported = protocol.position;
-    this.onChange();
+    this.options.onChange();
   }
 
   private transmit(): void {

@@ -18,8 +18,10 @@ const bucketOf = (rate: number): TokenBucket => new TokenBucket(rate, BURST_SECO
 /** Decides which datagrams reach the protocol, and counts those that do not. */
 export class Gate {
   readonly refused: Partial<Record<Refusal | 'rate', number>> = {};
-  /** For each other community heard, a host of it. */
-  readonly foreign = new LRUCache<number, string>({ max: GROUP_CONTACTS });
+  /** By their tags, other communities that were heard. */
+  readonly foreign = new LRUCache<number, { host: string; heardAt: number }>({
+    max: GROUP_CONTACTS,
+  });
   /** A host that claimed a newer version. Its header cannot be authenticated. */
   newerHost: string | undefined;
   private readonly strangers = bucketOf(GROUP_STRANGER_DATAGRAMS_PER_SECOND);
@@ -46,7 +48,9 @@ export class Gate {
       return;
     }
     this.refused[frame] = (this.refused[frame] ?? 0) + 1;
-    if (frame === 'foreign') this.foreign.set(communityTagOf(datagram), source.host);
+    if (frame === 'foreign') {
+      this.foreign.set(communityTagOf(datagram), { host: source.host, heardAt: now });
+    }
     if (frame === 'newer' && !this.newerHost) {
       this.newerHost = source.host;
       this.log.warn(

@@ -51,3 +51,24 @@ export interface Neighbours {
 
 /** Files that `search` lists besides the cached ones. */
 export type SearchSource = () => AsyncIterable<{ url: string; length?: number }>;
+
+/** The result of the control call `group.diagnose`. */
+export interface Diagnosis {
+  role: Role;
+  /** Where the agent meets others. Empty while no interface is up. */
+  addresses: string[];
+  udpPort?: number;
+  /** `silent`: others sent some and none came. `untested`: there was nobody to send any. */
+  multicast: 'arriving' | 'silent' | 'untested' | 'off';
+  /** The members and other parents that were called. */
+  others: number;
+  /** Those of them whose peer port did not answer. */
+  unreachable: { name: string; host: string; port: number }[];
+  /** A host of each other community heard nearby: perhaps a machine that was never joined. */
+  foreignHosts: string[];
+  /** A host that speaks a newer protocol. */
+  newerHost?: string;
+  unresolvedSeeds: string[];
+  /** Datagrams dropped since the start, by reason. */
+  refused: Record<string, number | undefined>;
+}

@@ -32,3 +32,22 @@ export const GROUP_TOMBSTONES = 256;
 export const GROUP_LIST_BYTES_PER_SECOND = 500;
 /** Lets a new child learn its group and about fifty others at once. */
 export const GROUP_LIST_BURST_BYTES = 12_000;
+/** One member's Bloom digest: about 10 bits a part at 200,000 parts. */
+export const GROUP_DIGEST_BYTES = 256 * 1024;
+/** Digests that a parent keeps of its own group, and again of others. Past it, it asks blind. */
+export const GROUP_PARENT_DIGEST_BYTES = 4 * 1024 * 1024;
+/** Digests of the nearest groups that a child keeps, to value its copies. */
+export const GROUP_CHILD_DIGEST_BYTES = 3 * 1024 * 1024;
+/** Groups that the wheel asks before the origin. The claim on a fetch reaches the rest. */
+export const GROUP_WHEEL_GROUPS = 32;
+/** All that asking other groups may add to a miss. A LAN answers in a few milliseconds. */
+export const GROUP_LOCATE_DEADLINE_MS = 300;
+export const GROUP_SEARCH_PATTERN_LENGTH = 256;
+export const GROUP_SEARCH_HITS = 1000;
+/** The URLs in one answer to a search. */
+export const GROUP_SEARCH_REPLY_BYTES = 512 * 1024;
+/** A search reads the disk, so an agent runs few at once, and none for long. */
+export const GROUP_CONCURRENT_SCANS = 4;
+export const GROUP_SCAN_MS = 10_000;
+/** Agents that a search or a census calls at once. */
+export const GROUP_FAN_OUT = 16;

@@ -119,6 +119,7 @@ export class Child implements RoleState {
       stallMs: this.self.stallMs,
       members: this.members.version,
       parents: this.parents.version,
+      stock: this.self.stock(),
       wantsReply,
     });
   }

@@ -14,6 +14,7 @@ export interface ActiveChild {
   distance: number;
   joinedAt: number;
   deadAt: number;
+  stock: number;
   /** The versions of the parent's lists that it holds. */
   holds: { members: number; parents: number };
   listBudget: TokenBucket;
@@ -72,6 +73,7 @@ export class ChildTable {
       distance,
       joinedAt: now,
       deadAt: now,
+      stock: 0,
       holds: { members: 0, parents: 0 },
       listBudget: new TokenBucket(GROUP_LIST_BYTES_PER_SECOND, GROUP_LIST_BURST_BYTES),
     };

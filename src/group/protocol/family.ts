@@ -55,6 +55,12 @@ export class Family {
     };
   }
 
+  stock(): number {
+    let sum = this.self.stock();
+    for (const child of this.table.active.values()) sum ^= child.stock;
+    return sum >>> 0;
+  }
+
   receive({ from, fresh, message }: Incoming, now: number): void {
     if (message.type === 'adopt') this.invite(from, message.radius, now);
     if (message.type === 'memb_ack') {
@@ -109,7 +115,7 @@ export class Family {
   private acknowledged(from: Route, ack: MessageOf<'memb_ack'>, now: number): void {
     const { card, distance } = ack;
     const child = this.table.active.get(from.id) ?? this.table.activate(from, card, distance, now);
-    Object.assign(child, { route: from, card, distance });
+    Object.assign(child, { route: from, card, distance, stock: ack.stock });
     child.deadAt = now + CHILD_SILENCE_MS + Math.min(2 * ack.stallMs, CHILD_ALLOWANCE_MS);
     child.holds = { members: ack.members, parents: ack.parents };
     const surplus = this.table.surplus();

@@ -57,6 +57,16 @@ export class GroupProtocol {
     return this.state instanceof Parent ? this.state.family.table.size : 0;
   }
 
+  /** What a child last announced of its parts, or another parent of its group's. Parents only. */
+  stockOf(id: string): number | undefined {
+    return this.state instanceof Parent ? this.state.stockOf(id) : undefined;
+  }
+
+  /** Multicasts a harmless message, for a test of the network. */
+  beckon(): void {
+    this.self.link.spread({ type: 'probe', radius: this.self.maxHops }, this.self.maxHops);
+  }
+
   drain(): Outgoing[] {
     return this.self.link.drain();
   }

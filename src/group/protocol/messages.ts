@@ -38,6 +38,8 @@ const greeting = {
   status: groupStatus,
   /** A fingerprint of the parents that the sender knows. */
   known: count,
+  /** The XOR of its members' `stock`. */
+  stock: count,
   /** How far the sender has measured the receiver to be. */
   distance: v.optional(hops),
   wantsReply: v.boolean(),
@@ -61,6 +63,8 @@ const message = v.variant('type', [
     stallMs: count,
     members: count,
     parents: count,
+    /** Changes whenever the set of parts that the sender holds does. */
+    stock: count,
     wantsReply: v.boolean(),
   }),
   // `next` is the parent to turn to. With `abdicated` and no `next`, the group picks its heir.
@@ -95,7 +99,6 @@ export const frameSchema = v.object({
   message,
 });
 
-export const entrySchema = entry;
 export type Address = v.InferOutput<typeof address>;
 export type Card = v.InferOutput<typeof card>;
 export type Entry = v.InferOutput<typeof entry>;

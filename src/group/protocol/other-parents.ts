@@ -22,6 +22,7 @@ export interface OtherParent {
   route: Route;
   card: Card;
   status: GroupStatus;
+  stock: number;
   /** The lesser of what each side has measured. Above `maxHops` until one has. */
   distance: number;
   measured: number;
@@ -58,7 +59,7 @@ export class OtherParents {
   constructor(
     private readonly self: Self,
     now: number,
-    private readonly status: () => GroupStatus,
+    private readonly describe: () => { status: GroupStatus; stock: number },
   ) {
     this.ledger = new Ledger(self.random);
     this.wakeAt = this.announceAt = this.seedAt = this.contactAt = now;
@@ -143,7 +144,8 @@ export class OtherParents {
     let other = this.all.get(from.id);
     const isNew = !other || other.route.host !== from.host;
     if (!other && this.all.size >= GROUP_MAX_PARENTS) return;
-    const heard = { route: from, card: hello.card, status: hello.status, unanswered: 0 };
+    const { card, status, stock } = hello;
+    const heard = { route: from, card, status, stock, unanswered: 0 };
     if (!other || isNew) {
       const unmeasured = { distance: unknown, measured: unknown, claimed: unknown };
       other = { ...heard, ...unmeasured, measurementsLeft: MEASUREMENTS, metAt: now, greetAt: 0 };
@@ -209,7 +211,7 @@ export class OtherParents {
     wantsReply: boolean,
     to?: OtherParent,
   ): MessageOf<'hello' | 'lonely'> {
-    const common = { type, card: this.self.card, status: this.status(), known: this.known() };
+    const common = { type, card: this.self.card, ...this.describe(), known: this.known() };
     return to ? { ...common, wantsReply, distance: to.measured } : { ...common, wantsReply };
   }
 }

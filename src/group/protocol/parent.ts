@@ -39,7 +39,10 @@ export class Parent implements RoleState {
     now: number,
     home: Home | undefined,
   ) {
-    this.others = new OtherParents(self, now, () => this.family.status(self.link.now));
+    this.others = new OtherParents(self, now, () => ({
+      status: this.family.status(self.link.now),
+      stock: this.family.stock(),
+    }));
     this.family = new Family(self, this.others.ledger);
     if (home) this.family.inherit(home, now);
     this.queryAt = now + QUERY_MS;
@@ -58,6 +61,10 @@ export class Parent implements RoleState {
       brokerPort: this.self.brokerPort,
     };
     return this.current;
+  }
+
+  stockOf(id: string): number | undefined {
+    return (this.family.table.active.get(id) ?? this.others.all.get(id))?.stock;
   }
 
   introduce(addresses: Address[]): void {

@@ -7,6 +7,8 @@ export interface Settings {
   id: string;
   maxChildren: number;
   maxHops: number;
+  /** Changes whenever the set of parts that this agent holds does. */
+  stock(): number;
 }
 
 /** What outlasts a change of role. */
@@ -82,6 +84,6 @@ export function fittest<Kind extends Candidate>(candidates: Iterable<Kind>): Kin
 }
 
 /** So many agents on one subnet form their own group rather than join a distant one. */
-export function quorumOf(settings: Settings): number {
+export function quorumOf(settings: Pick<Settings, 'maxChildren'>): number {
   return Math.min(3, settings.maxChildren + 1);
 }

@@ -1,0 +1,70 @@
+import { setTimeout as pause } from 'node:timers/promises';
+import * as v from 'valibot';
+import type { Context } from '../context.ts';
+import type { Peers } from '../peer/types.ts';
+import type { Driver } from './driver.ts';
+import { fanOut } from './fan-out.ts';
+import { resolveSeed } from './seeds.ts';
+import type { Diagnosis, GroupView } from './types.ts';
+
+const DEADLINE_MS = 2000;
+const ECHO_WAIT_MS = 300;
+/** A parent of any community announces itself within this time on a small network. */
+const ANNOUNCEMENT_MS = 5500;
+const FOREIGN_MEMORY_MS = 90_000;
+
+/** Makes the receiver multicast once, and tell which other communities it hears. */
+const BECKON = {
+  name: 'group.beckon',
+  args: v.object({}),
+  value: v.array(v.object({ tag: v.number(), host: v.string() })),
+};
+
+/** Serves the control call `group.diagnose`. */
+export function startDiagnosis(
+  context: Context,
+  peers: Peers,
+  driver: Driver,
+  view: () => GroupView,
+): void {
+  const foreign = (): { tag: number; host: string }[] =>
+    [...driver.gate.foreign.entries()]
+      .filter(([, { heardAt }]) => driver.now() - heardAt < FOREIGN_MEMORY_MS)
+      .map(([tag, { host }]) => ({ tag, host }));
+  peers.handle(BECKON, () => {
+    driver.beckon();
+    return { value: foreign() };
+  });
+
+  async function diagnose(signal: AbortSignal): Promise<Diagnosis> {
+    const startedAt = driver.now();
+    const { role, self, members, otherParents } = view();
+    const others = [...members.filter(({ id }) => id !== self.id), ...otherParents];
+    const replies = await fanOut(others, (other) => peers.call(other, BECKON, {}, DEADLINE_MS));
+    const aloneWaitMs = others.length === 0 ? ANNOUNCEMENT_MS - driver.now() : 0;
+    await pause(Math.max(ECHO_WAIT_MS, aloneWaitMs), undefined, { signal });
+    const heard = [...replies.flatMap((reply) => reply?.value ?? []), ...foreign()];
+    const isArriving = (driver.multicastHeardAt ?? -1) >= startedAt;
+    const unheard = replies.some(Boolean) ? 'silent' : 'untested';
+    const seeds = driver.usableSeeds();
+    const resolved = await fanOut(seeds, resolveSeed);
+    return {
+      role,
+      addresses: driver.sockets.addresses.map(({ address }) => address),
+      udpPort: driver.sockets.port,
+      multicast: isArriving ? 'arriving' : driver.sockets.hearsMulticast ? unheard : 'off',
+      others: others.length,
+      unreachable: others
+        .filter((_, index) => !replies[index])
+        .map(({ name, host, port }) => ({ name, host, port })),
+      foreignHosts: [...new Map(heard.map(({ tag, host }) => [tag, host])).values()],
+      newerHost: driver.gate.newerHost,
+      unresolvedSeeds: seeds.filter((_, index) => !resolved[index]?.length).map(({ host }) => host),
+      refused: driver.gate.refused,
+    };
+  }
+
+  context.control.handle('group.diagnose', v.unknown(), (_, { signal }) =>
+    driver.whileListening(() => diagnose(signal)),
+  );
+}

@@ -1,0 +1,63 @@
+import { setImmediate as breathe } from 'node:timers/promises';
+import { mix32 } from '../../base/random.ts';
+import type { Holdings } from '../../cache/types.ts';
+import { addToFilter, emptyFilter, partKeyOf } from './bloom.ts';
+
+/** Hashing so many takes a few milliseconds on a Pi; then requests get their turn. */
+const PARTS_PER_SLICE = 1000;
+/** The pause after a build grows with its size: 40 s at 200,000 parts. */
+const REST_MS_PER_PART = 0.2;
+
+/** One member's parts, as they were at `asOf` on this agent's clock. */
+export interface Digest {
+  stock: number;
+  asOf: number;
+  filter: Buffer;
+}
+
+export type Stock = Pick<Holdings, 'has' | 'ids' | 'revision'>;
+
+/** This agent's digest. It is built only when asked for, and only if its parts have changed. */
+export class OwnDigest {
+  private built: Digest | undefined;
+  private building: Promise<Digest> | undefined;
+  private restUntil = 0;
+
+  constructor(
+    private readonly holdings: Stock,
+    /** Keeps one run's revisions apart from another's. */
+    private readonly salt: number,
+    private readonly now: () => number,
+  ) {}
+
+  stock(): number {
+    return mix32(this.holdings.revision + this.salt);
+  }
+
+  async get(): Promise<Digest> {
+    const { built } = this;
+    if (built?.stock === this.stock()) built.asOf = this.now();
+    else if (!built || this.now() >= this.restUntil) {
+      this.building ??= this.build().finally(() => {
+        this.building = undefined;
+      });
+      return this.building;
+    }
+    return built;
+  }
+
+  private async build(): Promise<Digest> {
+    const stock = this.stock();
+    const asOf = this.now();
+    // Copied first, since the store may reorder its ids between slices.
+    const ids = [...this.holdings.ids()];
+    const filter = emptyFilter(ids.length);
+    for (const [index, id] of ids.entries()) {
+      addToFilter(filter, partKeyOf(id));
+      if (index % PARTS_PER_SLICE === PARTS_PER_SLICE - 1) await breathe();
+    }
+    this.restUntil = this.now() + ids.length * REST_MS_PER_PART;
+    this.built = { stock, asOf, filter };
+    return this.built;
+  }
+}
