@@ -1,8 +1,84 @@
+const KiB = 1024;
+const MiB = 1024 * KiB;
+
 /** Our deepest message nests about six levels. */
 export const CBOR_MAX_DEPTH = 16;
 /** Events kept for the dashboard. */
 export const RECENT_EVENTS = 100;
+/** Buffers that a pool has not lent for this long go back to the system. */
+export const POOL_IDLE_MS = 10_000;
+
+// The store
+
 /** A body is cut into segments of this size, each placed on its own. Part of the disk format. */
-export const SEGMENT_BYTES = 8 * 1024 * 1024;
+export const SEGMENT_BYTES = 8 * MiB;
+/** Each block has a checksum, so it is the least a reader holds. Part of the disk format. */
+export const BLOCK_BYTES = 32 * KiB;
+/** A head with 64 KiB of headers and a long URL fits several times. */
+export const PART_META_MAX_BYTES = 512 * KiB;
+/** Large reads make few system calls. Past the count, readers make do with one block each. */
+export const DISK_READ_BYTES = 1 * MiB;
+export const DISK_READ_BUFFERS = 8;
+/** Start-up waits this long for the scan of the store; the rest goes on while serving. */
+export const STORE_SCAN_WAIT_MS = 1000;
+/** How often a disk that failed is tried again. */
+export const STORE_RETRY_MS = 2000;
+
+// The path of a request
+
+/** Larger parts are left to the kernel's page cache. */
+export const RAM_ITEM_MAX_BYTES = 256 * KiB;
+/** Hashed keys remembered, so that a hit in RAM hashes nothing. */
+export const ID_MEMO_BYTES = 512 * KiB;
+/** URLs for which the last refusal to keep, or the last invalidation, is remembered. */
+export const URL_NOTES = 512;
+/** Fills under way. Each holds a socket and a file. */
+export const FILLS_MAX = 512;
+/** Origin responses held open for their later segments. */
+export const DOWNLOADS_MAX = 64;
+/** An open response that nobody draws on is closed. Without ranges it is dearer to reopen. */
+export const DOWNLOAD_IDLE_MS = 15_000;
+export const DOWNLOAD_IDLE_WITHOUT_RANGES_MS = 120_000;
 /** Members that a winner asks for a copy before it turns to other groups and the origin. */
 export const PEEK_WIDTH = 16;
+/** For a question that a peer answers from memory. Long enough for a busy Pi on Wi-Fi. */
+export const QUESTION_DEADLINE_MS = 1000;
+/** A peer that keeps signalling may wait on its origin this many origin timeouts. */
+export const PEER_WAIT_ORIGIN_TIMEOUTS = 3;
+/** A stored body that comes slower than this is taken from the next place. */
+export const TRICKLE_BYTES = 64 * KiB;
+export const TRICKLE_MS = 3000;
+/** Origin fetches that an arbiter remembers: enough to bridge the time between two digests. */
+export const CLAIMS_MAX = 4096;
+/** Places tried for one part of a response before the origin is asked directly. */
+export const PART_ATTEMPTS = 3;
+/** Times that one response may go on from the origin after the origin broke off. */
+export const ORIGIN_RESUMES = 3;
+/** How long a source's index waits for its origin before the stale copy is served. */
+export const STALE_AFTER_MS = 2000;
+/** How long requests wait for an agent that is catching up on purges. */
+export const CATCH_UP_WAIT_MS = 3000;
+/** How long a member that sent bytes with a wrong digest is avoided, and how many are. */
+export const SHUN_MS = 10 * 60_000;
+export const SHUNNED_MAX = 64;
+
+// Peer links
+
+/** One call's or reply's CBOR. Anything larger travels as a body. */
+export const PEER_VALUE_MAX_BYTES = 2 * MiB;
+/** A peer with nothing to send yet says so at this pace; five missed signals end the call. */
+export const PEER_SIGNAL_MS = 500;
+export const PEER_SILENCE_MS = 2500;
+/** A link whose reader has stopped reading, or that lies unused, is closed. */
+export const PEER_STALL_MS = 120_000;
+export const PEER_IDLE_MS = 60_000;
+export const PEER_IDLE_LINKS = 4;
+export const PEER_MAX_CONNECTIONS = 1024;
+/** Links receive into blocks, and stop reading with this many unread. */
+export const LINK_BLOCK_BYTES = 64 * KiB;
+export const LINK_UNREAD_BLOCKS = 2;
+/** Reading this much of an unwanted body is cheaper than a new handshake. */
+export const LINK_DRAIN_BYTES = 128 * KiB;
+/** Failed peers remembered, and the pause between checks on each. */
+export const SUSPECTS_MAX = 256;
+export const SUSPECT_PROBE_MS = 500;

@@ -38,6 +38,9 @@ export interface Peers {
     args: Args,
     deadlineMs: number,
   ): Promise<PeerReply<Value>>;
-  /** True for a while after a peer failed, so that callers need not wait for it again. */
-  isSuspect(peerId: string): boolean;
+  /**
+   * True from a peer's failure until it answers a check, so that callers need not wait for it
+   * again. A peer that is `now` at another address starts afresh.
+   */
+  isSuspect(peerId: string, now?: Contact): boolean;
 }
