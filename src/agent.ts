@@ -1,0 +1,77 @@
+// The one place where the parts of an agent are wired together.
+import { handleCacheCommands } from './cache/control.ts';
+import { type Connected, createCore } from './cache/core.ts';
+import { OwnHoldings } from './cache/holdings.ts';
+import { CommunityCache } from './cache/index.ts';
+import { repairWith } from './cache/repair.ts';
+import { startCollections } from './collections/index.ts';
+import type { Context, Stoppable } from './context.ts';
+import { startGateway } from './gateway/server.ts';
+import { startGroup } from './group/index.ts';
+import type { Neighbours } from './group/types.ts';
+import { createOrigin } from './origin/client.ts';
+import { startPeers } from './peer/index.ts';
+import { watchSharingHours } from './peer/sharing-hours.ts';
+import { startReplication } from './replication/index.ts';
+import { createSources } from './sources/index.ts';
+import { advertiseAptProxy } from './sources/mdns.ts';
+import { Store } from './store/store.ts';
+import { startUpkeep } from './store/upkeep.ts';
+import { startTelemetry } from './telemetry/index.ts';
+
+export interface RunningAgent extends Stoppable {
+  url: string;
+}
+
+/** Notes a started part, to be stopped in the reverse order. */
+type Own = <Part extends Stoppable>(part: Part) => Part;
+
+export async function runAgent(context: Context): Promise<RunningAgent> {
+  const started: Stoppable[] = [];
+  const stopAll = async (): Promise<void> => {
+    for (const part of started.splice(0).reverse()) {
+      await part.stop().catch((error: unknown) => context.log.warn(`while stopping: ${error}`));
+    }
+  };
+  let stopping: Promise<void> | undefined;
+  try {
+    const url = await startParts(context, (part) => {
+      started.push(part);
+      return part;
+    });
+    return { url, stop: () => (stopping ??= stopAll()) };
+  } catch (error) {
+    await stopAll();
+    throw error;
+  }
+}
+
+async function startParts(context: Context, own: Own): Promise<string> {
+  let neighbours: Neighbours | undefined;
+  const store = own(await Store.open(context, (id) => neighbours?.mayHold(id) ?? false));
+  const peers = own(await startPeers(context));
+  const origin = own(createOrigin(context));
+  const core = own(createCore(context, { store, peers, origin }));
+  const holdings = new OwnHoldings(core);
+  // Some of what it holds may have been purged while it was off.
+  if (holdings.stats().parts > 0) holdings.setOffering(false);
+
+  const group = own(await startGroup(context, { peers, holdings }));
+  neighbours = group.neighbours;
+  const hours = own(
+    watchSharingHours(context, (on) => group.update({ diskBytes: on ? context.config.disk : 0 })),
+  );
+  const connected: Connected = { ...core, group, neighbours };
+  const cache = new CommunityCache(connected, hours.isSharing);
+  const sources = createSources(context, { cache, origin });
+  handleCacheCommands(context.control, { cache, holdings, sources });
+  own(startUpkeep(context, store, repairWith(connected, holdings)));
+
+  const gateway = own(await startGateway(context, { cache, sources, origin }));
+  const parts = { group, peers, cache, holdings, sources, gateway, origin, traffic: core.traffic };
+  const telemetry = own(await startTelemetry(context, parts));
+  connected.replication = own(startReplication(context, { ...parts, telemetry }));
+  own(await startCollections(context, { ...parts, telemetry }));
+  own(await advertiseAptProxy(context, gateway));
+  return `http://${gateway.host.includes(':') ? `[${gateway.host}]` : gateway.host}:${gateway.port}`;
+}

@@ -1,0 +1,63 @@
+import type { Context, Stoppable } from '../context.ts';
+import type { Group, Neighbours } from '../group/types.ts';
+import type { Origin } from '../origin/types.ts';
+import type { Peers } from '../peer/types.ts';
+import type { ReplicationHooks } from '../replication/types.ts';
+import type { Store } from '../store/store.ts';
+import { AgingClock } from './clock.ts';
+import { Downloads } from './downloads.ts';
+import { Fills } from './fills.ts';
+import { Keys } from './keys.ts';
+import { Remote } from './remote.ts';
+import { RelayMemory } from './spool.ts';
+import { Tiers } from './tiers.ts';
+import type { Traffic } from './types.ts';
+
+/** What the pieces of the cache share. */
+export interface Core {
+  context: Context;
+  clock: AgingClock;
+  keys: Keys;
+  tiers: Tiers;
+  fills: Fills;
+  downloads: Downloads;
+  remote: Remote;
+  peers: Peers;
+  origin: Origin;
+  traffic: Traffic;
+}
+
+/** The core, once the agent has a group to ask. */
+export interface Connected extends Core {
+  group: Group;
+  neighbours: Neighbours;
+  /** Absent until replication, which is told of load by what is served, has started. */
+  replication?: ReplicationHooks;
+}
+
+export function createCore(
+  context: Context,
+  { store, peers, origin }: { store: Store; peers: Peers; origin: Origin },
+): Core & Stoppable {
+  const clock = new AgingClock();
+  const tiers = new Tiers(store, context.config.cache.ram);
+  const zeros = { ram: 0, disk: 0, group: 0, community: 0, collapsed: 0, origin: 0 };
+  const fills = new Fills(tiers, new RelayMemory(context.config.cache.relay_ram));
+  const downloads = new Downloads();
+  return {
+    context,
+    clock,
+    keys: new Keys(),
+    tiers,
+    fills,
+    downloads,
+    remote: new Remote(context, peers, clock),
+    peers,
+    origin,
+    traffic: { requests: { ...zeros }, bytes: { ...zeros }, peerRequests: 0, peerBytes: 0 },
+    async stop() {
+      fills.stop();
+      downloads.stop();
+    },
+  };
+}

@@ -1,0 +1,236 @@
+import { LRUCache } from 'lru-cache';
+import { type Body, bodyOf, chunksOf } from '../base/body.ts';
+import { HttpError } from '../base/errors.ts';
+import { PART_ATTEMPTS, SEGMENT_BYTES, URL_NOTES } from '../limits.ts';
+import type { Ask } from './ask.ts';
+import { Borrowings } from './borrowings.ts';
+import type { Connected } from './core.ts';
+import { DigestError, isCheckable, verified } from './digest.ts';
+import { explain } from './explain.ts';
+import { ageSecondsOf, type Head } from './head.ts';
+import { Item } from './item.ts';
+import { ItemReader } from './item-reader.ts';
+import { judge } from './judge.ts';
+import { keep } from './keep.ts';
+import { isPrivate } from './keys.ts';
+import { observed } from './part.ts';
+import { Path } from './path.ts';
+import { PeerService } from './peer-service.ts';
+import { onlyIfCached } from './rules/index.ts';
+import type { RamPart } from './tiers.ts';
+import type { Cache, CacheRequest, Explanation, Outcome, Resource } from './types.ts';
+
+const RAM_HIT: Outcome = { tier: 'ram' };
+
+/** Turns a client's request into parts, and the parts into a response. */
+export class CommunityCache implements Cache {
+  private readonly path: Path;
+  private readonly notKept = new LRUCache<string, string>({ max: URL_NOTES });
+  /** Private entries' ids depend on credentials, so each URL's are noted for invalidation. */
+  private readonly privateIds = new LRUCache<string, string>({ max: URL_NOTES });
+
+  constructor(
+    private readonly core: Connected,
+    isSharing: () => boolean,
+  ) {
+    const borrowings = new Borrowings(core.fills.relayMemory);
+    this.path = new Path(core, borrowings);
+    new PeerService(core, borrowings, isSharing).listen();
+  }
+
+  getFromRam(request: CacheRequest): Resource | undefined {
+    const { keys, tiers, clock, traffic } = this.core;
+    const now = clock.now();
+    let id = keys.entry(request);
+    let entry = tiers.fromRam(id);
+    let verdict = entry && judge(request, entry.head, now);
+    if (entry && verdict === 'other-variant') {
+      id = keys.entry(request, entry.head);
+      entry = tiers.fromRam(id);
+      verdict = entry && judge(request, entry.head, now);
+    }
+    if (!entry || verdict !== 'fresh' || !this.isAllowed(entry.head)) return undefined;
+    const { head } = entry;
+    if (request.policy.digest && request.policy.digest !== head.digest) return undefined;
+    const bodyId = head.split ? keys.segment(head, 0) : id;
+    const body: RamPart | undefined = head.split ? tiers.fromRam(bodyId) : entry;
+    if (!body || head.private) return undefined;
+    const { bytes } = body;
+    if (head.split) this.path.countHit(id, 0);
+    this.path.countHit(bodyId, bytes.length);
+    traffic.requests.ram++;
+    const { headers } = request;
+    const isPlain =
+      request.firstByte === undefined && !headers['if-none-match'] && !headers['if-modified-since'];
+    if (isPlain) traffic.bytes.ram += bytes.length;
+    return {
+      status: head.status,
+      statusText: head.statusText,
+      headers: head.headers,
+      length: bytes.length,
+      ageSeconds: ageSecondsOf(head, now),
+      outcome: RAM_HIT,
+      bytes: isPlain ? bytes : undefined,
+      seekable: true,
+      open: (start, end) =>
+        this.counted(bodyOf(bytes.subarray(start, end)), isPlain ? undefined : 'ram'),
+      close: () => undefined,
+    };
+  }
+
+  get(request: CacheRequest): Promise<Resource> {
+    return this.lookUp(request);
+  }
+
+  keep(
+    request: CacheRequest,
+    onBytes?: (count: number) => void | Promise<void>,
+  ): Promise<{ partIds: string[]; bytes: number }> {
+    return keep(this.core, (onPart) => this.lookUp(request, onPart), onBytes);
+  }
+
+  async explain(request: CacheRequest): Promise<Explanation> {
+    return { ...(await explain(this.core, request)), notKept: this.notKept.get(request.url) };
+  }
+
+  async invalidate(url: string): Promise<void> {
+    const { keys, fills, remote, group } = this.core;
+    const id = keys.entry({ url, headers: {}, policy: {} });
+    fills.drop(id);
+    for (const [privateId, itsUrl] of this.privateIds) if (itsUrl === url) fills.drop(privateId);
+    await remote.drop(group.view().members, [id]);
+  }
+
+  /** With `onPinned`, every part is kept on this agent, and its id reported. */
+  private async lookUp(request: CacheRequest, onPinned?: (id: string) => void): Promise<Resource> {
+    for (let attempt = 1; ; attempt++) {
+      const item = await this.findItem(request, onPinned);
+      if (!item) return this.passThrough(request);
+      try {
+        return this.resourceOf(item, await this.prime(item));
+      } catch (error) {
+        item.close();
+        // Nothing has been sent yet, so a cached version that cannot be had costs only time.
+        const wasCached = item.entry.outcome.tier !== 'origin' && !item.entry.passing;
+        if (attempt > 1 || !wasCached) throw error;
+        if (item.core.origin.isDown(request.url)) throw error;
+        await item.forget(error instanceof DigestError);
+      }
+    }
+  }
+
+  private async findItem(
+    request: CacheRequest,
+    onPinned?: (id: string) => void,
+  ): Promise<Item | undefined> {
+    const { core } = this;
+    const { firstByte = 0 } = request;
+    let ask: Ask = {
+      id: core.keys.entry(request),
+      request,
+      start: firstByte < SEGMENT_BYTES && !request.policy.digest ? firstByte : 0,
+      configured: core.origin.isConfigured(request.url),
+      private: isPrivate(request),
+      pinned: onPinned !== undefined,
+    };
+    if (ask.private) this.privateIds.set(ask.id, request.url);
+    for (let round = 0; round < PART_ATTEMPTS; round++) {
+      onPinned?.(ask.id);
+      const answer = await this.path.find(ask, new Set());
+      if (answer.kind === 'varies') {
+        ask = { ...ask, id: core.keys.entry(request, answer.head), isVariant: true };
+      } else if (answer.kind === 'part' && this.isAllowed(answer.part.head)) {
+        return new Item(core, this.path, ask, answer.part, onPinned);
+      } else {
+        if (answer.kind === 'part') answer.part.close();
+        break;
+      }
+    }
+    return undefined;
+  }
+
+  /** What another member was allowed to fetch is not thereby open to this agent's clients. */
+  private isAllowed(head: Head): boolean {
+    return !head.restricted || this.core.origin.isConfigured(head.url);
+  }
+
+  /** Finds the first bytes before a status is promised. Returns where the response comes from. */
+  private async prime(item: Item): Promise<Outcome> {
+    const { head, entry, ask } = item;
+    const { headers, policy, firstByte } = ask.request;
+    const isUnproven = policy.digest && policy.digest !== head.digest && head.status === 200;
+    if (isUnproven && !entry.live && (head.length ?? Infinity) <= SEGMENT_BYTES) {
+      // Stored before its digest was known: it may be an older file of the same name.
+      for await (const _ of chunksOf(this.read(item, 0, undefined)));
+    }
+    const isHead = firstByte === 0 && !headers.range;
+    const mayNeedNoBody = isHead || headers['if-none-match'] || headers['if-modified-since'];
+    const position = String(headers.range).startsWith('bytes=-') ? Infinity : (firstByte ?? 0);
+    if (!head.split || mayNeedNoBody || position >= (head.length ?? Infinity)) return entry.outcome;
+    const { outcome } = await item.prefetch(position);
+    const isCrowd = entry.outcome.tier === 'collapsed' && outcome.tier === 'origin';
+    return entry.outcome.forward && !isCrowd ? entry.outcome : outcome;
+  }
+
+  private resourceOf(item: Item, outcome: Outcome): Resource {
+    const { head, entry, core } = item;
+    core.traffic.requests[outcome.tier]++;
+    if (outcome.detail && outcome.tier === 'origin') this.notKept.set(head.url, outcome.detail);
+    const isFirstHand = entry.outcome.tier === 'origin';
+    return {
+      status: head.status,
+      statusText: head.statusText,
+      headers: entry.ownHeaders ? { ...head.headers, ...entry.ownHeaders } : head.headers,
+      length: head.length,
+      ageSeconds: isFirstHand ? undefined : ageSecondsOf(head, core.clock.now()),
+      outcome,
+      seekable: !entry.passing,
+      open: (start = 0, end) => this.read(item, start, end),
+      close: () => item.close(),
+    };
+  }
+
+  private read(item: Item, start: number, end: number | undefined): Body {
+    const { head, ask } = item;
+    const length = head.length ?? Infinity;
+    const reader = new ItemReader(item, start, Math.min(end ?? length, length));
+    const digest = head.status === 200 ? (ask.request.policy.digest ?? head.digest) : undefined;
+    const isWhole = start === 0 && (end ?? length) >= length;
+    if (!digest || !isWhole || !isCheckable(digest, head.length)) return reader;
+    const isKnown = digest === head.digest;
+    return verified(reader, digest, head, () => {
+      const liar = isKnown && length <= SEGMENT_BYTES ? reader.soleSender : undefined;
+      if (liar) this.core.remote.shun(liar, ask.id);
+      void item.forget(isKnown);
+    });
+  }
+
+  /** The client's request as it is, for a response that cannot be shared. */
+  private async passThrough(request: CacheRequest): Promise<Resource> {
+    if (onlyIfCached(request))
+      throw new HttpError(504, 'it is not cached, and only-if-cached was set');
+    const { origin, traffic } = this.core;
+    const { body, restricted: _, ...response } = await origin.fetch({ ...request, method: 'GET' });
+    const { url, policy } = request;
+    const { status, length } = response;
+    const digest = status === 200 ? policy.digest : undefined;
+    const checked =
+      digest && isCheckable(digest, length) ? verified(body, digest, { url, length }) : body;
+    traffic.requests.origin++;
+    return {
+      ...response,
+      outcome: { tier: 'origin', forward: 'uri-miss', forwardStatus: status, detail: 'not-shared' },
+      seekable: false,
+      open: () => this.counted(checked, 'origin'),
+      close: () => body.close(),
+    };
+  }
+
+  private counted(body: Body, tier: Outcome['tier'] | undefined): Body {
+    const { bytes } = this.core.traffic;
+    if (!tier) return body;
+    return observed(body, (count) => {
+      bytes[tier] += count;
+    });
+  }
+}

@@ -1,0 +1,129 @@
+import { createHash, type Hash } from 'node:crypto';
+import type { Body } from '../base/body.ts';
+import { HttpError } from '../base/errors.ts';
+import { ORIGIN_RESUMES, PART_ATTEMPTS, SEGMENT_BYTES } from '../limits.ts';
+import type { Item } from './item.ts';
+import type { Part } from './part.ts';
+import { resumeAtOrigin } from './resume.ts';
+import type { Tier } from './types.ts';
+
+/** Bytes from one place, which should last up to `end`. */
+interface Stretch {
+  body: Body;
+  tier: Tier;
+  /** Undefined when the place does not know: it ends where the body or the segment does. */
+  end?: number;
+  part?: Part;
+}
+
+/**
+ * An item's bytes from `start` to `end`, part after part. When a place fails, it goes on from the
+ * same byte at the next, and last of all at the origin.
+ */
+export class ItemReader implements Body {
+  /** The peer that sent every byte so far from its store, if one did. */
+  soleSender: Part['from'];
+  private position: number;
+  private stretch: Stretch | undefined;
+  private stretchStart: number;
+  private placesTried = 0;
+  private originTries = 0;
+  private closed = false;
+  /** With no validator, only the bytes themselves can show that a new fetch is the same version. */
+  private readonly sent: Hash | undefined;
+
+  constructor(
+    private readonly item: Item,
+    private readonly start: number,
+    private end: number,
+  ) {
+    this.position = this.stretchStart = start;
+    const { head, entry } = item;
+    if (!head.validator && !head.digest && !entry.bytes) this.sent = createHash('sha256');
+  }
+
+  async read(): Promise<Buffer | undefined> {
+    while (this.position < this.end) {
+      try {
+        this.stretch ??= await this.nextStretch();
+        if (this.closed) throw new Error('the body is closed');
+        const chunk = await this.stretch.body.read();
+        if (chunk) return this.passOn(chunk, this.stretch.tier);
+        this.finishStretch(this.stretch);
+      } catch (error) {
+        this.abandonStretch(error);
+      }
+    }
+    return undefined;
+  }
+
+  close(): void {
+    this.closed = true;
+    this.stretch?.body.close();
+    this.item.close();
+  }
+
+  private passOn(chunk: Buffer, tier: Tier): Buffer {
+    const wanted = chunk.subarray(0, this.end - this.position);
+    this.position += wanted.length;
+    this.sent?.update(wanted);
+    this.item.core.traffic.bytes[tier] += wanted.length;
+    return wanted;
+  }
+
+  private async nextStretch(): Promise<Stretch> {
+    const { item, position, end } = this;
+    if (this.placesTried >= PART_ATTEMPTS) {
+      this.originTries++;
+      this.soleSender = undefined;
+      item.close();
+      const sent = this.sent && { start: this.start, hash: this.sent.copy().digest() };
+      const body = await resumeAtOrigin(item, position, end, sent);
+      return { body, tier: 'origin', end: item.head.length === undefined ? undefined : end };
+    }
+    const part = await item.take(position);
+    this.soleSender = position === this.start && !part.live ? part.from : undefined;
+    const base = part.passing ? 0 : position - (position % SEGMENT_BYTES);
+    if (!this.canVouchFor(part)) {
+      part.close();
+      throw new HttpError(502, 'a range of another mirror cannot be checked');
+    }
+    const stop = part.passing ? end : Math.min(end, base + SEGMENT_BYTES);
+    const body = part.read(position - base, stop - base);
+    const isSized = item.head.length !== undefined;
+    if (isSized && stop < end && !this.closed) void item.prefetch(stop);
+    return { body, part, tier: part.outcome.tier, end: isSized ? stop : undefined };
+  }
+
+  /** A large body's digest is checked only on a whole read; a range must trust where it came from. */
+  private canVouchFor({ head: other }: Part): boolean {
+    const { url, length = Infinity } = this.item.head;
+    const isWholeRead = this.start === 0 && this.end >= length;
+    if (other.url === url || isWholeRead || length <= SEGMENT_BYTES) return true;
+    return new URL(other.url).origin === new URL(url).origin;
+  }
+
+  private finishStretch({ body, end, part }: Stretch): void {
+    if (end !== undefined && this.position < end) throw new Error('a part ended early');
+    const filledSegment = this.position % SEGMENT_BYTES === 0 && this.position > this.stretchStart;
+    const hasMore = part && !part.passing && filledSegment;
+    if (!hasMore) this.end = this.position;
+    body.close();
+    this.stretch = undefined;
+    this.stretchStart = this.position;
+    this.placesTried = 0;
+  }
+
+  private abandonStretch(error: unknown): void {
+    const { stretch } = this;
+    stretch?.body.close();
+    this.stretch = undefined;
+    const wasLastPlace = this.placesTried >= PART_ATTEMPTS;
+    if (this.closed || (wasLastPlace && (!stretch || this.originTries >= ORIGIN_RESUMES))) {
+      throw error instanceof HttpError ? error : new HttpError(502, String(error));
+    }
+    // The origin's own failure would only repeat itself through another agent.
+    this.placesTried = error instanceof HttpError ? PART_ATTEMPTS : this.placesTried + 1;
+    this.item.avoided.add(stretch?.part?.from?.id ?? '');
+  }
+}

@@ -1,0 +1,17 @@
+import { algorithmOf } from './digest.ts';
+import { ageSecondsOf, type Head } from './head.ts';
+import { reuse, varySelection } from './rules/index.ts';
+import type { CacheRequest } from './types.ts';
+
+export type Verdict = ReturnType<typeof reuse> | 'other-variant' | 'other-bytes';
+
+/** What a stored entry is worth to a request. */
+export function judge(request: CacheRequest, head: Head, now: number): Verdict {
+  if (varySelection(head.headers, request.headers) !== head.selection) return 'other-variant';
+  const wanted = request.policy.digest;
+  if (wanted && head.digest && head.status === 200) {
+    if (wanted === head.digest) return 'fresh';
+    if (algorithmOf(wanted) === algorithmOf(head.digest)) return 'other-bytes';
+  }
+  return reuse(request, head, ageSecondsOf(head, now));
+}

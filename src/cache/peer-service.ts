@@ -1,0 +1,135 @@
+// The answering side of the cache's calls between agents.
+import type { Contact, PeerReply } from '../peer/types.ts';
+import type { Answer } from './ask.ts';
+import type { Borrowings } from './borrowings.ts';
+import type { Connected } from './core.ts';
+import { fromSent, toSent } from './head.ts';
+import { observed, type Part } from './part.ts';
+import { arbitrateClaims } from './search.ts';
+import { serveAsWinner } from './winner.ts';
+import { DROP, FEED, HAS, PEEK, REQUEST, type Reply } from './wire.ts';
+
+interface Reading {
+  id: string;
+  start: number;
+  reader: Contact;
+  /** Whether it is demand, as opposed to a copy being made. */
+  isLoad: boolean;
+  passesOn?: boolean;
+}
+
+const DECLINED: Answer = { kind: 'declined' };
+
+export class PeerService {
+  /** Segments being sent, each with the last reader in line to pass it on. */
+  private readonly lines = new Map<string, Contact>();
+
+  constructor(
+    private readonly core: Connected,
+    private readonly borrowings: Borrowings,
+    private readonly isSharing: () => boolean,
+  ) {}
+
+  listen(): void {
+    const { core } = this;
+    const { peers, tiers, fills } = core;
+    arbitrateClaims(core);
+
+    peers.handle(REQUEST, async ({ segment, passesOn, ...ask }, reader) => {
+      const reading = { id: ask.id, start: ask.start, reader, isLoad: true, passesOn };
+      const isBusy = !ask.lastResort && core.replication?.overflows(ask.id);
+      if (!this.isSharing() || isBusy) return this.reply(reading, DECLINED);
+      await tiers.whenOffering();
+      const wanted = segment && { ...segment, head: fromSent(segment.head, core.clock.now()) };
+      const answer = await serveAsWinner(core, { ...ask, segment: wanted, private: false });
+      return this.reply(reading, answer);
+    });
+
+    peers.handle(PEEK, async ({ id, start, purpose, passesOn }, reader) => {
+      const reading = { id, start, reader, isLoad: purpose === 'read', passesOn };
+      const part = purpose === 'follow' ? await this.borrowings.follow(id) : await this.peek(id);
+      const isOffered = this.isSharing() && !part?.head.private;
+      if (part && isOffered && purpose !== 'describe') {
+        return this.reply(reading, { kind: 'part', part });
+      }
+      part?.close();
+      return this.reply(
+        reading,
+        part && isOffered ? { kind: 'varies', head: part.head } : DECLINED,
+      );
+    });
+
+    peers.handle(HAS, async ({ id }) => {
+      await tiers.whenOffering();
+      const isComing = (fills.table.get(id)?.stage ?? 'searching') !== 'searching';
+      const isHeld = tiers.mayHave(id) && (tiers.ram.has(id) || (await tiers.store.has(id)));
+      return { value: this.isSharing() && (isComing || isHeld) };
+    });
+
+    peers.handle(FEED, ({ generation, index }) => ({
+      value: null,
+      body: core.downloads.take(generation, index),
+    }));
+
+    peers.handle(DROP, async ({ ids, unless }) => {
+      for (const id of ids) {
+        if (unless === undefined) fills.drop(id);
+        else await this.dropUnless(id, unless);
+      }
+      return { value: null };
+    });
+  }
+
+  private async dropUnless(id: string, generation: string): Promise<void> {
+    const held = await this.core.tiers.open(id);
+    held?.close();
+    if (held && held.head.generation !== generation) this.core.tiers.drop(id);
+  }
+
+  private async peek(id: string): Promise<Part | undefined> {
+    const { tiers, fills } = this.core;
+    await tiers.whenOffering();
+    const held = tiers.mayHave(id) ? await tiers.open(id) : undefined;
+    return held ?? (await fills.table.get(id)?.peek()) ?? tiers.open(id);
+  }
+
+  private reply(reading: Reading, answer: Answer): PeerReply<Reply> {
+    const { core } = this;
+    const { id, reader } = reading;
+    const note = core.replication?.noteFor(id, reader);
+    if (answer.kind === 'varies') {
+      const head = toSent(answer.head, core.clock.now());
+      return { value: { answer: { kind: 'varies', head }, note } };
+    }
+    if (answer.kind !== 'part') return { value: { answer, note } };
+    // Readers in step would all draw on this one link. In a line, each link carries one copy.
+    const ahead = reading.passesOn ? this.lines.get(id) : undefined;
+    if (ahead && ahead.id !== reader.id) {
+      answer.part.close();
+      this.lines.set(id, reader);
+      if (reading.isLoad) core.replication?.served(id, 0, reader);
+      return { value: { answer: { kind: 'follow', reader: ahead }, note } };
+    }
+    return this.send(reading, answer.part, note);
+  }
+
+  private send(reading: Reading, part: Part, note: unknown): PeerReply<Reply> {
+    const { traffic, replication, clock } = this.core;
+    const { id, reader, passesOn } = reading;
+    const { segment, outcome, length, live, awaited, passing, ownHeaders } = part;
+    const start = passing ? 0 : Math.min(reading.start, length ?? 0);
+    const head = toSent(part.head, clock.now());
+    const sent = { head, segment, outcome, length, start, live, awaited, passing, ownHeaders };
+    traffic.peerRequests++;
+    if (reading.isLoad && !passing) replication?.served(id, (length ?? 0) - start, reader);
+    if (passesOn) this.lines.set(id, reader);
+    const body = observed(
+      part.read(start),
+      (bytes) => {
+        traffic.peerBytes += bytes;
+      },
+      () => passesOn && this.lines.delete(id),
+    );
+    return { value: { answer: { kind: 'part', ...sent }, note }, body };
+  }
+}

@@ -1,0 +1,160 @@
+import { LRUCache } from 'lru-cache';
+import type { Body } from '../base/body.ts';
+import { within } from '../base/deadline.ts';
+import type { Context } from '../context.ts';
+import {
+  PEER_WAIT_ORIGIN_TIMEOUTS,
+  QUESTION_DEADLINE_MS,
+  SHUN_MS,
+  SHUNNED_MAX,
+  TRICKLE_BYTES,
+  TRICKLE_MS,
+} from '../limits.ts';
+import type { Contact, PeerReply, Peers } from '../peer/types.ts';
+import type { Answer, Ask } from './ask.ts';
+import type { AgingClock } from './clock.ts';
+import { verified } from './digest.ts';
+import { fromSent, partDigest, toSent } from './head.ts';
+import { overStream, type Part } from './part.ts';
+import { DROP, HAS, PEEK, REQUEST, type Reply, type SentPart } from './wire.ts';
+
+export interface RemoteAnswer {
+  answer: Answer | { kind: 'follow'; reader: Contact };
+  note: unknown;
+}
+
+type PeekArgs = { id: string; start: number; passesOn?: boolean };
+
+/** The asking side of the cache's calls between agents. */
+export class Remote {
+  /** Long enough for a peer to hear from a slow origin. A silent peer fails much sooner. */
+  readonly patienceMs: number;
+  private readonly shunned = new LRUCache<string, true>({ max: SHUNNED_MAX, ttl: SHUN_MS });
+
+  constructor(
+    private readonly context: Context,
+    private readonly peers: Peers,
+    private readonly clock: AgingClock,
+  ) {
+    this.patienceMs = PEER_WAIT_ORIGIN_TIMEOUTS * context.config.origins.timeout;
+  }
+
+  /** Another agent, and one worth asking. */
+  isAskable(peer: Contact): boolean {
+    if (peer.id === this.context.identity.id) return false;
+    return !this.peers.isSuspect(peer.id, peer) && !this.shunned.has(peer.id);
+  }
+
+  async request(peer: Contact, ask: Ask, passesOn: boolean): Promise<RemoteAnswer> {
+    const { id, request, start, configured, isVariant, lastResort } = ask;
+    const segment = ask.segment && {
+      index: ask.segment.index,
+      head: toSent(ask.segment.head, this.clock.now()),
+    };
+    const args = { id, request, segment, start, configured, isVariant, lastResort, passesOn };
+    return this.receive(peer, await this.peers.call(peer, REQUEST, args, this.patienceMs));
+  }
+
+  /** Never rejects: a peer that fails is a peer that does not have the part. */
+  async peek(
+    peer: Contact,
+    purpose: 'copy' | 'read' | 'follow' | 'describe',
+    args: PeekArgs,
+  ): Promise<RemoteAnswer> {
+    const isBrief = purpose === 'follow' || purpose === 'describe';
+    const deadlineMs = isBrief ? QUESTION_DEADLINE_MS : this.patienceMs;
+    try {
+      return this.receive(
+        peer,
+        await this.peers.call(peer, PEEK, { ...args, purpose }, deadlineMs),
+      );
+    } catch {
+      return { answer: { kind: 'declined' }, note: undefined };
+    }
+  }
+
+  /** A whole part to keep, checked against its digest if it has one. */
+  async copy(peer: Contact, id: string): Promise<Part | undefined> {
+    const { answer } = await this.peek(peer, 'copy', { id, start: 0 });
+    if (answer.kind !== 'part') return undefined;
+    const { part } = answer;
+    const digest = partDigest(part);
+    if (!digest) return part;
+    const body = verified(part.read(0), digest, part.head, () => this.shun(peer, id));
+    return { ...part, ...overStream(body) };
+  }
+
+  /** The first of these peers to say that it has the part. */
+  findHolder(candidates: readonly Contact[], id: string): Promise<Contact | undefined> {
+    const answers = candidates.map(async (peer) => {
+      const { value } = await this.peers.call(peer, HAS, { id }, QUESTION_DEADLINE_MS);
+      if (!value) throw new Error('not held');
+      return peer;
+    });
+    return Promise.any(answers).catch(() => undefined);
+  }
+
+  /** Best effort: a member that misses it keeps its copy until that goes stale. */
+  async drop(members: readonly Contact[], ids: string[], unless?: string): Promise<void> {
+    const calls = members
+      .filter((member) => this.isAskable(member))
+      .map((member) => this.peers.call(member, DROP, { ids, unless }, QUESTION_DEADLINE_MS));
+    await Promise.allSettled(calls);
+  }
+
+  /** For a member that sent bytes which fail their digest. */
+  shun(peer: Contact & { name?: string }, partId: string): void {
+    if (this.shunned.has(peer.id)) return;
+    this.shunned.set(peer.id, true);
+    const member = peer.name ?? peer.host;
+    const reason = `${member} sent bytes that fail their digest, and is avoided for a while`;
+    this.context.log.warn(reason);
+    this.context.events.emit({ type: 'bad-bytes', reason, member, item: partId });
+  }
+
+  private receive(peer: Contact, { value, body }: PeerReply<Reply>): RemoteAnswer {
+    const { answer, note } = value;
+    if (answer.kind === 'part' && body) {
+      return { answer: { kind: 'part', part: this.partOf(peer, answer, body) }, note };
+    }
+    body?.close();
+    if (answer.kind === 'part') throw new Error('a part came without its body');
+    if (answer.kind !== 'varies') return { answer, note };
+    return { answer: { kind: 'varies', head: fromSent(answer.head, this.clock.now()) }, note };
+  }
+
+  private partOf(peer: Contact & { name?: string }, sent: SentPart, body: Body): Part {
+    const { kind: _, start, head, outcome, ...fields } = sent;
+    const wasHeld = outcome.tier === 'ram' || outcome.tier === 'disk';
+    return {
+      ...fields,
+      ...overStream(sent.live ? body : refusingTrickle(body), start),
+      head: fromSent(head, this.clock.now()),
+      outcome: {
+        ...outcome,
+        tier: wasHeld ? 'group' : outcome.tier,
+        holder: outcome.holder ?? peer.name,
+      },
+      from: peer,
+    };
+  }
+}
+
+/** Counts only time spent waiting, so that a slow client is not held against the peer. */
+function refusingTrickle(body: Body): Body {
+  let waitedMs = 0;
+  let received = 0;
+  return {
+    async read() {
+      const began = performance.now();
+      const next = await within(TRICKLE_MS, Promise.all([body.read()]));
+      if (!next || waitedMs > TRICKLE_MS) throw new Error('the peer is too slow');
+      const [chunk] = next;
+      waitedMs += performance.now() - began;
+      received += chunk?.length ?? 0;
+      if (received >= TRICKLE_BYTES) waitedMs = received = 0;
+      return chunk;
+    },
+    close: () => body.close(),
+  };
+}

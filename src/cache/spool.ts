@@ -1,0 +1,54 @@
+import { BufferPool } from '../base/buffer-pool.ts';
+import { LINK_BLOCK_BYTES } from '../limits.ts';
+import type { Loan } from '../store/file-body.ts';
+
+/** Where a part's bytes gather while readers follow them: a draft on disk, or memory. */
+export interface Spool {
+  append(chunk: Buffer): Promise<void> | void;
+  /** Some bytes from `start`, at least one and none past `end`. */
+  read(start: number, end: number): Promise<Loan> | Loan;
+  commit?(meta: unknown): Promise<void>;
+  abandon?(): void;
+  release(): void;
+}
+
+/** The memory for parts that are passed on without being kept. */
+export class RelayMemory {
+  private readonly pool = new BufferPool(LINK_BLOCK_BYTES);
+
+  constructor(private freeBytes: number) {}
+
+  /** Undefined if the budget cannot take so many bytes more. */
+  spool(maxBytes: number): Spool | undefined {
+    const { pool } = this;
+    const blockBytes = pool.bufferBytes;
+    const reserved = Math.ceil(maxBytes / blockBytes) * blockBytes;
+    if (reserved > this.freeBytes) return undefined;
+    this.freeBytes -= reserved;
+    const blocks: Buffer[] = [];
+    let length = 0;
+    const blockAt = (position: number): Buffer => {
+      const index = Math.floor(position / blockBytes);
+      blocks[index] ??= pool.take();
+      return blocks[index];
+    };
+    return {
+      append(chunk) {
+        if (length + chunk.length > maxBytes) throw new Error('the part is longer than announced');
+        for (let copied = 0; copied < chunk.length; ) {
+          const count = chunk.copy(blockAt(length), length % blockBytes, copied);
+          copied += count;
+          length += count;
+        }
+      },
+      read(start, end) {
+        const offset = start % blockBytes;
+        return { buffer: blockAt(start).subarray(offset, offset + end - start), giveBack() {} };
+      },
+      release: () => {
+        for (const block of blocks.splice(0)) pool.give(block);
+        this.freeBytes += reserved;
+      },
+    };
+  }
+}

@@ -1,0 +1,134 @@
+import { LRUCache } from 'lru-cache';
+import * as v from 'valibot';
+import { collect } from '../base/body.ts';
+import { type Deferred, deferred, within } from '../base/deadline.ts';
+import { CATCH_UP_WAIT_MS, RAM_ITEM_MAX_BYTES } from '../limits.ts';
+import type { Store } from '../store/store.ts';
+import { type Head, type Meta, metaSchema } from './head.ts';
+import { overBytes, type Part } from './part.ts';
+
+export interface RamPart extends Meta {
+  bytes: Buffer;
+}
+
+/** What a head and its bookkeeping weigh on the heap, beside the text of its headers. */
+const RAM_OVERHEAD_BYTES = 1500;
+
+/** This agent's own copies: small hot parts in RAM, over the disk store. */
+export class Tiers {
+  readonly ram: LRUCache<string, RamPart>;
+  /** Purges under way. What they match is gone already, as far as any reader can tell. */
+  readonly bans = new Set<(url: string) => boolean>();
+  private catchingUp: Deferred<void> | undefined;
+
+  constructor(
+    readonly store: Store,
+    ramBytes: number,
+  ) {
+    this.ram = new LRUCache({
+      maxSize: Math.max(1, ramBytes),
+      sizeCalculation: ({ head, bytes }) =>
+        bytes.length + head.url.length + JSON.stringify(head.headers).length + RAM_OVERHEAD_BYTES,
+    });
+  }
+
+  setOffering(offering: boolean): void {
+    if (offering) this.catchingUp?.resolve();
+    this.catchingUp = offering ? undefined : (this.catchingUp ?? deferred());
+  }
+
+  /** Undefined unless the agent is catching up, which is better waited for than fetched around. */
+  whenOffering(): Promise<void> | undefined {
+    return this.catchingUp && within(CATCH_UP_WAIT_MS, this.catchingUp.promise);
+  }
+
+  /** Synchronous, so that a miss and what follows from it happen in one step. */
+  mayHave(id: string): boolean {
+    return !this.catchingUp && (this.ram.has(id) || this.store.mayHave(id));
+  }
+
+  fromRam(id: string): RamPart | undefined {
+    const part = this.catchingUp ? undefined : this.ram.get(id);
+    return part && !this.isBanned(part.head) ? part : undefined;
+  }
+
+  async open(id: string): Promise<Part | undefined> {
+    const hot = this.fromRam(id);
+    if (hot) return { ...hot, ...overBytes(hot.bytes), outcome: { tier: 'ram' } };
+    const part = this.catchingUp ? undefined : await this.fromDisk(id);
+    if (!part || (part.length ?? 0) > RAM_ITEM_MAX_BYTES) return part;
+    try {
+      const bytes = await collect(part.read(0), RAM_ITEM_MAX_BYTES);
+      // It may have been replaced or dropped while it was being read.
+      if (this.store.inventory.has(id) && !this.ram.has(id)) this.remember(id, part, bytes);
+      return { ...part, ...overBytes(bytes) };
+    } catch {
+      return undefined;
+    }
+  }
+
+  async fromDisk(id: string): Promise<Part | undefined> {
+    const stored = await this.store.read(id);
+    if (!stored) return undefined;
+    const meta = v.safeParse(metaSchema, stored.meta);
+    if (!meta.success || this.isBanned(meta.output.head)) {
+      stored.close();
+      if (!meta.success) this.store.damaged(id, new Error('its head is malformed'));
+      return undefined;
+    }
+    const { length } = stored;
+    return {
+      ...meta.output,
+      length,
+      outcome: { tier: 'disk' },
+      read: (start, end = length) => stored.read(start, Math.min(end, length)),
+      close: stored.close,
+    };
+  }
+
+  remember(id: string, { head, segment }: Meta, bytes: Buffer): void {
+    if (bytes.length > RAM_ITEM_MAX_BYTES || this.isBanned(head)) return;
+    this.ram.set(id, { head, segment, bytes: unpooled(bytes) });
+  }
+
+  /** Writes a part that is whole in memory, if placement takes it. */
+  async save(id: string, { head, segment, bytes }: RamPart, force: boolean): Promise<void> {
+    const draft = await this.store.draft(id, bytes.length, force);
+    await draft
+      ?.append(bytes)
+      .then(() => draft.commit({ head, segment }))
+      .catch(() => undefined);
+    draft?.release();
+  }
+
+  /** Changes the head of an entry, if it is still of that generation. */
+  async amend(id: string, generation: string, change: Partial<Head>): Promise<void> {
+    const hot = this.ram.peek(id);
+    if (hot?.head.generation === generation) {
+      this.ram.set(id, { ...hot, head: { ...hot.head, ...change } });
+    }
+    await this.store.amend(id, (stored) => {
+      const meta = v.safeParse(metaSchema, stored);
+      if (!meta.success || meta.output.head.generation !== generation) return undefined;
+      return { head: { ...meta.output.head, ...change } };
+    });
+  }
+
+  drop(id: string): void {
+    this.ram.delete(id);
+    this.store.inventory.drop(id);
+  }
+
+  isBanned({ url }: Head): boolean {
+    if (this.bans.size === 0) return false;
+    return [...this.bans].some((matches) => matches(url));
+  }
+}
+
+/** A small buffer is a slice of a shared 8 KiB one, all of which it would keep alive. */
+function unpooled(bytes: Buffer): Buffer {
+  if (bytes.length === bytes.buffer.byteLength) return bytes;
+  const own = Buffer.allocUnsafeSlow(bytes.length);
+  bytes.copy(own);
+  return own;
+}

@@ -1,0 +1,134 @@
+import { type Body, chunksOf } from '../base/body.ts';
+import { deferred } from '../base/deadline.ts';
+import { RAM_ITEM_MAX_BYTES, SEGMENT_BYTES } from '../limits.ts';
+import type { Loan } from '../store/file-body.ts';
+import type { Meta } from './head.ts';
+import type { Part } from './part.ts';
+import type { Spool } from './spool.ts';
+
+/**
+ * One part on its way in, which any number of readers follow, each at its own pace. If its source
+ * breaks, they all fail, and each goes on from its own byte somewhere else.
+ */
+export class Transfer {
+  /** Never rejects. */
+  readonly done: Promise<void>;
+  private readable = 0;
+  private ending: { error?: unknown } | undefined;
+  private progress = deferred();
+  private readers = 0;
+  private pumping = true;
+  private discarded = false;
+  private readonly source: Body;
+
+  /** `onSmall` gets the whole of a part that is small enough for the RAM tier. */
+  constructor(
+    private readonly part: Part,
+    private readonly spool: Spool,
+    onSmall: (meta: Meta, bytes: Buffer) => void,
+  ) {
+    this.source = part.read(0);
+    this.done = this.pump(onSmall).then(
+      () => this.end({}),
+      (error: unknown) => this.end({ error }),
+    );
+  }
+
+  /** Lets the readers finish, and keeps nothing. */
+  discard(): void {
+    this.discarded = true;
+  }
+
+  abort(): void {
+    this.discard();
+    this.source.close();
+  }
+
+  /** Undefined once the spool has been released. */
+  open(): Part | undefined {
+    if (!this.pumping && this.readers === 0) return undefined;
+    this.readers++;
+    let loan: Loan | undefined;
+    let closed = false;
+    const close = (): void => {
+      if (closed) return;
+      closed = true;
+      loan?.giveBack();
+      this.readers--;
+      if (this.readers === 0 && !this.spool.commit) this.source.close();
+      this.releaseIfUnused();
+    };
+    const read = (start: number, end = Infinity): Body => {
+      let position = start;
+      return {
+        close,
+        read: async () => {
+          loan?.giveBack();
+          loan = undefined;
+          while (position >= this.readable && position < end && !this.ending && !closed) {
+            await this.progress.promise;
+          }
+          if (closed) throw new Error('the body is closed');
+          if (position >= end) return undefined;
+          if (this.ending?.error) throw this.ending.error;
+          if (position >= this.readable) return undefined;
+          const next = await this.spool.read(position, Math.min(end, this.readable));
+          if (closed) {
+            next.giveBack();
+            throw new Error('the body is closed');
+          }
+          loan = next;
+          position += next.buffer.length;
+          return next.buffer;
+        },
+      };
+    };
+    const { head, segment, length, outcome, live, from } = this.part;
+    return { head, segment, length, outcome, live, from, read, close };
+  }
+
+  private async pump(onSmall: (meta: Meta, bytes: Buffer) => void): Promise<void> {
+    const { head, segment, length: expected } = this.part;
+    let copies: Buffer[] | undefined = (expected ?? 0) > RAM_ITEM_MAX_BYTES ? undefined : [];
+    let length = 0;
+    for await (const chunk of chunksOf(this.source)) {
+      length += chunk.length;
+      if (length > (expected ?? SEGMENT_BYTES))
+        throw new Error('the part is longer than announced');
+      if (length > RAM_ITEM_MAX_BYTES) copies = undefined;
+      copies?.push(Buffer.from(chunk));
+      await this.spool.append(chunk);
+      // The last bytes wait for the commit: whoever has the whole part can count on it being kept.
+      if (length !== expected) this.advance(length);
+    }
+    if (length < (expected ?? 0)) throw new Error('the part is shorter than announced');
+    if (!this.discarded) {
+      const isWhole = segment === undefined && !head.split && length < SEGMENT_BYTES;
+      const meta = { head: isWhole ? { ...head, length } : head, segment };
+      await this.spool.commit?.(meta);
+      if (copies && !this.discarded) onSmall(meta, Buffer.concat(copies));
+    }
+    this.advance(length);
+  }
+
+  private advance(readable: number): void {
+    this.readable = readable;
+    this.progress.resolve();
+    this.progress = deferred();
+  }
+
+  private end(ending: { error?: unknown }): void {
+    this.ending = ending;
+    this.spool.abandon?.();
+    this.progress.resolve();
+    // Those who waited for the head get this turn of the event loop to start reading.
+    setImmediate(() => {
+      this.pumping = false;
+      this.releaseIfUnused();
+    });
+  }
+
+  private releaseIfUnused(): void {
+    if (!this.pumping && this.readers === 0) this.spool.release();
+  }
+}
