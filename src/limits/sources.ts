@@ -36,3 +36,7 @@ export const SOURCE_MANIFESTS_BYTES = MIB;
 export const MDNS_TTL_SECONDS = 120;
 /** RFC 6762 section 6: a record is multicast at most once a second. */
 export const MDNS_ANSWER_GAP_MS = 1000;
+/** RFC 6762 section 6.7: the lifetime of records sent to a plain DNS client. */
+export const MDNS_DIRECT_TTL_SECONDS = 10;
+/** How often the machine's addresses are compared with those being advertised. */
+export const MDNS_ADDRESS_CHECK_MS = 30_000;

@@ -47,8 +47,9 @@ export function createSources(context: Context, parts: { cache: Cache; origin: O
     const bare = withoutQuery(asked.url);
     const path = bare.slice(bare.indexOf('/', 'https://'.length));
     const [route, ...linkDigests] = asked.source?.split(' ') ?? [];
-    const { url, headers, agentUrl } = asked;
-    const ask: Ask = { url, headers, agentUrl, path, named: route !== undefined, linkDigests };
+    const { url, headers, agentUrl, proxied } = asked;
+    const named = route !== undefined;
+    const ask: Ask = { url, headers, agentUrl, proxied, path, named, linkDigests };
     if (route !== undefined) return sources.get(route)?.(ask);
     for (const source of sources.values()) {
       const plan = source(ask);

@@ -31,7 +31,7 @@ export class Links {
    */
   viaAgent(url: URL, digests: readonly string[] = []): string {
     const wouldLeak = this.hasCredentials && url.origin !== this.page.origin;
-    if (wouldLeak || url.username) return url.href;
+    if (wouldLeak || url.username || this.ask.proxied) return url.href;
     return `${this.ask.agentUrl}${this.routes.link(this.route, url, digests)}${url.hash}`;
   }
 

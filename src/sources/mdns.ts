@@ -1,9 +1,15 @@
 import { networkInterfaces } from 'node:os';
+import ipaddr from 'ipaddr.js';
 import type makeMdns from 'multicast-dns';
 import { messageOf } from '../base/errors.ts';
 import type { Context, Stoppable } from '../context.ts';
 import type { Gateway } from '../gateway/types.ts';
-import { MDNS_ANSWER_GAP_MS, MDNS_TTL_SECONDS } from '../limits.ts';
+import {
+  MDNS_ADDRESS_CHECK_MS,
+  MDNS_ANSWER_GAP_MS,
+  MDNS_DIRECT_TTL_SECONDS,
+  MDNS_TTL_SECONDS,
+} from '../limits.ts';
 
 const SERVICE = '_apt_proxy._tcp.local';
 const ALL_SERVICES = '_services._dns-sd._udp.local';
@@ -31,25 +37,49 @@ export function addressesToAdvertise(
     .map(({ address }) => address);
 }
 
-/** Tells apt's proxy detectors where this agent is. A failure only costs the advertisement. */
-export async function advertiseAptProxy(context: Context, gateway: Gateway): Promise<Stoppable> {
-  const local = Object.entries(networkInterfaces()).flatMap(([name, entries = []]) =>
+function localAddresses(): (LocalAddress & { cidr: string | null })[] {
+  return Object.entries(networkInterfaces()).flatMap(([name, entries = []]) =>
     entries.filter(({ family }) => family === 'IPv4').map((entry) => ({ name, ...entry })),
   );
-  const addresses = context.config.sources.advertise
-    ? addressesToAdvertise(gateway.host, context.config.interface, local)
-    : [];
-  const responders = await Promise.all(
-    addresses.map((address) => respondOn(address, gateway.port, context)),
-  );
+}
+
+/** Tells apt's proxy detectors where this agent is. A failure only costs the advertisement. */
+export async function advertiseAptProxy(context: Context, gateway: Gateway): Promise<Stoppable> {
+  const responders = new Map<string, Stoppable>();
+
+  /** A machine may get its address after the agent has started, or get another later. */
+  async function follow(isStopping: boolean): Promise<void> {
+    const local = isStopping || !context.config.sources.advertise ? [] : localAddresses();
+    const wanted = addressesToAdvertise(gateway.host, context.config.interface, local);
+    for (const [address, responder] of responders) {
+      if (!wanted.includes(address) && responders.delete(address)) await responder.stop();
+    }
+    for (const { address, cidr } of local) {
+      if (!wanted.includes(address) || responders.has(address)) continue;
+      responders.set(address, await respondOn(cidr ?? `${address}/32`, gateway.port, context));
+    }
+  }
+
+  let settled = Promise.resolve();
+  const update = (isStopping = false): Promise<void> => {
+    settled = settled
+      .then(() => follow(isStopping))
+      .catch((error) => context.log.debug(`mDNS: ${messageOf(error)}`));
+    return settled;
+  };
+  await update();
+  const timer = setInterval(update, MDNS_ADDRESS_CHECK_MS);
   return {
-    async stop() {
-      await Promise.all(responders.map((responder) => responder.stop()));
+    stop() {
+      clearInterval(timer);
+      return update(true);
     },
   };
 }
 
-async function respondOn(address: string, port: number, context: Context): Promise<Stoppable> {
+async function respondOn(cidr: string, port: number, context: Context): Promise<Stoppable> {
+  const subnet = ipaddr.IPv4.parseCIDR(cidr);
+  const address = subnet[0].toString();
   const { default: makeResponder } = await import('multicast-dns');
   const mdns = makeResponder({ interface: address, bind: '0.0.0.0' });
   // The id makes both names unique, so there is no need to probe for conflicts.
@@ -68,10 +98,19 @@ async function respondOn(address: string, port: number, context: Context): Promi
   const announceSoon = throttle(announce, MDNS_ANSWER_GAP_MS);
 
   mdns.on('error', (error) => context.log.warn(`mDNS on ${address}: ${messageOf(error)}`));
-  mdns.on('query', ({ questions = [] }, asker) => {
+  mdns.on('query', ({ id, questions = [] }, asker) => {
     const names = [SERVICE, ALL_SERVICES, instance, host];
-    if (asker.port !== MDNS_PORT) return;
-    if (questions.some(({ name }) => names.includes(name.toLowerCase()))) announceSoon.run();
+    const question = questions.find(({ name }) => names.includes(name.toLowerCase()));
+    if (!question) return;
+    if (asker.port === MDNS_PORT) return announceSoon.run();
+    // RFC 6762 section 6.7: a plain DNS client is answered directly, if it is on this link.
+    if (asker.port === 0 || !ipaddr.IPv4.parse(asker.address).match(subnet)) return;
+    const reply = {
+      id,
+      questions: [{ name: question.name, type: question.type }],
+      answers: records(MDNS_DIRECT_TTL_SECONDS),
+    };
+    mdns.respond(reply, asker);
   });
   announceSoon.run();
   return {

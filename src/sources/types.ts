@@ -9,6 +9,8 @@ export interface SourceRequest {
   source?: string;
   /** This agent as the client addressed it, such as `http://cache.lan:3142`, for rewriting links. */
   agentUrl: string;
+  /** The client uses this agent as its proxy, so links need no rewriting. */
+  proxied?: boolean;
 }
 
 export interface Sources {

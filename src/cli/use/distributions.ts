@@ -57,7 +57,7 @@ function proxyDetector(agent: URL, hasOtherProxy: boolean): string {
 
 export const pacman: Client = async (setup) => {
   const path = setup.file ?? '/etc/pacman.d/mirrorlist';
-  const server = /^\s*Server\s*=\s*(\S+)/m;
+  const server = /^[^\w#\n]*Server\s*=\s*(\S+)/m;
   const present = server.exec((await readText(path)) ?? '')?.[1] ?? '';
   const [base = '', layout = '$repo/os/$arch'] = (setup.host ?? present).split(/(\$.*)/);
   const host = setup.host === undefined ? undefined : base;

@@ -66,7 +66,9 @@ export const go: Client = async (setup) => {
 export const hf: Client = async (setup) => {
   const path = setup.file ?? join(homedir(), '.profile');
   const hub = await registryOf(setup, 'hf', async () => {
-    const inFile = /^export HF_ENDPOINT=([^\s"'$]+)$/m.exec((await readText(path)) ?? '')?.[1];
+    const inFile = /^[^#\n]*\bHF_ENDPOINT=["']?(http[^\s"'$]+)/m.exec(
+      (await readText(path)) ?? '',
+    )?.[1];
     return process.env.HF_ENDPOINT || inFile || HUGGING_FACE;
   });
   const lines = [`export HF_ENDPOINT=${viaAgent(setup, 'hf', hub)}`, 'export HF_HUB_DISABLE_XET=1'];
