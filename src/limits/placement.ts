@@ -1,1 +1,23 @@
-export {};
+/** Held parts compared for each eviction. The least valuable of 48 is in the lowest 2% on average. */
+export const PLACEMENT_SAMPLE_PARTS = 48;
+
+/** To make room for a large part, the sample grows until it holds this many times the room. */
+export const PLACEMENT_SAMPLE_SURPLUS = 24;
+
+/** Past this many parts a sample settles for twice the room, which bounds the time it takes. */
+export const PLACEMENT_SAMPLE_LARGE_PARTS = 1024;
+
+/** A log line is a few hundred characters. A longer one means that the file is not a log. */
+export const TRACE_MAX_LINE_CHARACTERS = 65_536;
+
+/** No download is this large, so a larger size is in the wrong column or unit. */
+export const TRACE_MAX_OBJECT_BYTES = 2 ** 40;
+
+/** A replay keeps 16 bytes a request in memory, and takes about 15 µs for each. */
+export const SIMULATE_CACHE_MAX_REQUESTS = 50_000_000;
+
+/** Each distinct object or segment costs about 600 bytes: its name, its id and its ranks. */
+export const SIMULATE_CACHE_MAX_PARTS = 2_000_000;
+
+/** Far above any group. Ranking one part takes time in proportion. */
+export const SIMULATE_CACHE_MAX_NODES = 1000;

@@ -33,6 +33,24 @@ export interface PlacementOptions {
   rateEntries: number;
   /** Whether a neighbouring group holds the part too, which makes a copy here worth less. */
   heldNearby?: (id: string) => boolean;
-  /** Throws if unreadable. */
+  /**
+   * Whether this member is asked first for the part. Later winners see only what others declined,
+   * so the two kinds of request are learnt apart. Called for parts not held. Default: always.
+   */
+  isFirstWinner?: (id: string) => boolean;
+  /** Throws if unreadable, and a `NewerSnapshotError` if a later release wrote it. */
   saved?: Uint8Array;
+}
+
+/** The order in which a policy gives parts up, and its test for newcomers. Parts are table slots. */
+export interface Policy {
+  /** Called once the request is in the demand model. */
+  noteRequest(slot: number): void;
+  /** Called before the table changes the size. */
+  noteSize(slot: number, size: number): void;
+  forget(slot: number): void;
+  /** What a byte of the part is worth. The lowest goes first. */
+  worth(slot: number): number;
+  /** `discount` scales the newcomer's worth. */
+  outranks(slot: number, size: number, victimWorth: number, discount: number): boolean;
 }
