@@ -10,8 +10,8 @@ export const BROKER_SUBSCRIPTIONS_PER_CLIENT = 1024;
 /** The same for monitors and microcontrollers. Home Assistant alone takes about 70. */
 export const BROKER_SUBSCRIPTIONS_PER_GUEST = 256;
 export const BROKER_FILTER_CHARS = 256;
-/** Unsent bytes for one client. One that reads more slowly is cut off, so it stalls nobody. */
-export const BROKER_BACKLOG_BYTES = 256 * 1024;
+/** Unsent bytes for one client: all that is retained. A slower one is cut off, and stalls nobody. */
+export const BROKER_BACKLOG_BYTES = 2 * 1024 * 1024;
 /** Unsent bytes for all clients together. Past it, the one furthest behind is cut off. */
 export const BROKER_TOTAL_BACKLOG_BYTES = 4 * 1024 * 1024;
 /** Retained messages: those of some 400 agents. The longest unchanged go first. */

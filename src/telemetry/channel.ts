@@ -1,6 +1,6 @@
 import { messageOf } from '../base/errors.ts';
 import type { Context } from '../context.ts';
-import type { Group } from '../group/types.ts';
+import type { Group, Member } from '../group/types.ts';
 import { BROKER_PACKET_BYTES } from '../limits.ts';
 import { loginOf } from './broker/access.ts';
 import { BrokerHost } from './broker/host.ts';
@@ -11,7 +11,7 @@ import type { BrokerStatus } from './status-types.ts';
 import { communityRoot, matchesFilter, type TopicKind, topicName } from './topics.ts';
 import type { MqttMessageHandler } from './types.ts';
 
-export type MemberMessageHandler = (memberId: string, payload: Buffer) => void;
+export type MemberMessageHandler = (member: Member, payload: Buffer) => void;
 
 /** This agent's topics on whichever broker serves it now. */
 export class Channel {
@@ -127,7 +127,7 @@ export class Channel {
     for (const member of this.group.view().members) {
       if (member.id === this.context.identity.id) continue;
       for (const [kind, handler] of this.memberHandlers) {
-        this.memberTopics.set(this.topic(kind, member), (payload) => handler(member.id, payload));
+        this.memberTopics.set(this.topic(kind, member), (payload) => handler(member, payload));
       }
     }
     const filters = this.subscriptions.map(({ filter }) => filter);

@@ -1,9 +1,12 @@
 import * as v from 'valibot';
-import { HttpError, messageOf } from '../base/errors.ts';
+import { messageOf } from '../base/errors.ts';
 import type { Context, Stoppable } from '../context.ts';
+import { startDashboard } from '../dashboard/index.ts';
 import { Channel } from './channel.ts';
 import { externalEndpoint } from './endpoint.ts';
+import { HomeAssistant } from './home-assistant.ts';
 import { LoadReporter } from './load-reporter.ts';
+import { offerMonitoring } from './monitoring.ts';
 import { StatePublisher } from './state-publisher.ts';
 import { StatusSource, type TelemetryParts } from './status.ts';
 import type { Telemetry } from './types.ts';
@@ -20,18 +23,24 @@ export async function startTelemetry(
     broker: { ...channel.status(), refusedReports: reporter.refused },
   }));
   const state = new StatePublisher(channel, status);
-  channel.onConnect(() => state.publish('now'));
   control.handle('status', v.unknown(), () => status.read(true));
-  parts.gateway.mount('_', (request, response) => {
-    if (request.url !== '/_/status') throw new HttpError(404, 'no such page');
-    response.setHeader('content-type', 'application/json').end(JSON.stringify(status.read()));
-  });
+  offerMonitoring(context, parts, channel);
+  const prefix = config.mqtt.discovery_prefix;
+  const homeAssistant = prefix
+    ? new HomeAssistant(prefix, channel, status, () => state.publish('now'))
+    : undefined;
+  channel.onConnect(() => state.publish('now'));
+  const dashboard = startDashboard(context, { ...parts, channel, status });
+  reporter.listeners.push(({ agentId, load }) => dashboard.history.note(agentId, load));
 
   await channel.start();
   const timer = setInterval(() => {
     try {
       reporter.runPeriod();
+      homeAssistant?.announceNewSensors();
       state.publish('if changed');
+      dashboard.history.note(context.identity.id, reporter.load);
+      dashboard.history.advance();
     } catch (error) {
       log.error(`the load report failed: ${messageOf(error)}`);
     }
@@ -50,6 +59,8 @@ export async function startTelemetry(
     publish: (topic, payload) => void channel.link.publish(topic, payload),
     async stop() {
       clearInterval(timer);
+      homeAssistant?.stop();
+      dashboard.stop();
       await channel.stop();
     },
   };

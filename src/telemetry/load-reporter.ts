@@ -35,7 +35,7 @@ export class LoadReporter {
       periodMs: config.load.period,
       makeNonce: () => randomBytes(9).toString('base64'),
     });
-    channel.watchMembers('load', (_memberId, payload) => this.receive(payload));
+    channel.watchMembers('load', (_member, payload) => this.receive(payload));
     channel.onConnect(() => this.reports.speakUp());
   }
 

@@ -1,6 +1,9 @@
 import type { Traffic } from '../cache/types.ts';
 import type { DeviceLoad } from './types.ts';
 
+/** So little CPU is the agent's own timers. Leaving it out lets an idle agent's reports repeat. */
+const HOUSEKEEPING_CPU = 0.02;
+
 /** Running totals at one moment of a monotonic clock. */
 export interface Sample {
   atMs: number;
@@ -44,7 +47,7 @@ export function loadBetween(
   const utilization = Math.max(
     requestsPerSecond / capacity.requestsPerSecond,
     bytesPerSecond / capacity.bytesPerSecond,
-    cpu,
+    cpu < HOUSEKEEPING_CPU ? 0 : cpu,
   );
   return {
     requestsPerSecond: rounded(requestsPerSecond),

@@ -4,6 +4,7 @@ import type { Context } from '../context.ts';
 import type { Gateway } from '../gateway/types.ts';
 import type { Group, Member } from '../group/types.ts';
 import type { Origin } from '../origin/types.ts';
+import type { Peers } from '../peer/types.ts';
 import { urlOf } from './endpoint.ts';
 import { sumOf } from './meter.ts';
 import type { BrokerStatus, MemberStatus, Status } from './status-types.ts';
@@ -11,6 +12,7 @@ import type { DeviceLoad } from './types.ts';
 
 export interface TelemetryParts {
   group: Group;
+  peers: Peers;
   holdings: Holdings;
   traffic: Traffic;
   origin: Origin;

@@ -1,0 +1,52 @@
+import { formatBytes } from '../../base/format.ts';
+import type { Tier } from '../../cache/types.ts';
+import type { DeviceState } from '../../telemetry/device-state.ts';
+import type { Overview } from '../types.ts';
+import { type Child, html, table } from './dom.ts';
+import { count, percent } from './words.ts';
+
+const TIERS: [Tier, string][] = [
+  ['ram', 'RAM'],
+  ['disk', 'Disk'],
+  ['group', 'Group'],
+  ['community', 'Other groups'],
+  ['collapsed', 'Shared download'],
+  ['origin', 'Origin'],
+];
+
+export function savings({ devices }: Overview): Child[] {
+  const total = (read: (state: DeviceState) => number): number =>
+    devices.reduce((sum, { state }) => sum + (state ? read(state) : 0), 0);
+  const tiers = TIERS.map(([tier, label]) => ({
+    tier,
+    label,
+    bytes: total(({ traffic }) => traffic.bytes[tier]),
+    requests: total(({ traffic }) => traffic.requests[tier]),
+  }));
+  const saved = total((state) => state.savedBytes);
+  const sent = tiers.reduce((sum, { bytes }) => sum + bytes, 0);
+  const [amount, unit] = formatBytes(saved).split(' ');
+  const slices = tiers
+    .filter(({ bytes }) => bytes > 0)
+    .map(({ tier, bytes }) => {
+      const slice = html('span', tier);
+      slice.style.flexGrow = `${bytes}`;
+      return slice;
+    });
+  const rows = tiers.map(({ tier, label, requests, bytes }) => [
+    html('span', `key ${tier}`, label),
+    count(requests),
+    formatBytes(bytes),
+    percent(bytes / Math.max(1, sent)),
+  ]);
+  const summary =
+    sent > 0
+      ? `${percent(saved / sent)} of the ${formatBytes(sent)} that this group's clients received`
+      : 'Nothing has been asked for yet. Set up a client below.';
+  return [
+    html('p', 'figure', amount, ' ', html('small', '', unit)),
+    html('p', 'muted', summary),
+    html('div', 'stack', ...slices),
+    table(['Served from', 'Requests', 'Bytes', 'Share'], rows),
+  ];
+}

@@ -1,0 +1,91 @@
+import { parseState } from './device-state.ts';
+import type { Status } from './status-types.ts';
+
+type Labels = Record<string, string>;
+type Series = [Labels, number];
+/** A name that ends in `_total` is a counter. An undefined value leaves the metric out. */
+type Metric = [name: string, help: string, value: number | boolean | Series[] | undefined];
+
+/** Prometheus's text format, version 0.0.4. */
+export function renderMetrics(status: Status, eventCounts: ReadonlyMap<string, number>): string {
+  const events = labelled('type', Object.fromEntries(eventCounts));
+  return [
+    ...agentMetrics(status),
+    ...trafficMetrics(status),
+    ...deviceMetrics(status),
+    ['events_total', 'Events, by type.', events] satisfies Metric,
+  ]
+    .map(render)
+    .join('');
+}
+
+function agentMetrics(status: Status): Metric[] {
+  const { name, id, community, version, group, broker } = status;
+  const roles = ['newborn', 'parent', 'child'].map(
+    (role): Series => [{ role }, Number(role === status.role)],
+  );
+  return [
+    ['info', 'Names this agent.', [[{ name, id, community, version }, 1]]],
+    ['uptime_seconds', 'Time since the agent started.', status.uptimeSeconds],
+    ['role', 'Is 1 for the role that the agent has in its group.', roles],
+    ['group_members', 'Live members of the group, this one included.', group.members.length],
+    ['other_groups', 'Other groups that the agent knows of.', group.otherParents.length],
+    ['broker_connected', 'Is 1 while the MQTT broker is reached.', broker.connected],
+    ['broker_queued_events', 'Events that wait for the broker.', broker.queuedEvents],
+    ['broker_dropped_events_total', 'Events lost to a full queue.', broker.droppedEvents],
+    ['refused_reports_total', 'Forged, replayed or newer load reports.', broker.refusedReports],
+  ];
+}
+
+function trafficMetrics({ traffic, origin, savedBytes }: Status): Metric[] {
+  return [
+    ['requests_total', 'Answers to clients, by source.', labelled('tier', traffic.requests)],
+    ['served_bytes_total', 'Bytes sent to clients, by source.', labelled('tier', traffic.bytes)],
+    ['saved_bytes_total', 'Bytes sent to clients that did not cross the uplink.', savedBytes],
+    ['peer_requests_total', 'Requests served to other agents.', traffic.peerRequests],
+    ['peer_bytes_total', 'Bytes sent to other agents.', traffic.peerBytes],
+    ['origin_requests_total', 'Requests sent to origins.', origin.requests],
+    ['origin_bytes_total', 'Bytes received from origins.', origin.bytes],
+  ];
+}
+
+function deviceMetrics(status: Status): Metric[] {
+  const { store, load } = status;
+  const board = parseState(JSON.stringify(status))?.board;
+  return [
+    ['store_items', 'Items on disk.', store.items],
+    ['store_bytes', 'Disk in use.', store.bytes],
+    ['store_capacity_bytes', 'Disk that the cache may use.', store.capacityBytes],
+    ['store_ram_bytes', 'Size of the RAM tier.', store.ramBytes],
+    ['store_written_bytes_total', 'Bytes written to disk.', store.writtenBytes],
+    ['store_fault', 'Is 1 while the disk cannot be written.', store.fault !== undefined],
+    ['utilization_ratio', 'The largest share of any capacity in use.', load.utilization],
+    ['cpu_ratio', 'Share of one core used in the last period.', load.cpu],
+    ['resident_memory_bytes', 'Resident memory.', load.memoryBytes],
+    ['board_temperature_celsius', "The board's temperature.", board?.temperatureC],
+    ['board_throttled', 'Is 1 while the board is throttled.', board?.throttled],
+    ['board_under_voltage', 'Is 1 while the supply is too weak.', board?.underVoltage],
+  ];
+}
+
+function labelled(label: string, counts: Record<string, number>): Series[] {
+  return Object.entries(counts).map(([value, count]) => [{ [label]: value }, count]);
+}
+
+function render([shortName, help, value]: Metric): string {
+  if (value === undefined) return '';
+  const name = `mashcache_${shortName}`;
+  const series: Series[] = Array.isArray(value) ? value : [[{}, Number(value)]];
+  return [
+    `# HELP ${name} ${help}\n`,
+    `# TYPE ${name} ${name.endsWith('_total') ? 'counter' : 'gauge'}\n`,
+    ...series.map(([labels, amount]) => `${name}${renderLabels(labels)} ${amount}\n`),
+  ].join('');
+}
+
+function renderLabels(labels: Labels): string {
+  const pairs = Object.entries(labels).map(
+    ([label, value]) => `${label}="${value.replace(/[\\"]/g, '\\$&').replaceAll('\n', '\\n')}"`,
+  );
+  return pairs.length > 0 ? `{${pairs.join(',')}}` : '';
+}
