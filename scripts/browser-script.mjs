@@ -33,6 +33,8 @@ export const browserScript = {
   vitest: {
     name: 'browser-script',
     enforce: 'pre',
+    // Vitest empties style sheets unless told otherwise, even those imported as text.
+    config: () => ({ test: { css: true } }),
     async load(id) {
       if (!id.endsWith(SUFFIX)) return undefined;
       return `export default ${JSON.stringify(await bundle(id.replace(SUFFIX, '')))};`;
