@@ -35,7 +35,6 @@ export async function startGateway(
   const { config, identity, log } = context;
   const machine = new ThisMachine();
   const admission = new Admission(config.clients, machine);
-  const upstreams = readUpstreams(config.upstreams);
   const server = createServer({
     maxHeaderSize: GATEWAY_MAX_HEAD_BYTES,
     headersTimeout: GATEWAY_HEAD_TIMEOUT_MS,
@@ -46,7 +45,7 @@ export async function startGateway(
   });
   server.timeout = config.clients.timeout;
   const listening = await listen(server, config.listen);
-  const routes = new Routes(upstreams, parts.sources);
+  const routes = new Routes(readUpstreams(config.upstreams), parts.sources);
   const dispatcher = new Dispatcher(identity, parts, routes, new OwnAddress(listening, machine));
   const reception = new Reception(context, admission, dispatcher, parts);
   server
@@ -60,8 +59,6 @@ export async function startGateway(
     host: config.listen.host,
     port: listening.port,
     mount(name, handler) {
-      if (upstreams.has(name))
-        log.warn(`/${name}/ is a built-in route and hides the upstream "${name}"`);
       dispatcher.mounts.set(name, handler);
     },
     async stop() {
@@ -73,12 +70,11 @@ export async function startGateway(
 }
 
 async function listen(server: Server, wanted: Endpoint): Promise<Endpoint> {
-  const host = wanted.host.replace(/^\[(.*)\]$/, '$1');
   try {
-    await once(server.listen(wanted.port, host), 'listening');
+    await once(server.listen(wanted.port, wanted.host), 'listening');
   } catch (error) {
     const advice = LISTEN_ADVICE[codeOf(error) ?? ''] ?? messageOf(error);
-    throw new UserError(`cannot listen on ${authorityOf({ host, port: wanted.port })}: ${advice}`);
+    throw new UserError(`cannot listen on ${authorityOf(wanted)}: ${advice}`);
   }
   const { address, port } = server.address() as AddressInfo;
   return { host: address, port };
@@ -154,7 +150,7 @@ class Reception {
   private fail(request: IncomingMessage, response: ServerResponse, error: unknown): void {
     const { log, identity } = this.context;
     log.debug(
-      `${request.method} ${request.url?.replace(/\?.*|(?<=\/\/)[^/]*@/g, '')}: ${messageOf(error)}`,
+      `${request.method} ${request.url?.replace(/\?.*|(?<=\/\/|^\/https?\/)[^/]*@/g, '')}: ${messageOf(error)}`,
     );
     if (!request.socket.destroyed)
       sendError(request, response, this.asHttpError(error), identity.name);

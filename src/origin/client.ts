@@ -34,7 +34,7 @@ interface Surroundings {
   lookup?: Lookup;
 }
 
-/** Throws a UserError if an upstream or a setting under `origins` is wrong. */
+/** Throws a UserError if a setting under `origins` is wrong. */
 export function createOrigin(
   context: Context,
   surroundings: Surroundings = {},

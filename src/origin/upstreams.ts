@@ -1,5 +1,5 @@
 import { unescape as percentDecode } from 'node:querystring';
-import { HttpError, UserError } from '../base/errors.ts';
+import { HttpError } from '../base/errors.ts';
 import { parseHttpUrl } from './addresses.ts';
 
 export const ROOT_UPSTREAM = '/';
@@ -21,20 +21,11 @@ export function takeBasicCredentials(url: URL): string | undefined {
   return `Basic ${Buffer.from(pair).toString('base64')}`;
 }
 
-/** By name. Errors never quote the URL, which may hold a password. */
+/** By name, from the config's `upstreams`. */
 export function readUpstreams(configured: Record<string, string>): Map<string, Upstream> {
   const upstreams = new Map<string, Upstream>();
   for (const [name, typed] of Object.entries(configured)) {
-    if (name !== ROOT_UPSTREAM && (name === '_' || !/^\w[\w.~-]*$/.test(name))) {
-      throw new UserError(
-        `"${name}" cannot name an upstream: use letters, digits, dots and dashes, or / for the root`,
-        2,
-      );
-    }
-    const url = parseHttpUrl(typed);
-    if (!url || /[?#]/.test(url.href)) {
-      throw new UserError(`upstream "${name}" must be an http:// or https:// URL with no query`, 2);
-    }
+    const url = new URL(typed);
     const authorization = takeBasicCredentials(url);
     upstreams.set(name, { url, base: url.href.replace(/\/?$/, '/'), authorization });
   }

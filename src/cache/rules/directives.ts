@@ -8,8 +8,8 @@ const NONE: Directives = new Map();
 const PRAGMA_NO_CACHE: Directives = new Map([['no-cache', '']]);
 
 /** One member of a list: commas inside a quoted string do not end it. */
-const MEMBER = /(?:"(?:[^"\\]|\\.)*"|[^,])+/g;
-const STRUCTURED_MEMBER = /^[a-z*][a-z\d_.*-]*(=("[^"]*"|[\w*?:/.+=-]+))?(;.*)?$/;
+const MEMBER = /(?:"(?:[^"\\]|\\.)*"?|[^,])+/g;
+const STRUCTURED_MEMBER = /^([a-z*][a-z\d_.*-]*)(?:=("[^"]*"|[\w*?:/.+=-]+))?(?:;.*)?$/;
 const NUMERIC = new Set(['max-age', 's-maxage', 'stale-while-revalidate', 'stale-if-error']);
 
 function membersOf(text: string): string[] {
@@ -36,8 +36,8 @@ export function parseCacheControl(text: string): Directives {
 function parseTargeted(text: string): Directives | undefined {
   const directives = new Map<string, string>();
   for (const member of membersOf(text)) {
-    if (!STRUCTURED_MEMBER.test(member)) return undefined;
-    const [name, argument] = splitMember(member.replace(/;[^"]*$/, ''));
+    const [, name, argument = ''] = STRUCTURED_MEMBER.exec(member) ?? [];
+    if (name === undefined) return undefined;
     if (NUMERIC.has(name) && !/^\d+$/.test(argument)) return undefined;
     if (argument !== '?0')
       directives.set(name, argument === '?1' ? '' : argument.replaceAll('"', ''));

@@ -1,0 +1,114 @@
+import fc from 'fast-check';
+import { expect, it } from 'vitest';
+import { HttpError } from '../../src/base/errors.ts';
+import * as rules from '../../src/cache/rules/index.ts';
+import { selectSpans } from '../../src/gateway/ranges.ts';
+import { Routes } from '../../src/gateway/routes.ts';
+import { tokenUrlOf } from '../../src/origin/bearer.ts';
+import { parseHostPattern } from '../../src/origin/host-patterns.ts';
+import { readUpstreams } from '../../src/origin/upstreams.ts';
+
+const options = { numRuns: Number(process.env.FUZZ_RUNS ?? 200), seed: 9111 };
+const check = (...parts) => fc.assert(fc.property(...parts), options);
+/** Text made of pieces that mean something to a parser, and of noise. */
+const soup = (...pieces) =>
+  fc
+    .array(
+      fc.oneof({ weight: 6, arbitrary: fc.constantFrom(...pieces) }, fc.string({ maxLength: 3 })),
+    )
+    .map((parts) => parts.join(''));
+
+it('spans lie within the body and never add up to more', () => {
+  check(soup('0', '7', '99', '9'.repeat(400), '-', '-', ',', ' '), fc.nat(200), (text, length) => {
+    const spans = selectSpans(`bytes=${text}`, length) ?? [];
+    expect(spans.every(({ start, end }) => start >= 0 && start < end && end <= length)).toBe(true);
+    expect(spans.reduce((sum, { start, end }) => sum + end - start, 0)).toBeLessThanOrEqual(length);
+  });
+});
+
+it('no path leads out of its upstream', () => {
+  const upstreams = readUpstreams({ up: 'https://example.org/pub' });
+  const routes = new Routes(upstreams, { routeNames: new Set() });
+  check(soup('/', '..', '.', '%2e', '%2f', '%5c', '\\', '@', '?', '#', '\t', 'a'), (text) => {
+    let url: URL;
+    try {
+      url = new URL(routes.find(`/up/${text}`).url);
+    } catch (error) {
+      expect(error).toBeInstanceOf(HttpError);
+      return;
+    }
+    const decoded = url.pathname.replace(/%2f|%5c/gi, '/');
+    expect(new URL(url.origin + decoded).href).toMatch(/^https:\/\/example\.org\/pub(\/|$)/);
+  });
+});
+
+const directives = soup(
+  'max-age',
+  's-maxage',
+  'no-cache',
+  'max-stale',
+  'public',
+  '=',
+  '"',
+  '\\',
+  ', ',
+  '60',
+  '-',
+);
+
+it('any headers give an age and a lifetime that are numbers', () => {
+  const names = fc.constantFrom(
+    'cache-control',
+    'cdn-cache-control',
+    'age',
+    'date',
+    'expires',
+    'last-modified',
+  );
+  const values = fc.oneof(
+    directives,
+    fc.date({ noInvalidDate: true }).map((date) => date.toUTCString()),
+  );
+  check(fc.dictionary(names, values), (headers) => {
+    expect(rules.lifetimeSeconds({ status: 200, headers }, {})).toBeGreaterThanOrEqual(0);
+    expect(rules.initialAgeSeconds(headers, 0, 1e12)).toBeGreaterThanOrEqual(0);
+  });
+});
+
+it('no-store and must-revalidate hold whatever follows them, and whatever the client asks', () => {
+  check(directives, directives, (given, asked) => {
+    const request = { url: '', headers: { 'cache-control': asked }, policy: {} };
+    const stored = (first) => ({
+      status: 200,
+      headers: { etag: '"a"', 'cache-control': `${first}, ${given}` },
+    });
+    expect(rules.whyNotStorable(request, stored('no-store'))).toBe('no-store');
+    expect(rules.reuse(request, stored('must-revalidate'), 2 ** 32)).toBe('validate');
+    expect(rules.mayServeStale(request, stored('must-revalidate'), 2 ** 32, 'unreachable')).toBe(
+      false,
+    );
+  });
+});
+
+it('dates survive a round trip', () => {
+  check(fc.nat(2 ** 33), (seconds) => {
+    expect(rules.parseHttpDate(new Date(seconds * 1000).toUTCString())).toBe(seconds);
+  });
+});
+
+it('a challenge gives an HTTP URL or nothing', () => {
+  check(soup('realm=', 'scope=', '"', ',', 'file:', 'https://a', '/', ' '), (text) => {
+    const url = tokenUrlOf(`Bearer ${text}`, new URL('https://example.org/v2/'));
+    expect(url?.protocol ?? 'https:').toMatch(/^https?:$/);
+  });
+});
+
+it('a host pattern is one name, one network or nothing', () => {
+  check(
+    soup('10.0.0.1', '::', 'fd00', '/', '8', ':', '[', ']', '*', '.', '%', 'http://'),
+    (text) => {
+      const pattern = parseHostPattern(text) ?? { name: 'none' };
+      expect([pattern.name, pattern.network].filter((each) => each !== undefined)).toHaveLength(1);
+    },
+  );
+});
