@@ -14,8 +14,16 @@ function exitCodeFor(error: unknown): number {
 process.stdout.on('error', (error) => process.exit(codeOf(error) === 'EPIPE' ? 0 : 1));
 process.stderr.on('error', () => undefined);
 
+// Node's own report would quote a whole line of the bundle.
+process.on('uncaughtException', (error) => {
+  process.stderr.write(`mashcache: internal error: ${error?.stack ?? error}\n`);
+  process.exit(1);
+});
+
 const cli = createCli();
 addCommands(cli);
 cli.program.parseAsync().catch((error) => {
-  process.exitCode = exitCodeFor(error);
+  const code = exitCodeFor(error);
+  // A part that failed half-way may have left a socket open, so do not wait for the loop to drain.
+  process.stdout.write('', () => process.exit(code));
 });

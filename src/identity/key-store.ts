@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import * as v from 'valibot';
 import { formatKey, parseKey } from './key-text.ts';
 import { communityKeysOf, type KeyMaterial } from './keys.ts';
-import { DamagedStateError, readState, writeState } from './state-file.ts';
+import { DamagedStateError, readState, writePrivately, writeState } from './state-file.ts';
 
 export interface StoredKey {
   key: KeyMaterial;
@@ -59,8 +59,8 @@ export async function adoptKey(dataDir: string, offered: KeyMaterial): Promise<K
   if (stored && formatKey(stored.key) === formatKey(key)) return { ...change, changed: false };
   let savedAdminKey: string | undefined;
   if (stored?.key.adminSeed && !hasSameAdmin) {
-    savedAdminKey = join(dataDir, `admin-key-${communityOf(stored.key)}.json`);
-    await writeState(savedAdminKey, { key: formatKey(stored.key) });
+    savedAdminKey = join(dataDir, `admin-key-${communityOf(stored.key)}.txt`);
+    await writePrivately(savedAdminKey, formatKey(stored.key));
   }
   const retired = hasSameAdmin ? (stored?.retired ?? []) : [];
   await writeKey(dataDir, { key, retired: retired.filter((name) => name !== change.community) });

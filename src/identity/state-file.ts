@@ -54,11 +54,15 @@ export async function readState<State>(
   throw new UserError(`${path} was written by a newer mashcache; upgrade this one`);
 }
 
-export async function writeState(path: string, state: object): Promise<void> {
+export function writeState(path: string, state: object): Promise<void> {
+  return writePrivately(path, JSON.stringify({ version: VERSION, ...state }, null, 2));
+}
+
+export async function writePrivately(path: string, text: string): Promise<void> {
   const folder = dirname(path);
   try {
     await makeFolder(folder);
-    await writeDurably(path, `${JSON.stringify({ version: VERSION, ...state }, null, 2)}\n`);
+    await writeDurably(path, `${text}\n`);
     // After `sudo mashcache join`, the service's own user must still be able to read it.
     const { uid, gid } = await stat(folder);
     if (process.getuid?.() === 0 && uid !== 0) await chown(path, uid, gid);

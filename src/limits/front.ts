@@ -16,3 +16,5 @@ export const INVITE_MAX_CHARACTERS = 4096;
 export const CONFIG_FILE_MAX_BYTES = 1024 * 1024;
 /** After SIGTERM the process ends by now, well before systemd would kill it. */
 export const SHUTDOWN_TIMEOUT_MS = 20_000;
+/** How long `join` waits for the agent to return: a Pi may have a large index to save and load. */
+export const RESTART_TIMEOUT_MS = 60_000;

@@ -1,0 +1,109 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import * as v from 'valibot';
+import { version } from '../package.json';
+import { runAgent } from './agent.ts';
+import type { Log } from './base/log.ts';
+import { describeConfig } from './config/describe.ts';
+import { fitDisk } from './config/fit-disk.ts';
+import type { LoadedConfig } from './config/load.ts';
+import type { Context, Stoppable } from './context.ts';
+import { handleMembershipCalls, KEY_CHANGED } from './identity/membership-calls.ts';
+import { openContext, standardErrorLog } from './open-context.ts';
+
+/** The answer to the control call `about`. */
+export interface About {
+  version: string;
+  name: string;
+  url: string;
+  token: string;
+  community: string;
+  isAdmin: boolean;
+}
+
+export interface SupervisedAgent extends Stoppable {
+  readonly url: string;
+  /** Resolves after `stop`. Rejects if the agent could not come back on a new key. */
+  readonly ended: Promise<void>;
+}
+
+interface Life extends Stoppable {
+  url: string;
+  keyChanged: Promise<void>;
+}
+
+/** Runs an agent, and starts it afresh whenever its key changes: every part derives from the key. */
+export async function superviseAgent(
+  loaded: LoadedConfig,
+  options: { key?: string; log?: Log },
+): Promise<SupervisedAgent> {
+  const log = options.log ?? standardErrorLog(loaded.config);
+  for (const warning of loaded.warnings) log.warn(warning);
+  const isKeyFixed = options.key !== undefined;
+  let life = await begin(loaded, log, isKeyFixed, options.key);
+  const { url } = life;
+  // Clients keep their address across a restart, even if the port was left to the system.
+  loaded.config.listen.port = Number(new URL(url).port || 80);
+
+  const stopping = trigger();
+  let isStopping = false;
+  const ended = (async (): Promise<void> => {
+    for (;;) {
+      await Promise.race([life.keyChanged, stopping.fired]);
+      // Lets the call that changed the key send its answer.
+      await nextTurn();
+      await life.stop();
+      if (isStopping) return;
+      log.info('The key has changed; restarting with the cache kept.');
+      life = await begin(loaded, log, isKeyFixed);
+    }
+  })();
+  ended.catch(() => undefined);
+  return {
+    url,
+    ended,
+    stop() {
+      isStopping = true;
+      stopping.fire();
+      return ended;
+    },
+  };
+}
+
+async function begin(
+  loaded: LoadedConfig,
+  log: Log,
+  isKeyFixed: boolean,
+  key?: string,
+): Promise<Life> {
+  const ready = trigger();
+  const keyChanged = trigger();
+  const context = await openContext(loaded.config, { key, log, ready: ready.fired });
+  try {
+    context.events.subscribe(({ type }) => type === KEY_CHANGED && keyChanged.fire());
+    await fitDisk(loaded);
+    const agent = await runAgent(context);
+    handleMembershipCalls(context, isKeyFixed);
+    context.control.handle('config', v.unknown(), () => describeConfig(loaded));
+    context.control.handle('about', v.unknown(), () => about(context, agent.url));
+    ready.fire();
+    const { name, keys } = context.identity;
+    log.info(`${name} is serving on ${agent.url} in community ${keys.community}`);
+    const stop = (): Promise<void> => agent.stop().finally(context.stop);
+    return { url: agent.url, keyChanged: keyChanged.fired, stop };
+  } catch (error) {
+    await context.stop();
+    throw error;
+  }
+}
+
+function about({ identity: { name, token, keys } }: Context, url: string): About {
+  return { version, name, url, token, community: keys.community, isAdmin: !!keys.adminPrivate };
+}
+
+function trigger(): { fired: Promise<void>; fire(): void } {
+  let fire = (): void => undefined;
+  const fired = new Promise<void>((resolve) => {
+    fire = resolve;
+  });
+  return { fired, fire };
+}
