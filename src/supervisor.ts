@@ -80,7 +80,7 @@ async function begin(
   const context = await openContext(loaded.config, { key, log, ready: ready.fired });
   try {
     context.events.subscribe(({ type }) => type === KEY_CHANGED && keyChanged.fire());
-    await fitDisk(loaded);
+    await fitDisk(loaded, { remember: true });
     const agent = await runAgent(context);
     handleMembershipCalls(context, isKeyFixed);
     context.control.handle('config', v.unknown(), () => describeConfig(loaded));

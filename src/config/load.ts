@@ -60,6 +60,11 @@ export function loadConfig(flags: ConfigFlags, environment: Environment): Loaded
   return { ...combine(assignments, environment), warnings };
 }
 
+/** The table that a file would need to say the same as these flags. */
+export function settingsOfFlags(flags: ConfigFlags): Record<string, unknown> {
+  return nest(lastOfEach(fromFlags(flags)).values());
+}
+
 function fromEnvironment(environment: Environment, warnings: string[]): Assignment[] {
   return Object.entries(environment).flatMap(([variable, typed]) => {
     const name = /^MASHCACHE_(?!KEY$|CONFIG$)(.+)/.exec(variable)?.[1];
@@ -107,11 +112,7 @@ function fromFlags(flags: ConfigFlags): Assignment[] {
 function combine(given: Assignment[], environment: Environment): Omit<LoadedConfig, 'warnings'> {
   const named = given.findLast(({ key }) => key.path === 'profile');
   const profiles = applyProfiles(v.parse(list, named?.value ?? []), named?.place ?? '');
-  const chosen = new Map<string, Assignment>();
-  for (const next of [...profiles.assignments, ...given]) {
-    const earlier = chosen.get(next.key.path);
-    chosen.set(next.key.path, earlier && next.key.isOpenTable ? mergeTables(earlier, next) : next);
-  }
+  const chosen = lastOfEach([...profiles.assignments, ...given]);
   const result = v.safeParse(configSchema, nest(chosen.values()));
   if (!result.success) {
     const [issue] = result.issues;
@@ -121,6 +122,15 @@ function combine(given: Assignment[], environment: Environment): Omit<LoadedConf
   config.profile = profiles.names;
   config.data_dir = resolve(expandHome(config.data_dir || defaultDataDir(environment)));
   return { config, chosen };
+}
+
+function lastOfEach(assignments: Assignment[]): Map<string, Assignment> {
+  const chosen = new Map<string, Assignment>();
+  for (const next of assignments) {
+    const earlier = chosen.get(next.key.path);
+    chosen.set(next.key.path, earlier && next.key.isOpenTable ? mergeTables(earlier, next) : next);
+  }
+  return chosen;
 }
 
 function mergeTables(earlier: Assignment, later: Assignment): Assignment {

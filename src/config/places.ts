@@ -18,8 +18,11 @@ function ownsService(): boolean {
 }
 
 export function defaultDataDir(environment: Environment): string {
-  if (ownsService()) return SERVICE_DATA_DIR;
-  return join(environment.XDG_STATE_HOME || join(homedir(), '.local/state'), 'mashcache');
+  return ownsService() ? SERVICE_DATA_DIR : userDataDir(environment, homedir());
+}
+
+export function userDataDir(environment: Environment, home: string): string {
+  return join(environment.XDG_STATE_HOME || join(home, '.local/state'), 'mashcache');
 }
 
 export function defaultConfigFile(environment: Environment): string | undefined {
