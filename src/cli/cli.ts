@@ -6,6 +6,9 @@ import { callAgent } from '../control/client.ts';
 import { print, progressBar, table } from './terminal.ts';
 import type { Cli } from './types.ts';
 
+/** For an option that may be repeated. */
+export const gather = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
 export function withExamples(command: Command, examples: string[]): Command {
   if (examples.length === 0) return command;
   const lines = examples.map((example) => `  ${example}`);
@@ -20,7 +23,6 @@ export function withFolderOptions(command: Command): Command {
 
 /** The flags of `run`, besides the two that find the folder. */
 export function withSettingOptions(command: Command): Command {
-  const gather = (value: string, earlier: string[] = []): string[] => [...earlier, value];
   return command
     .option('--profile <name>', `a preset, repeatable: ${PROFILE_NAMES.join(', ')}`, gather)
     .option('--name <name>', "this agent's name (default: the host name)")

@@ -114,7 +114,10 @@ function renderStatus(status: Status): string {
       'Load',
       `${load.requestsPerSecond.toFixed(1)} requests/s, ${formatBytes(load.bytesPerSecond)}/s, ${formatBytes(load.memoryBytes)} of RAM`,
     ],
-    ['Broker', `${broker.kind}, ${broker.connected ? 'connected' : (broker.error ?? 'connecting')}`],
+    [
+      'Broker',
+      `${broker.kind}, ${broker.connected ? 'connected' : (broker.error ?? 'connecting')}`,
+    ],
   ];
   const members = group.members.map(({ name, host, diskBytes }) => [
     name,

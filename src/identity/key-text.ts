@@ -5,17 +5,13 @@ import * as v from 'valibot';
 import { decodeCbor, encodeCbor } from '../base/cbor.ts';
 import { UserError } from '../base/errors.ts';
 import { INVITE_MAX_CHARACTERS, INVITE_MAX_SEEDS } from '../limits.ts';
-import { type KeyMaterial, publicOfSeed } from './keys.ts';
+import { bytesOfLength, type KeyMaterial, publicOfSeed } from './keys.ts';
 
 const VERSION = 1;
 const ALPHABET = 'abcdefghijklmnopqrstuvwxyz234567';
 const CHECK_BYTES = 4;
 
-const bytes32 = v.pipe(
-  v.instance(Uint8Array),
-  v.check((bytes) => bytes.length === 32),
-  v.transform((bytes) => Buffer.from(bytes)),
-);
+const bytes32 = bytesOfLength(32);
 const common = { s: bytes32, h: v.optional(v.array(v.string()), []) };
 const payloadSchema = v.union([
   v.object({ ...common, a: bytes32 }),

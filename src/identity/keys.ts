@@ -5,6 +5,7 @@ import {
   type KeyObject,
   randomBytes,
 } from 'node:crypto';
+import * as v from 'valibot';
 import type { CommunityKeys } from './types.ts';
 
 /** What a key or an invite carries. */
@@ -22,6 +23,14 @@ const DER_PREFIXES = {
   x25519: { pkcs8: '302e020100300506032b656e04220420', spki: '302a300506032b656e032100' },
 };
 type Curve = keyof typeof DER_PREFIXES;
+
+export function bytesOfLength(length: number): v.GenericSchema<unknown, Buffer> {
+  return v.pipe(
+    v.instance(Uint8Array),
+    v.check((bytes) => bytes.length === length),
+    v.transform((bytes) => Buffer.from(bytes)),
+  );
+}
 
 export function privateKeyOf(curve: Curve, raw: Uint8Array): KeyObject {
   const key = Buffer.concat([Buffer.from(DER_PREFIXES[curve].pkcs8, 'hex'), raw]);

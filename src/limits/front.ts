@@ -18,3 +18,19 @@ export const CONFIG_FILE_MAX_BYTES = 1024 * 1024;
 export const SHUTDOWN_TIMEOUT_MS = 20_000;
 /** How long `join` waits for the agent to return: a Pi may have a large index to save and load. */
 export const RESTART_TIMEOUT_MS = 60_000;
+/** A member has to flush the new key to an SD card before it answers. */
+export const REKEY_CALL_DEADLINE_MS = 10_000;
+/** Members that `rekey` talks to at once: each costs a TLS handshake. */
+export const REKEY_WIDTH = 16;
+/** Between taking a new key and restarting on it, so that the answer gets out first. */
+export const REKEY_LINGER_MS = 500;
+/** Written by `doctor` to time the disk: one segment. */
+export const DOCTOR_WRITE_BYTES = 8 * 1024 * 1024;
+/** Below this a fill waits for the card rather than for a typical uplink. */
+export const DOCTOR_SLOW_DISK_BYTES_PER_SECOND = 3_000_000;
+/** Free space under which the rest of the system starts to fail. */
+export const DOCTOR_LOW_SPACE_BYTES = 200 * 1024 * 1024;
+/** A clock further off than this gets ages and certificates wrong. */
+export const DOCTOR_CLOCK_SKEW_MS = 5 * 60_000;
+/** How long `doctor` waits for an origin. */
+export const DOCTOR_PROBE_TIMEOUT_MS = 10_000;

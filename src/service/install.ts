@@ -41,10 +41,16 @@ export async function installService(
   const hasConfig = existsSync(configFile);
   const settings = settingsOfFlags(flags);
   if (hasConfig && Object.keys(settings).length > 0) {
-    throw new UserError(`${configFile} exists: put the settings there, and run this without them`, 2);
+    throw new UserError(
+      `${configFile} exists: put the settings there, and run this without them`,
+      2,
+    );
   }
   // The service will not see this shell's environment, so it plays no part.
-  const { config, chosen } = loadConfig({ ...flags, config: hasConfig ? configFile : '/dev/null' }, {});
+  const { config, chosen } = loadConfig(
+    { ...flags, config: hasConfig ? configFile : '/dev/null' },
+    {},
+  );
   if (!chosen.has('data_dir')) config.data_dir = SERVICE_DATA_DIR;
   if ('data_dir' in settings) settings.data_dir = config.data_dir;
 
@@ -58,7 +64,8 @@ export async function installService(
   await prepareData(target, config, owner);
   if (!start) return;
   run('systemctl', `--root=${target.root}`, 'enable', 'mashcache.service');
-  if (!isBooted(target)) return target.say('systemd is not running here; it starts at the next boot.');
+  if (!isBooted(target))
+    return target.say('systemd is not running here; it starts at the next boot.');
   run('systemctl', 'daemon-reload');
   run('systemctl', 'restart', 'mashcache.service');
   target.say('Started. See "sudo mashcache status" and "journalctl -u mashcache".');
@@ -100,7 +107,12 @@ async function makeParents(path: string): Promise<void> {
   await mkdir(dirname(path), { recursive: true }).finally(() => process.umask(umask));
 }
 
-async function put(target: Target, path: string, content: string | Buffer, mode = 0o644): Promise<void> {
+async function put(
+  target: Target,
+  path: string,
+  content: string | Buffer,
+  mode = 0o644,
+): Promise<void> {
   const full = join(target.root, path);
   await makeParents(full);
   await writeDurably(full, content, mode);
@@ -161,6 +173,8 @@ async function inheritKey(target: Target, dataDir: string): Promise<void> {
     const stored = await readKey(folder).catch(() => undefined);
     if (!stored) continue;
     await adoptKey(dataDir, stored.key);
-    return target.say(`Took the key from ${folder}. Stop any agent that still runs on that folder.`);
+    return target.say(
+      `Took the key from ${folder}. Stop any agent that still runs on that folder.`,
+    );
   }
 }
