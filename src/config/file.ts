@@ -14,8 +14,13 @@ export function readConfigFile(path: string): Assignment[] {
     const line = lineOf(lines, key);
     return line === undefined ? path : `${path}:${line}`;
   };
-  return assignmentsOfTable(parseText(text, path), placeOf).map((assignment) => {
-    const { key, value } = assignment;
+  const assignments = assignmentsOfTable(parseText(text, path), placeOf);
+  return assignments.map((assignment) => {
+    const { key, value, place } = assignment;
+    // TOML itself refuses this only when the two are spelt alike.
+    if (!key.isOpenTable && assignments.find((other) => other.key === key) !== assignment) {
+      throw new UserError(`${place}: ${key.path} is set twice; remove one`, 2);
+    }
     if (!/(_dir|_file|\.ca)$/.test(key.path) || typeof value !== 'string' || !value) {
       return assignment;
     }
