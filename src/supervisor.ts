@@ -85,6 +85,7 @@ async function begin(
     handleMembershipCalls(context, isKeyFixed);
     context.control.handle('config', v.unknown(), () => describeConfig(loaded));
     context.control.handle('about', v.unknown(), () => about(context, agent.url));
+    context.control.handle('events', v.unknown(), () => context.events.recent);
     ready.fire();
     const { name, keys } = context.identity;
     log.info(`${name} is serving on ${agent.url} in community ${keys.community}`);

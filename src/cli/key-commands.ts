@@ -6,7 +6,7 @@ import { UserError } from '../base/errors.ts';
 import { loadConfig } from '../config/load.ts';
 import { decodeTypedText } from '../config/typed-text.ts';
 import { callAgent, NoAgentError, unlessStopped } from '../control/client.ts';
-import { makeInvite, ownAddresses } from '../identity/invite.ts';
+import { makeInvite, seedsOf } from '../identity/invite.ts';
 import { adoptKey, communityOf, type KeyChange, readKey } from '../identity/key-store.ts';
 import { formatKey, parseKey } from '../identity/key-text.ts';
 import { generateKey, type KeyMaterial } from '../identity/keys.ts';
@@ -68,7 +68,7 @@ async function inviteFor(command: Command, admin: boolean): Promise<string> {
   if (invite) return invite;
   const key = (await readKey(config.data_dir))?.key ?? keyOfEnvironment();
   if (!key) throw new NoAgentError(config.data_dir);
-  return makeInvite(key, ownAddresses(config.interface), admin);
+  return makeInvite(key, seedsOf(config), admin);
 }
 
 function keyOfEnvironment(): KeyMaterial | undefined {

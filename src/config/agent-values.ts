@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import * as v from 'valibot';
-import { size, text } from './values.ts';
+import { list, size, text } from './values.ts';
 
 const DEFAULT_HTTP_PORT = 3142;
 const BUILT_IN_ROUTES = ['_', 'http', 'https', 'ota', 'collections', 'v2'];
@@ -30,6 +30,14 @@ export const agentName = v.pipe(
     'must be letters, digits, dots, dashes or underscores, such as kitchen-pi',
   ),
   v.maxBytes(63, 'must be at most 63 bytes long'),
+);
+
+export const interfaceAddresses = v.pipe(
+  list,
+  v.check(
+    (addresses) => addresses.every((address) => isIP(address)),
+    'must be an IP address of this machine, such as 192.168.1.20; "ip -brief address" lists them',
+  ),
 );
 
 export const diskSize = v.pipe(

@@ -1,6 +1,12 @@
 import * as v from 'valibot';
 import { LOG_LEVELS } from '../base/log.ts';
-import { agentName, diskSize, listenAddress, upstreams } from './agent-values.ts';
+import {
+  agentName,
+  diskSize,
+  interfaceAddresses,
+  listenAddress,
+  upstreams,
+} from './agent-values.ts';
 import * as cache from './sections/cache.ts';
 import * as collections from './sections/collections.ts';
 import * as firmware from './sections/firmware.ts';
@@ -18,7 +24,11 @@ export const configSchema = v.strictObject({
   name: setting(agentName, undefined, "This agent's name; the host name if unset"),
   data_dir: setting(text, '', 'Where the key, the identity and the cache are kept'),
   listen: setting(listenAddress, '0.0.0.0:3142', 'Where clients connect'),
-  interface: setting(list, [], 'Addresses on which to meet other agents; empty for all'),
+  interface: setting(
+    interfaceAddresses,
+    [],
+    'Addresses on which to meet other agents; empty for all',
+  ),
   disk: setting(diskSize, '2GiB', 'Disk to give the cache'),
   domain: setting(text, undefined, 'Failure domain, such as a building; the agent alone if unset'),
   log_level: setting(choice(LOG_LEVELS), 'info', 'The least serious messages to print'),

@@ -1,22 +1,26 @@
+import { isIPv4 } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { UserError } from '../base/errors.ts';
+import type { Config } from '../config/schema.ts';
 import { formatKey } from './key-text.ts';
 import type { KeyMaterial } from './keys.ts';
 
 const CONTAINER_LINKS = /^(docker|br-|virbr|veth[0-9a-f]{7}|cni|flannel|lxcbr|podman)/;
 
-/** This machine's addresses, as another machine could use them. */
-export function ownAddresses(chosen: readonly string[]): string[] {
-  return Object.entries(networkInterfaces()).flatMap(([name, addresses = []]) =>
-    addresses
-      .filter(({ family }) => family === 'IPv4')
-      .filter(({ address, internal }) =>
-        chosen.length > 0
-          ? chosen.includes(address) || chosen.includes(name)
-          : !internal && !CONTAINER_LINKS.test(name),
-      )
-      .map(({ address }) => address),
-  );
+const USUAL_PEER_PORT = 3143;
+
+/** Where a machine that multicast does not reach can find this one. */
+export function seedsOf(config: Config): string[] {
+  const outward = Object.entries(networkInterfaces())
+    .filter(([device]) => !CONTAINER_LINKS.test(device))
+    .flatMap(([, addresses = []]) => addresses)
+    .filter(({ internal, scopeid }) => !internal && !scopeid)
+    .map(({ address }) => address);
+  const ipv4 = outward.filter((address) => isIPv4(address));
+  const hosts = [config.interface, ipv4, outward].find(({ length }) => length > 0) ?? [];
+  const port = config.peer.port || USUAL_PEER_PORT;
+  if (port === USUAL_PEER_PORT) return hosts;
+  return hosts.map((host) => `${isIPv4(host) ? host : `[${host}]`}:${port}`);
 }
 
 export function makeInvite(key: KeyMaterial, seeds: string[], asAdmin: boolean): string {

@@ -1,7 +1,7 @@
 import * as v from 'valibot';
 import { UserError } from '../base/errors.ts';
 import type { Context } from '../context.ts';
-import { makeInvite, ownAddresses } from './invite.ts';
+import { makeInvite, seedsOf } from './invite.ts';
 import { adoptKey, communityOf, readKey } from './key-store.ts';
 import { parseKey } from './key-text.ts';
 
@@ -17,7 +17,7 @@ export function handleMembershipCalls(context: Context, isKeyFixed: boolean): vo
   control.handle('invite', v.object({ admin: v.boolean() }), async ({ admin }) => {
     const stored = await readKey(config.data_dir);
     if (!stored) throw new UserError(`the key has been deleted from ${config.data_dir}`);
-    return makeInvite(stored.key, ownAddresses(config.interface), admin);
+    return makeInvite(stored.key, seedsOf(config), admin);
   });
   control.handle('join', v.object({ invite: v.string() }), async ({ invite }) => {
     const key = parseKey(invite);

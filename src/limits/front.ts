@@ -34,3 +34,5 @@ export const DOCTOR_LOW_SPACE_BYTES = 200 * 1024 * 1024;
 export const DOCTOR_CLOCK_SKEW_MS = 5 * 60_000;
 /** How long `doctor` waits for an origin. */
 export const DOCTOR_PROBE_TIMEOUT_MS = 10_000;
+/** A step of the demo takes seconds; this allows for a Pi Zero 2 running all five agents. */
+export const DEMO_STEP_TIMEOUT_MS = 90_000;
