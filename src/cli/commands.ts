@@ -1,6 +1,37 @@
+import { withExamples } from './cli.ts';
+import { addDemoCommand } from './demo-command.ts';
+import { addInspectCommands } from './inspect-commands.ts';
 import { addKeyCommands } from './key-commands.ts';
+import { addRekeyCommand } from './rekey-command.ts';
+import { addRunCommand } from './run-command.ts';
+import { addServiceCommands } from './service-commands.ts';
+import { addSimulateCrowd } from './simulate-crowd.ts';
+import { addSourceCommands } from './source-commands.ts';
 import type { Cli } from './types.ts';
 
 export function addCommands(cli: Cli): void {
+  const { program } = cli;
+  program.commandsGroup('Start:');
+  addRunCommand(cli);
+  addServiceCommands(cli);
+  addSourceCommands(cli);
+  addDemoCommand(cli);
+
+  program.commandsGroup('Membership:');
   addKeyCommands(cli);
+  addRekeyCommand(cli);
+
+  program.commandsGroup('Look:');
+  addInspectCommands(cli);
+
+  program.commandsGroup('More:');
+  const simulate = program.command('simulate').description("run the agent's algorithms at scale");
+  addSimulateCrowd(simulate, cli);
+  program.helpCommand('help [command]', "show a command's options and examples");
+
+  withExamples(program, [
+    'mashcache run                 # on the first machine',
+    'mashcache invite              # there, in another terminal',
+    'mashcache join mash1...       # on the next machine, and then: mashcache run',
+  ]);
 }

@@ -103,6 +103,7 @@ function renderStatus(status: Status): string {
   const summary = [
     ['Agent', `${status.name} at ${status.url}, up ${formatDuration(status.uptimeSeconds * 1000)}`],
     ['Community', `${status.community}${others ? `, with ${plural(others, 'other group')}` : ''}`],
+    ['Dashboard', `${status.url}/_/ ("mashcache dashboard" adds the token that shows URLs)`],
     ['Role', status.role === 'child' ? `child of ${group.parent}` : status.role],
     [
       'Cache',

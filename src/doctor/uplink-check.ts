@@ -28,7 +28,7 @@ export async function probeOrigin(agentUrl: string, target: string, label: strin
     const asked = request(agentUrl, { method: 'OPTIONS', path: target, signal, agent: false });
     asked.on('error', () => undefined);
     const [response] = (await once(asked.end(), 'response')) as [IncomingMessage];
-    if (/\berror=/.test(String(response.headers['proxy-status']))) {
+    if (String(response.headers['cache-status']).endsWith('detail=error')) {
       const cause = (await collect(bodyOfStream(response), ERROR_TEXT_MAX_BYTES)).toString().trim();
       const fix = response.statusCode === 403 ? 'Add it to `origins.allow`.' : unreachable;
       return { finding: fail(`${label}: ${cause.replace(/^mashcache.*?: /, '')}`, fix) };
