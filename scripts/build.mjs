@@ -59,6 +59,5 @@ const [inputs] = await Promise.all([
   bundle('src/index.ts', 'dist/index.mjs'),
   copyFile(`${root}src/api.d.ts`, `${root}dist/index.d.ts`),
 ]);
-// The dashboard's script is bundled on its own, so its library is not among the inputs.
-const licences = await licencesOf(root, [...inputs, 'node_modules/uplot/']);
+const licences = await licencesOf(root, inputs);
 await writeFile(`${root}dist/THIRD-PARTY-LICENSES`, licences);

@@ -1,5 +1,6 @@
 import { withExamples } from './cli.ts';
 import { addDemoCommand } from './demo-command.ts';
+import { addGroupCommands } from './group-commands.ts';
 import { addInspectCommands } from './inspect-commands.ts';
 import { addKeyCommands } from './key-commands.ts';
 import { addRekeyCommand } from './rekey-command.ts';
@@ -23,6 +24,7 @@ export function addCommands(cli: Cli): void {
 
   program.commandsGroup('Look:');
   addInspectCommands(cli);
+  addGroupCommands(cli);
 
   program.commandsGroup('More:');
   const simulate = program.command('simulate').description("run the agent's algorithms at scale");
