@@ -101,7 +101,7 @@ test('a cached page in the same tab finds no token, and cannot read the agent', 
   onTestFinished(() => origin.stop());
   const agent = await startBundle({ name: 'attic', upstreams: { site: origin.url } });
   onTestFinished(async () => void (await agent.stop()));
-  const [link, token] = /http\S+#token=(\S+)/.exec((await agent.cli('status')).stdout);
+  const [link, token] = /http\S+#token=(\S+)/.exec((await agent.cli('dashboard')).stdout);
   const { page, shows } = await open(link);
   await shows('#devices', 'attic');
   expect(await page.textContent('#notices')).not.toContain('token');

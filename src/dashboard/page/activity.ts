@@ -13,7 +13,7 @@ export function hotItems({ hot, unlocked }: Overview): Child[] {
         'p',
         'muted hint',
         'To see URLs, open the link with a token that ',
-        html('code', '', 'mashcache status'),
+        html('code', '', 'mashcache dashboard'),
         ' prints.',
       ),
   ];
