@@ -124,7 +124,7 @@ function render({ surge, runs, policies }: Comparison, cli: Cli): string {
     'over       holders over a limit, once the surge is steady',
     "gini       inequality of the holders' requests; relative: of their nearness to a limit",
     'churn      copies made or released in a steady period',
-    'contracts  report periods after the surge until one copy is left (worst run)',
+    'contracts  report periods after the surge until the copies are as few as before (worst run)',
     'transfers  copies made of all items; calls: peer calls for each read from a peer',
   ].join('\n');
 }

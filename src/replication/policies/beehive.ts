@@ -78,11 +78,12 @@ function targetsOf(survey: Survey): Map<string, number> {
       return Math.min(cap, Math.ceil(nodes / BASE ** levelOf(place + 1, fractions, items)));
     });
   };
+  const budget = budgetOf(survey);
   let tooCostly = 0;
   let affordable = homeLevel(BASE, nodes) / (1 - items ** (alpha - 1));
   for (let round = 0; round < BISECTIONS; round++) {
     const hops = (tooCostly + affordable) / 2;
-    if (sumOf(copiesAt(hops), (copies) => copies - 1) <= budgetOf(survey)) affordable = hops;
+    if (sumOf(copiesAt(hops), (copies) => copies - 1) <= budget) affordable = hops;
     else tooCostly = hops;
   }
   const copies = copiesAt(affordable);

@@ -4,9 +4,18 @@ import { type Change, type Crowd, formatRate, type Survey } from '../crowd.ts';
 /** Popularity is noisy, so copies go only when the target is well under what there is. */
 const SHRINK_BELOW = 0.75;
 
-/** Extra copies to share out. Without a broker it covers only the members that were heard. */
-export function budgetOf({ settings, membersHeard }: Survey): number {
-  return Math.max(1, Math.floor(settings.budget * membersHeard));
+/**
+ * Extra copies to share out. Without a broker, other stewards spend unseen, so it covers only the
+ * members that were heard from or that read a hot part here.
+ */
+export function budgetOf({ settings, membersHeard, crowds }: Survey): number {
+  const involved = crowds
+    .filter(({ hot }) => hot.length > 0)
+    .map((crowd) => {
+      const readers = crowd.candidates().filter(({ demand, foreign }) => demand > 0 && !foreign);
+      return crowd.holders.length + readers.length;
+    });
+  return Math.max(1, Math.floor(settings.budget * Math.max(membersHeard, ...involved)));
 }
 
 /** Moves each crowd that this agent leads towards its number of copies, on the best ranks. */

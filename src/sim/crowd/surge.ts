@@ -50,8 +50,10 @@ export interface Outcome {
   /** Copies made or released in a period, as a share of the copies. */
   churn: number;
   copies: number;
-  /** Periods from the surge's end until one copy is left; null if more stayed. */
+  /** Periods from the surge's end until the copies are as few as before it; null if more stayed. */
   contractionPeriods: number | null;
+  /** More than one if the first winner is too weak even for the usual demand. */
+  copiesBefore: number;
   copiesLeft: number;
   /** For all items, over the whole run. */
   transfers: number;
@@ -84,6 +86,7 @@ export async function runSurge(contender: Contender, surge: Surge, seed: number)
     return periods;
   };
   await phase(PERIODS.before, surge.rate);
+  const copiesBefore = world.holders(item).length;
   const during = await phase(PERIODS.surge, surge.rate * surge.factor);
   const after = await phase(PERIODS.after, surge.rate);
   if (world.failures.length > 0) throw world.failures[0]?.error;
@@ -96,7 +99,8 @@ export async function runSurge(contender: Contender, surge: Surge, seed: number)
     relativeGini: mean(steady, (period) => period.relativeGini),
     churn: mean(steady, ({ changes, copies }) => changes / copies),
     copies: mean(steady, ({ copies }) => copies),
-    contractionPeriods: periodsUntil(after, ({ copies }) => copies === 1),
+    contractionPeriods: periodsUntil(after, ({ copies }) => copies <= copiesBefore),
+    copiesBefore,
     copiesLeft: world.holders(item).length,
     transfers: world.moves.filter(({ to }) => to).length,
     callsPerRead: world.reads.calls / Math.max(1, world.reads.remote),
@@ -115,6 +119,7 @@ export function combine(runs: Outcome[]): Outcome {
     churn: mean(runs, (run) => run.churn),
     copies: mean(runs, (run) => run.copies),
     contractionPeriods: worst(runs.map((run) => run.contractionPeriods)),
+    copiesBefore: mean(runs, (run) => run.copiesBefore),
     copiesLeft: mean(runs, (run) => run.copiesLeft),
     transfers: mean(runs, (run) => run.transfers),
     callsPerRead: mean(runs, (run) => run.callsPerRead),
