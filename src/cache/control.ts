@@ -1,6 +1,7 @@
 // The cache's answers to commands.
 import * as v from 'valibot';
 import type { Control } from '../control/types.ts';
+import { compilePattern } from '../group/search/pattern.ts';
 import type { Sources } from '../sources/types.ts';
 import type { Cache, Holdings, PartInfo } from './types.ts';
 
@@ -14,21 +15,12 @@ export function handleCacheCommands(
 
   const listing = v.object({ pattern: v.optional(v.string()), limit: v.number() });
   control.handle('ls', listing, async ({ pattern = '', limit }, { signal }) => {
+    const matches = compilePattern(pattern);
     const found: PartInfo[] = [];
     for await (const entry of holdings.entries()) {
       if (found.length >= limit || signal.aborted) break;
-      if (matchesPieces(entry.url.toLowerCase(), pattern.toLowerCase().split('*')))
-        found.push(entry);
+      if (matches(entry.url)) found.push(entry);
     }
     return found;
-  });
-}
-
-function matchesPieces(text: string, pieces: string[]): boolean {
-  let from = 0;
-  return pieces.every((piece) => {
-    const at = text.indexOf(piece, from);
-    from = at + piece.length;
-    return at >= 0;
   });
 }

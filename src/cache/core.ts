@@ -1,5 +1,7 @@
+import { LRUCache } from 'lru-cache';
 import type { Context, Stoppable } from '../context.ts';
 import type { Group, Neighbours } from '../group/types.ts';
+import { REPLICAS_NOTED } from '../limits.ts';
 import type { Origin } from '../origin/types.ts';
 import type { Peers } from '../peer/types.ts';
 import type { ReplicationHooks } from '../replication/types.ts';
@@ -25,6 +27,8 @@ export interface Core {
   peers: Peers;
   origin: Origin;
   traffic: Traffic;
+  /** Copies that replication made, and that no reader has asked for as a winner's since. */
+  replicas: LRUCache<string, true>;
 }
 
 /** The core, once the agent has a group to ask. */
@@ -55,6 +59,7 @@ export function createCore(
     peers,
     origin,
     traffic: { requests: { ...zeros }, bytes: { ...zeros }, peerRequests: 0, peerBytes: 0 },
+    replicas: new LRUCache({ max: REPLICAS_NOTED }),
     async stop() {
       fills.stop();
       downloads.stop();

@@ -61,6 +61,7 @@ export class OwnHoldings implements Holdings {
       const fill = fills.start(partId, '', true, () => remote.copy(holder, partId));
       (await fill.lead())?.close();
       await fill.done;
+      this.core.replicas.set(partId, true);
     } catch {
       return false;
     }
@@ -70,7 +71,7 @@ export class OwnHoldings implements Holdings {
   release(partId: string): boolean {
     const { inventory } = this.store;
     if (!inventory.has(partId) || inventory.isProtected(partId)) return false;
-    if (inventory.placement.deserves(partId)) return false;
+    if (!this.core.replicas.delete(partId) && inventory.placement.deserves(partId)) return false;
     this.core.tiers.drop(partId);
     return true;
   }

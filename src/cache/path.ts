@@ -44,20 +44,18 @@ export class Path {
     const { tiers } = this.core;
     const held = tiers.mayHave(ask.id) ? await tiers.open(ask.id) : undefined;
     if (!held) return undefined;
-    const verdict = verdictOn(this.core, ask, held);
-    if (verdict === 'fresh') {
+    if (verdictOn(this.core, ask, held) === 'fresh') {
       this.countHit(ask.id, (held.length ?? 0) - ask.start);
       return { kind: 'part', part: held };
     }
     held.close();
-    // Only the winner's copy of the first variant is sure to name the others' keys.
     return undefined;
   }
 
-  /** A hit on a borrowed copy in RAM is load, but no reason for this disk to want the part. */
+  /** A hit on a borrowed copy or a replica is load, but no reason for this disk to want the part. */
   countHit(id: string, bytes: number): void {
-    const { tiers, replication } = this.core;
-    if (tiers.store.inventory.has(id)) tiers.store.count(id);
+    const { tiers, replication, replicas } = this.core;
+    if (tiers.store.inventory.has(id) && !replicas.has(id)) tiers.store.count(id);
     replication?.served(id, bytes);
   }
 

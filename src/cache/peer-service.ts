@@ -47,6 +47,9 @@ export class PeerService {
 
     peers.handle(PEEK, async ({ id, start, purpose, passesOn }, reader) => {
       const reading = { id, start, reader, isLoad: purpose === 'read', passesOn };
+      if (reading.isLoad && core.replication?.overflows(id, 'peek')) {
+        return this.reply(reading, DECLINED);
+      }
       const part = purpose === 'follow' ? await this.borrowings.follow(id) : await this.peek(id);
       const isOffered = this.isSharing() && !part?.head.private;
       if (part && isOffered && purpose !== 'describe') {

@@ -43,7 +43,7 @@ export type Tier = 'ram' | 'disk' | 'group' | 'community' | 'collapsed' | 'origi
 export interface Outcome {
   tier: Tier;
   /** Why the origin was asked, as RFC 9211's `fwd`. */
-  forward?: 'uri-miss' | 'vary-miss' | 'stale' | 'request' | 'bypass';
+  forward?: 'uri-miss' | 'vary-miss' | 'stale' | 'request' | 'bypass' | 'method';
   forwardStatus?: number;
   stored?: boolean;
   /** Why it was not kept, or was served stale. */
@@ -120,7 +120,7 @@ export interface Holdings {
   entries(): AsyncIterable<PartInfo>;
   /** Copies a part from a peer, never from the origin. False if it could not. */
   copyFrom(partId: string, holder: Contact): Promise<boolean>;
-  /** Deletes a copy unless placement wants it or it is protected. True if it went. */
+  /** Deletes a copy unless it is protected, or has been asked for as a winner's and deserves its place. */
   release(partId: string): boolean;
   protect(partId: string, isProtected: boolean): void;
   /** Stops serving matching items at once, and resolves to their number when they are deleted. */

@@ -19,6 +19,7 @@ import { holderInGroup, searchCopies } from './search.ts';
 export async function serveAsWinner(core: Connected, ask: Ask): Promise<Answer> {
   const { tiers, fills } = core;
   tiers.store.count(ask.id);
+  core.replicas.delete(ask.id);
   let searched = ask.private;
   for (let round = 0; round <= PART_ATTEMPTS; round++) {
     const held = tiers.mayHave(ask.id) ? await tiers.open(ask.id) : undefined;

@@ -28,7 +28,9 @@ const outcomeSchema = v.object({
     v.picklist(['ram', 'disk', 'group', 'community', 'collapsed', 'origin']),
     'group',
   ),
-  forward: v.optional(v.picklist(['uri-miss', 'vary-miss', 'stale', 'request', 'bypass'])),
+  forward: v.optional(
+    v.picklist(['uri-miss', 'vary-miss', 'stale', 'request', 'bypass', 'method']),
+  ),
   forwardStatus: v.optional(v.number()),
   stored: flag,
   detail: v.optional(v.string()),

@@ -32,6 +32,8 @@ export const RAM_ITEM_MAX_BYTES = 256 * KiB;
 export const ID_MEMO_BYTES = 512 * KiB;
 /** URLs for which the last refusal to keep, or the last invalidation, is remembered. */
 export const URL_NOTES = 512;
+/** Extra copies told apart from placement's own. Past this, placement decides their fate. */
+export const REPLICAS_NOTED = 1024;
 /** Fills under way. Each holds a socket and a file. */
 export const FILLS_MAX = 512;
 /** Origin responses held open for their later segments. */
