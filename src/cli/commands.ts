@@ -8,6 +8,7 @@ import { addRunCommand } from './run-command.ts';
 import { addServiceCommands } from './service-commands.ts';
 import { addSimulateCrowd } from './simulate-crowd.ts';
 import { addSourceCommands } from './source-commands.ts';
+import { addTelemetryCommands } from './telemetry-commands.ts';
 import type { Cli } from './types.ts';
 
 export function addCommands(cli: Cli): void {
@@ -25,6 +26,7 @@ export function addCommands(cli: Cli): void {
   program.commandsGroup('Look:');
   addInspectCommands(cli);
   addGroupCommands(cli);
+  addTelemetryCommands(cli);
 
   program.commandsGroup('More:');
   const simulate = program.command('simulate').description("run the agent's algorithms at scale");

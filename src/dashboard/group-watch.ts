@@ -2,7 +2,12 @@ import type { Context } from '../context.ts';
 import type { Group, Member } from '../group/types.ts';
 import { DASHBOARD_ASK_EVERY_MS, DASHBOARD_EVENTS, DASHBOARD_WATCH_MS } from '../limits.ts';
 import type { Channel } from '../telemetry/channel.ts';
-import { type DeviceState, parseEvent, parseState } from '../telemetry/device-state.ts';
+import {
+  type DeviceEvent,
+  type DeviceState,
+  parseEvent,
+  parseState,
+} from '../telemetry/device-state.ts';
 import type { SeenEvent } from './types.ts';
 
 /** What the other members say. Their events are always kept; the rest only while someone looks. */
@@ -24,11 +29,15 @@ export class GroupWatch {
   ) {
     const noteOwn = (event: { type: string }): void => {
       this.eventCounts.set(event.type, (this.eventCounts.get(event.type) ?? 0) + 1);
-      this.noteEvent(identity.name, JSON.stringify(event));
+      this.noteEvent(identity.name, parseEvent(JSON.stringify(event)));
     };
     events.recent.forEach(noteOwn);
     this.unsubscribe = events.subscribe(noteOwn);
-    channel.watchMembers('event', (member, payload) => this.noteEvent(member.name, payload));
+    channel.watchMembers('event', (member, payload) => {
+      const event = parseEvent(payload);
+      // Every member tells of each change in the group, and this agent's own word is enough.
+      if (event && !/^(member-|role$)/.test(event.type)) this.noteEvent(member.name, event);
+    });
   }
 
   /** Someone is looking. */
@@ -86,8 +95,7 @@ export class GroupWatch {
     this.community = [];
   }
 
-  private noteEvent(agent: string, json: Buffer | string): void {
-    const event = parseEvent(json);
+  private noteEvent(agent: string, event: DeviceEvent | undefined): void {
     if (!event) return;
     this.events.unshift({ ...event, agent, serial: ++this.serial, atMs: performance.now() });
     this.events.splice(DASHBOARD_EVENTS);

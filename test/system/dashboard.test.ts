@@ -1,6 +1,7 @@
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { launchBrowser } from '../support/browser.ts';
 import { startBundle } from '../support/bundle.ts';
+import { stoppedAfter } from '../support/cleanup.ts';
 import { startOrigin, staticFile } from '../support/origin.ts';
 import { until } from '../support/wait.ts';
 import { scriptedGroup } from '../telemetry/harness.ts';
@@ -97,10 +98,8 @@ test('is worked by keyboard alone, and follows a dark theme', async () => {
 
 test('a cached page in the same tab finds no token, and cannot read the agent', async () => {
   const html = staticFile(Buffer.from('<p>cached'), { 'content-type': 'text/html' });
-  const origin = await startOrigin({ '/page': html });
-  onTestFinished(() => origin.stop());
-  const agent = await startBundle({ name: 'attic', upstreams: { site: origin.url } });
-  onTestFinished(async () => void (await agent.stop()));
+  const origin = await stoppedAfter(startOrigin({ '/page': html }));
+  const agent = await stoppedAfter(startBundle({ name: 'attic', upstreams: { site: origin.url } }));
   const [link, token] = /http\S+#token=(\S+)/.exec((await agent.cli('dashboard')).stdout);
   const { page, shows } = await open(link);
   await shows('#devices', 'attic');

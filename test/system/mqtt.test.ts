@@ -3,26 +3,22 @@ import { readFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
 import { keygen, spawnCli, startBundle } from '../support/bundle.ts';
+import { stoppedAfter } from '../support/cleanup.ts';
 import { mosquittoSub, startMosquitto } from '../support/mosquitto.ts';
 import { startOrigin, staticFile } from '../support/origin.ts';
 import { until } from '../support/wait.ts';
 
 const PASSWORD = 'open-sesame-1234';
 
-async function kept(starting) {
-  const running = await starting;
-  onTestFinished(async () => void (await running.stop()));
-  return running;
-}
-
-const startAgent = (options) => kept(startBundle({ set: { 'load.period': '200ms' }, ...options }));
+const startAgent = (options) =>
+  stoppedAfter(startBundle({ set: { 'load.period': '200ms' }, ...options }));
 const statusOf = async (agent) => (await fetch(`${agent.url}/_/status`)).json();
 const brokerOf = async (agent) => (await statusOf(agent)).broker;
 const lastOn = ({ messages }, suffix) =>
   messages.findLast(({ topic }) => topic.endsWith(suffix))?.payload;
 
 test.each(['mqtt', 'mqtts', 'ws'])('reports to Mosquitto over %s, with a login', async (scheme) => {
-  const broker = await kept(startMosquitto({ scheme, users: { pi: PASSWORD } }));
+  const broker = await stoppedAfter(startMosquitto({ scheme, users: { pi: PASSWORD } }));
   const trust = scheme === 'mqtts' ? ['--set', `mqtt.ca_file=${broker.caFile}`] : [];
   const agent = await startAgent({
     name: 'attic',
@@ -44,7 +40,7 @@ test.each([
   ['a wrong password', { users: { pi: PASSWORD } }, /not authorized/i],
   ['an unknown CA', { scheme: 'mqtts' }, /self.signed certificate/],
 ])('serves on with %s, and names the cause', async (_, options, cause) => {
-  const broker = await kept(startMosquitto(options));
+  const broker = await stoppedAfter(startMosquitto(options));
   const agent = await startAgent({ args: ['--mqtt', broker.url.replace('//', '//pi:mistyped@')] });
   expect(await until(async () => (await brokerOf(agent)).error)).toMatch(cause);
   await until(() => cause.test(agent.log()));
@@ -56,8 +52,10 @@ test.each([
 });
 
 test('serves while the broker is away, resumes by itself, and leaves a will', async () => {
-  const broker = await kept(startMosquitto());
-  const origin = await kept(startOrigin({ '/file': staticFile(Buffer.from('twelve bytes')) }));
+  const broker = await stoppedAfter(startMosquitto());
+  const origin = await stoppedAfter(
+    startOrigin({ '/file': staticFile(Buffer.from('twelve bytes')) }),
+  );
   const agent = await startAgent({ args: ['--mqtt', broker.url], upstreams: { o: origin.url } });
   await until(async () => (await brokerOf(agent)).connected);
 
@@ -67,7 +65,9 @@ test('serves while the broker is away, resumes by itself, and leaves a will', as
   expect([await get(), await get()]).toEqual(['twelve bytes', 'twelve bytes']);
 
   await broker.resume();
-  const watcher = await kept(mosquittoSub(['-h', broker.host, '-p', broker.port, '-t', '#']));
+  const watcher = await stoppedAfter(
+    mosquittoSub(['-h', broker.host, '-p', broker.port, '-t', '#']),
+  );
   await until(() => JSON.parse(lastOn(watcher, '/state')).savedBytes === 12);
   expect(lastOn(watcher, '/availability')).toBe('online');
   expect(JSON.parse(lastOn(watcher, '/config')).components.saved.platform).toBe('sensor');
