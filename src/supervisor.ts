@@ -1,3 +1,4 @@
+import { isIPv4 } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import * as v from 'valibot';
 import { version } from '../package.json';
@@ -7,8 +8,12 @@ import { describeConfig } from './config/describe.ts';
 import { fitDisk } from './config/fit-disk.ts';
 import type { LoadedConfig } from './config/load.ts';
 import type { Context, Stoppable } from './context.ts';
+import { outwardAddresses } from './identity/invite.ts';
 import { handleMembershipCalls, KEY_CHANGED } from './identity/membership-calls.ts';
 import { openContext, standardErrorLog } from './open-context.ts';
+
+const ADD_A_MACHINE =
+  'To add a machine: run "mashcache invite" here, and "mashcache join INVITE" there.';
 
 /** The answer to the control call `about`. */
 export interface About {
@@ -82,19 +87,29 @@ async function begin(
     context.events.subscribe(({ type }) => type === KEY_CHANGED && keyChanged.fire());
     await fitDisk(loaded, { remember: true });
     const agent = await runAgent(context);
+    const url = usableUrl(agent.url, loaded.config.interface);
     handleMembershipCalls(context, isKeyFixed);
     context.control.handle('config', v.unknown(), () => describeConfig(loaded));
-    context.control.handle('about', v.unknown(), () => about(context, agent.url));
+    context.control.handle('about', v.unknown(), () => about(context, url));
     context.control.handle('events', v.unknown(), () => context.events.recent);
     ready.fire();
     const { name, keys } = context.identity;
-    log.info(`${name} is serving on ${agent.url} in community ${keys.community}`);
+    log.info(`${name} is serving on ${url} in community ${keys.community}`);
+    // Said at each start, and not only the first, which may have failed on a taken port.
+    if (keys.adminPrivate) log.info(ADD_A_MACHINE);
     const stop = (): Promise<void> => agent.stop().finally(context.stop);
-    return { url: agent.url, keyChanged: keyChanged.fired, stop };
+    return { url, keyChanged: keyChanged.fired, stop };
   } catch (error) {
     await context.stop();
     throw error;
   }
+}
+
+/** Nobody can connect to 0.0.0.0, so an address of this machine takes its place. */
+function usableUrl(listening: string, chosen: string[]): string {
+  if (!/\/\/(0\.0\.0\.0|\[::\]):/.test(listening)) return listening;
+  const host = [...chosen, ...outwardAddresses()].find((address) => isIPv4(address));
+  return listening.replace(/(?<=\/\/).*(?=:)/, host ?? '127.0.0.1');
 }
 
 function about({ identity: { name, token, keys } }: Context, url: string): About {

@@ -1,7 +1,9 @@
 import { Command } from 'commander';
 import { version } from '../../package.json';
+import { UserError } from '../base/errors.ts';
 import { type ConfigFlags, loadConfig } from '../config/load.ts';
 import { PROFILE_NAMES } from '../config/profiles.ts';
+import { showValue } from '../config/redact.ts';
 import { callAgent } from '../control/client.ts';
 import { print, progressBar, table } from './terminal.ts';
 import type { Cli } from './types.ts';
@@ -40,11 +42,22 @@ export function dataDirOf(command: Command): string {
   return loadConfig({ config, dataDir }, process.env).config.data_dir;
 }
 
+/** A URL as people type it: HTTPS unless it says otherwise. */
+export function parseTypedUrl(typed: string): URL {
+  const text = typed.includes('://') ? typed.trim() : `https://${typed.trim()}`;
+  if (/^https?:\/\/[^/]/i.test(text) && URL.canParse(text)) return new URL(text);
+  throw new UserError(`${showValue('', typed)} is not an http:// or https:// URL`, 2);
+}
+
 export function createCli(): Cli {
   const program = new Command('mashcache')
     .description('A LAN cache that pools the disks of small machines.')
     .version(version)
     .exitOverride()
+    .configureHelp({
+      subcommandTerm: (command) =>
+        `${command.name()} ${command.usage().replace('[options]', '').trim()}`.trim(),
+    })
     .configureOutput({
       outputError: (text, write) => write(text.replace(/^error:/, 'mashcache:')),
     });

@@ -1,5 +1,6 @@
 import { withExamples } from './cli.ts';
 import { addDemoCommand } from './demo-command.ts';
+import { addDoctorCommand } from './doctor-command.ts';
 import { addGroupCommands } from './group-commands.ts';
 import { addInspectCommands } from './inspect-commands.ts';
 import { addKeyCommands } from './key-commands.ts';
@@ -25,6 +26,7 @@ export function addCommands(cli: Cli): void {
 
   program.commandsGroup('Look:');
   addInspectCommands(cli);
+  addDoctorCommand(cli);
   addGroupCommands(cli);
   addTelemetryCommands(cli);
 

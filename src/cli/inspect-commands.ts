@@ -10,7 +10,7 @@ import { integer } from '../config/values.ts';
 import { callAgent, unlessStopped } from '../control/client.ts';
 import type { About } from '../supervisor.ts';
 import type { Status } from '../telemetry/status-types.ts';
-import { withSettingOptions } from './cli.ts';
+import { parseTypedUrl, withSettingOptions } from './cli.ts';
 import { harmless, table } from './terminal.ts';
 import type { Cli } from './types.ts';
 
@@ -42,7 +42,7 @@ export function addInspectCommands(cli: Cli): void {
       'mashcache explain /files/image.iso      # as a client asks for it',
     ])
     .action(async (typed: string, _options: unknown, command: Command) => {
-      const url = typed.startsWith('/') || typed.includes('://') ? typed : `https://${typed}`;
+      const url = targetOf(typed, await cli.call<About>(command, 'about'));
       const explanation = await cli.call<Explanation>(command, 'explain', { url });
       cli.report(command, explanation, renderExplanation);
     });
@@ -69,6 +69,19 @@ export function addInspectCommands(cli: Cli): void {
   ).action(async (flags: ConfigFlags, command: Command) => {
     cli.report(command, await effectiveSettings(flags), renderSettings);
   });
+}
+
+/** What a client would put in its request line: a path if the URL is the agent's own. */
+function targetOf(typed: string, agent: About): string {
+  if (typed.startsWith('/')) return typed;
+  const { href, protocol, hostname, port, pathname, search } = parseTypedUrl(typed);
+  const own = new URL(agent.url);
+  const names = [own.hostname, 'localhost', '127.0.0.1', '[::1]', agent.name.toLowerCase()];
+  const isOwn =
+    protocol === 'http:' &&
+    port === own.port &&
+    names.includes(hostname.replace(/\.(local|lan)$/, ''));
+  return isOwn ? pathname + search : href;
 }
 
 async function effectiveSettings(flags: ConfigFlags): Promise<Record<string, DescribedSetting>> {

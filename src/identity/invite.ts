@@ -9,15 +9,20 @@ const CONTAINER_LINKS = /^(docker|br-|virbr|veth[0-9a-f]{7}|cni|flannel|lxcbr|po
 
 const USUAL_PEER_PORT = 3143;
 
-/** Where a machine that multicast does not reach can find this one. */
-export function seedsOf(config: Config): string[] {
+/** This machine's addresses as others could use them: IPv4 if it has any. */
+export function outwardAddresses(): string[] {
   const outward = Object.entries(networkInterfaces())
     .filter(([device]) => !CONTAINER_LINKS.test(device))
     .flatMap(([, addresses = []]) => addresses)
     .filter(({ internal, scopeid }) => !internal && !scopeid)
     .map(({ address }) => address);
   const ipv4 = outward.filter((address) => isIPv4(address));
-  const hosts = [config.interface, ipv4, outward].find(({ length }) => length > 0) ?? [];
+  return ipv4.length > 0 ? ipv4 : outward;
+}
+
+/** Where a machine that multicast does not reach can find this one. */
+export function seedsOf(config: Config): string[] {
+  const hosts = config.interface.length > 0 ? config.interface : outwardAddresses();
   const port = config.peer.port || USUAL_PEER_PORT;
   if (port === USUAL_PEER_PORT) return hosts;
   return hosts.map((host) => `${isIPv4(host) ? host : `[${host}]`}:${port}`);

@@ -6,11 +6,11 @@ import { defaultName, openMachine } from './machine.ts';
 import type { Identity } from './types.ts';
 
 /** The folder's key: the given one if any, else the stored one, else a new community's. */
-export async function settleKey(
+async function settleKey(
   dataDir: string,
   given: KeyMaterial | undefined,
   log: Log,
-): Promise<{ key: KeyMaterial; isFounder: boolean }> {
+): Promise<KeyMaterial> {
   if (given && (await readKeyToReplace(dataDir))?.retired.includes(communityOf(given))) {
     log.warn('MASHCACHE_KEY was retired by "mashcache rekey"; using the newer, stored key');
   } else if (given) {
@@ -18,10 +18,10 @@ export async function settleKey(
     if (savedAdminKey) log.warn(`the former community's admin key is kept in ${savedAdminKey}`);
   }
   const stored = await readKey(dataDir);
-  if (stored) return { key: stored.key, isFounder: false };
+  if (stored) return stored.key;
   const key = generateKey();
   await writeKey(dataDir, { key, retired: [] });
-  return { key, isFounder: true };
+  return key;
 }
 
 export async function openIdentity(
@@ -30,11 +30,7 @@ export async function openIdentity(
   log: Log,
 ): Promise<Identity> {
   const { id, token } = await openMachine(config.data_dir);
-  const { key, isFounder } = await settleKey(config.data_dir, given, log);
+  const key = await settleKey(config.data_dir, given, log);
   const keys = communityKeysOf(key);
-  if (isFounder) {
-    log.info(`Made the key of a new community, ${keys.community}.`);
-    log.info('To add a machine: run "mashcache invite" here, and "mashcache join INVITE" there.');
-  }
   return { id, token, name: config.name ?? defaultName(), keys, seeds: key.seeds };
 }
