@@ -1,6 +1,7 @@
 import type { Cache, Holdings, Resource } from '../cache/types.ts';
 import type { Gateway } from '../gateway/types.ts';
-import type { Group } from '../group/types.ts';
+import type { Group, SearchSource } from '../group/types.ts';
+import type { Origin } from '../origin/types.ts';
 import type { Peers } from '../peer/types.ts';
 import type { Sources } from '../sources/types.ts';
 import type { Telemetry } from '../telemetry/types.ts';
@@ -19,12 +20,11 @@ export interface Collections {
 }
 
 export interface CollectionsParts {
-  group: Group & {
-    addSearchSource(source: () => AsyncIterable<{ url: string; length?: number }>): void;
-  };
+  group: Group & { addSearchSource(source: SearchSource): void };
   peers: Peers;
   cache: Cache;
   holdings: Holdings;
+  origin: Origin;
   sources: Sources;
   gateway: Gateway;
   telemetry: Telemetry;

@@ -1,0 +1,153 @@
+import * as v from 'valibot';
+import { UserError } from '../../base/errors.ts';
+import { formatBytes } from '../../base/format.ts';
+import type { ControlCall } from '../../control/types.ts';
+import {
+  COLLECTIONS_CALL_DEADLINE_MS,
+  PIN_MAX_TARGETS,
+  PIN_PARALLEL_FETCHES,
+} from '../../limits.ts';
+import { isCron } from '../cron.ts';
+import type { DocumentRef } from '../log/entry.ts';
+import { inParallel } from '../tasks.ts';
+import { urlReader } from '../typed-url.ts';
+import { count } from '../wire.ts';
+import type { Workspace } from '../workspace.ts';
+import { planPin } from './assignment.ts';
+import { imageTargets } from './image.ts';
+import { pinWith } from './keeper.ts';
+import { type RunStatus, runMethod } from './methods.ts';
+import {
+  encodePinList,
+  pinKey,
+  requestFor,
+  type Target,
+  targetId,
+  targetSchema,
+} from './pin-list.ts';
+import { type PinReport, reportOnPin } from './report.ts';
+import { surveyKeepers } from './run.ts';
+
+/** The last moment that a Date can show. */
+const LATEST_MS = 8.64e15;
+
+export const pinRequestSchema = v.object({
+  name: v.optional(v.pipe(v.string(), v.nonEmpty('must not be empty'))),
+  targets: v.array(targetSchema),
+  image: v.optional(
+    v.object({ repository: v.string(), reference: v.string(), platforms: v.array(v.string()) }),
+  ),
+  schedule: v.optional(v.string()),
+  bytesPerSecond: v.optional(count),
+  expiresAt: v.optional(v.pipe(count, v.maxValue(LATEST_MS, 'is too far away'))),
+});
+
+type PinRequest = v.InferOutput<typeof pinRequestSchema>;
+export type PinResult = PinReport & Pick<RunStatus, 'failures'>;
+
+export async function addPin(
+  workspace: Workspace,
+  request: PinRequest,
+  call: ControlCall,
+): Promise<PinResult> {
+  const { log, documents } = workspace;
+  const { schedule, bytesPerSecond, expiresAt } = request;
+  if (schedule !== undefined && !(await isCron(schedule))) {
+    throw new UserError(`"${schedule}" is not a cron schedule such as "0 2 * * 1"`, 2);
+  }
+  await log.prepareToWrite('pin');
+  const targets = await targetsOf(workspace, request);
+  const name = request.name ?? defaultName(targets);
+  const key = pinKey(name);
+  log.checkRoomFor(key);
+  await measure(workspace, targets, call);
+  const document = await documents.put(key, encodePinList(targets));
+  const { shortfallBytes } = planPin(targets, await surveyKeepers(workspace, key, document));
+  if (shortfallBytes > 0) throw tooLarge(shortfallBytes);
+
+  call.signal.throwIfAborted();
+  const before = log.commands.get(key)?.command;
+  await log.append(key, { type: 'pin', name, document, schedule, bytesPerSecond, expiresAt });
+  const run = schedule ? undefined : await followRun(workspace, key, document, targets, call);
+  if (run && (run.shortfallBytes > 0 || run.kept === 0)) {
+    await log.append(key, before ?? { type: 'remove' });
+    if (run.shortfallBytes > 0) throw tooLarge(run.shortfallBytes);
+    throw new UserError(`cannot pin ${run.failures[0]?.url}: ${run.failures[0]?.reason}`);
+  }
+  const report = await reportOnPin(workspace, pinWith(workspace, key, document));
+  return { ...report, failures: run?.failures ?? [] };
+}
+
+function tooLarge(shortfallBytes: number): UserError {
+  return new UserError(
+    `the pin does not fit: the group is ${formatBytes(shortfallBytes)} short; raise pins.quota or disk, or unpin something`,
+  );
+}
+
+function defaultName([first, ...rest]: Target[]): string {
+  return rest.length === 0 ? `${first?.url}` : `${first?.url} and ${rest.length} more`;
+}
+
+async function targetsOf(workspace: Workspace, request: PinRequest): Promise<Target[]> {
+  const { image } = request;
+  const read = urlReader(workspace);
+  const all = request.targets.map((target): Target => {
+    const { url, source } = read(target.url);
+    return { ...target, url, source };
+  });
+  if (image) all.push(...(await imageTargets(workspace.sources, image, image.platforms)));
+  const targets = [...new Map(all.map((target) => [targetId(target), target])).values()];
+  if (targets.length === 0 || targets.length > PIN_MAX_TARGETS) {
+    throw new UserError(`a pin has from 1 to ${PIN_MAX_TARGETS} URLs, not ${targets.length}`, 2);
+  }
+  return targets;
+}
+
+/** Asks with HEAD, so a pin is refused before it costs the uplink anything. Some origins do not say. */
+async function measure(workspace: Workspace, targets: Target[], call: ControlCall): Promise<void> {
+  const { origin, sources } = workspace;
+  const unknown = targets.filter(({ length }) => length === undefined);
+  let done = 0;
+  await inParallel(unknown, 2 * PIN_PARALLEL_FETCHES, async (target) => {
+    call.signal.throwIfAborted();
+    const request = { ...requestFor(sources, target), method: 'HEAD' };
+    if (origin.isDown(request.url)) return;
+    const response = await origin.fetch(request).catch(() => undefined);
+    response?.body.close();
+    if (response?.status === 200) target.length = response.length;
+    call.progress({ done: ++done, total: unknown.length, unit: 'items', label: 'measured' });
+  });
+}
+
+/** The parent runs it, so it goes on if the command is interrupted. */
+async function followRun(
+  { group, peers }: Workspace,
+  key: string,
+  document: DocumentRef,
+  targets: Target[],
+  call: ControlCall,
+): Promise<RunStatus> {
+  const isMeasured = targets.every(({ length }) => length !== undefined);
+  const total = targets.reduce((sum, { length = 0 }) => sum + length, 0);
+  let coordinator = group.view().parent ?? group.view().self;
+  for (;;) {
+    call.signal.throwIfAborted();
+    const args = { key, document };
+    const reply = await peers
+      .call(coordinator, runMethod, args, COLLECTIONS_CALL_DEADLINE_MS)
+      .catch((error: unknown) => {
+        if (coordinator.id === group.view().self.id) throw error;
+        coordinator = group.view().self;
+      });
+    if (!reply) continue;
+    const status = reply.value;
+    if (status.finished) return status;
+    const label = `${status.kept} of ${targets.length} items`;
+    call.progress({
+      done: status.bytes,
+      total: isMeasured ? total : undefined,
+      unit: 'bytes',
+      label,
+    });
+  }
+}

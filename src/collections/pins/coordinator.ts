@@ -1,0 +1,67 @@
+import { PIN_POLL_MS } from '../../limits.ts';
+import { onSchedule } from '../cron.ts';
+import { Chore, within } from '../tasks.ts';
+import type { Workspace } from '../workspace.ts';
+import { pinWith } from './keeper.ts';
+import { runMethod } from './methods.ts';
+import { type PinEntry, standingPins } from './pin-list.ts';
+import { PinRun } from './run.ts';
+
+/** On a parent, sees to it that the group keeps every pin: at once, or at the pin's times. */
+export class PinCoordinator {
+  private readonly chore: Chore;
+  /** The newest run of each pin, by key. */
+  private readonly runs = new Map<string, PinRun>();
+  /** By entry id, the function that ends a pin's schedule. */
+  private readonly schedules = new Map<string, () => void>();
+
+  constructor(private readonly workspace: Workspace) {
+    const { context, peers, signal } = workspace;
+    this.chore = new Chore('checking pins', context.log, async () => this.tendAll());
+    peers.handle(runMethod, async ({ key, document }) => {
+      const pin = pinWith(workspace, key, document);
+      const known = this.runs.get(key);
+      const run = known?.pin === pin ? known : this.start(pin, false);
+      await within(PIN_POLL_MS / 2, run.done);
+      return { value: { ...run.status } };
+    });
+    signal.addEventListener('abort', () => {
+      this.chore.stop();
+      for (const stop of this.schedules.values()) stop();
+    });
+  }
+
+  tendAfter(delayMs: number): void {
+    const isInUse = this.runs.size + this.schedules.size > 0;
+    if (isInUse || standingPins(this.workspace.log.commands).length > 0) this.chore.after(delayMs);
+  }
+
+  private tendAll(): void {
+    const { log, context } = this.workspace;
+    const pins = standingPins(log.commands);
+    for (const [key, run] of this.runs) if (!pins.includes(run.pin)) this.runs.delete(key);
+    for (const [id, stop] of this.schedules) {
+      if (pins.some((pin) => pin.id === id)) continue;
+      stop();
+      this.schedules.delete(id);
+    }
+    for (const pin of pins) {
+      const { schedule } = pin.command;
+      const run = (): void => {
+        if (this.workspace.group.view().role === 'parent') this.start(pin, schedule !== undefined);
+      };
+      if (schedule === undefined) run();
+      else if (!this.schedules.has(pin.id)) {
+        this.schedules.set(pin.id, onSchedule(schedule, context.log, run));
+      }
+    }
+  }
+
+  private start(pin: PinEntry, refresh: boolean): PinRun {
+    const known = this.runs.get(pin.key);
+    if (known?.pin === pin && !known.status.finished) return known;
+    const run = new PinRun(this.workspace, pin, refresh);
+    this.runs.set(pin.key, run);
+    return run;
+  }
+}
