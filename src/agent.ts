@@ -8,10 +8,10 @@ import { startCollections } from './collections/index.ts';
 import type { Context, Stoppable } from './context.ts';
 import { startGateway } from './gateway/server.ts';
 import { startGroup } from './group/index.ts';
-import type { Neighbours } from './group/types.ts';
 import { createOrigin } from './origin/client.ts';
 import { startPeers } from './peer/index.ts';
 import { watchSharingHours } from './peer/sharing-hours.ts';
+import { rankWinners } from './placement/rendezvous.ts';
 import { startReplication } from './replication/index.ts';
 import { createSources } from './sources/index.ts';
 import { advertiseAptProxy } from './sources/mdns.ts';
@@ -47,8 +47,16 @@ export async function runAgent(context: Context): Promise<RunningAgent> {
 }
 
 async function startParts(context: Context, own: Own): Promise<string> {
-  let neighbours: Neighbours | undefined;
-  const store = own(await Store.open(context, (id) => neighbours?.mayHold(id) ?? false));
+  // The store opens before there is a group for its placement to look at.
+  let connected: Connected | undefined;
+  const store = own(
+    await Store.open(context, {
+      heldNearby: (id) => connected?.neighbours.mayHold(id) ?? false,
+      isFirstWinner: (id) =>
+        !connected ||
+        rankWinners(id, connected.group.view().members)[0]?.id === context.identity.id,
+    }),
+  );
   const peers = own(await startPeers(context));
   const origin = own(createOrigin(context));
   const core = own(createCore(context, { store, peers, origin }));
@@ -57,11 +65,10 @@ async function startParts(context: Context, own: Own): Promise<string> {
   if (holdings.stats().parts > 0) holdings.setOffering(false);
 
   const group = own(await startGroup(context, { peers, holdings }));
-  neighbours = group.neighbours;
   const hours = own(
     watchSharingHours(context, (on) => group.update({ diskBytes: on ? context.config.disk : 0 })),
   );
-  const connected: Connected = { ...core, group, neighbours };
+  connected = { ...core, group, neighbours: group.neighbours };
   const cache = new CommunityCache(connected, hours.isSharing);
   const sources = createSources(context, { cache, origin });
   handleCacheCommands(context.control, { cache, holdings, sources });

@@ -1,11 +1,11 @@
 import { type FileHandle, open, stat } from 'node:fs/promises';
 import type { Body } from '../base/body.ts';
 import { within } from '../base/deadline.ts';
-import { codeOf, messageOf } from '../base/errors.ts';
+import { codeOf, messageOf, UserError } from '../base/errors.ts';
 import type { Context } from '../context.ts';
 import { STORE_SCAN_WAIT_MS } from '../limits.ts';
-import { createPlacement } from '../placement/index.ts';
-import type { Placement } from '../placement/types.ts';
+import { createPlacement, NewerSnapshotError } from '../placement/index.ts';
+import type { Placement, PlacementOptions } from '../placement/types.ts';
 import { Draft } from './draft.ts';
 import { FileBody, ReadBuffers } from './file-body.ts';
 import { StoreFolder } from './folder.ts';
@@ -21,6 +21,9 @@ export interface StoredPart {
   read(start: number, end: number): Body;
   close(): void;
 }
+
+/** What placement may ask about the agents around it. */
+export type Outlook = Pick<PlacementOptions, 'heldNearby' | 'isFirstWinner'>;
 
 /** Failures of the process and not of the file, which must not cost the part. */
 const PASSING_ERRORS = new Set(['EMFILE', 'ENFILE', 'ENOMEM']);
@@ -52,10 +55,10 @@ export class Store {
     });
   }
 
-  static async open(context: Context, heldNearby: (id: string) => boolean): Promise<Store> {
+  static async open(context: Context, outlook: Outlook): Promise<Store> {
     const folder = new StoreFolder(context.config.data_dir);
     await folder.refuseNewerVersion();
-    const store = new Store(context, folder, await loadPlacement(context, folder, heldNearby));
+    const store = new Store(context, folder, await loadPlacement(context, folder, outlook));
     await folder
       .removeLeftovers()
       .then(() => folder.prepare())
@@ -221,13 +224,15 @@ export class Store {
 async function loadPlacement(
   { config, log }: Context,
   folder: StoreFolder,
-  heldNearby: (id: string) => boolean,
+  outlook: Outlook,
 ): Promise<Placement> {
   const { policy, objective, rate_entries: rateEntries } = config.cache;
-  const options = { policy, objective, rateEntries, heldNearby, capacityBytes: config.disk };
+  const options = { policy, objective, rateEntries, ...outlook, capacityBytes: config.disk };
   try {
     return createPlacement({ ...options, saved: await folder.readIndex() });
   } catch (error) {
+    if (error instanceof NewerSnapshotError)
+      throw new UserError(`${folder.root}: ${error.message}`);
     log.warn(`rebuilding the index from the files: ${messageOf(error)}`);
     return createPlacement(options);
   }
