@@ -7,6 +7,7 @@ import { addKeyCommands } from './key-commands.ts';
 import { addRekeyCommand } from './rekey-command.ts';
 import { addRunCommand } from './run-command.ts';
 import { addServiceCommands } from './service-commands.ts';
+import { addSimulateCache } from './simulate-cache.ts';
 import { addSimulateCrowd } from './simulate-crowd.ts';
 import { addSourceCommands } from './source-commands.ts';
 import { addTelemetryCommands } from './telemetry-commands.ts';
@@ -32,6 +33,7 @@ export function addCommands(cli: Cli): void {
 
   program.commandsGroup('More:');
   const simulate = program.command('simulate').description("run the agent's algorithms at scale");
+  addSimulateCache(simulate, cli);
   addSimulateCrowd(simulate, cli);
   program.helpCommand('help [command]', "show a command's options and examples");
 

@@ -57,16 +57,18 @@ function topK(policy: PlacementOptions['policy'], settings: PoolSettings): Pool 
       diskOf(home).count(id);
       return { hit: true, written: false };
     }
-    const peek = (): boolean => winners.slice(0, PEEK_WIDTH).some(holds);
+    const fetchAt = (node: number): Outcome => ({
+      hit: winners.slice(0, PEEK_WIDTH).some(holds),
+      written: diskOf(node).admit(id, size) !== undefined,
+    });
     for (const node of winners.slice(0, settings.winners)) {
       const disk = diskOf(node);
       disk.count(id);
       if (holds(node)) return { hit: true, written: false };
-      if (disk.wants(id, isSizeKnown ? size : undefined)) {
-        return { hit: peek(), written: disk.admit(id, size) !== undefined };
-      }
+      if (disk.wants(id, isSizeKnown ? size : undefined)) return fetchAt(node);
     }
-    return { hit: peek(), written: false };
+    // The first winner relays. It learns the size, and so gets to decide once more.
+    return first === undefined ? { hit: false, written: false } : fetchAt(first);
   };
 }
 
