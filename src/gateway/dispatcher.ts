@@ -10,6 +10,7 @@ import type { SourceRequest, Sources } from '../sources/types.ts';
 import { deliverAtOnce } from './deliver.ts';
 import type { OwnAddress } from './own-address.ts';
 import { passThrough } from './pass-through.ts';
+import { PlainHits } from './plain-hit.ts';
 import { parseRange } from './ranges.ts';
 import { forwardedHeaders } from './request-headers.ts';
 import { firstSegmentOf, mirroredLocation, type Route, type Routes } from './routes.ts';
@@ -30,6 +31,7 @@ Use it as an HTTP proxy, or ask for /https/HOST/PATH. Its dashboard is at /_/.
 export class Dispatcher {
   readonly mounts = new Map<string, RouteHandler>();
   private readonly via: string;
+  private readonly plainHits: PlainHits;
 
   constructor(
     private readonly identity: Identity,
@@ -38,6 +40,7 @@ export class Dispatcher {
     private readonly ownAddress: OwnAddress,
   ) {
     this.via = viaEntry(identity.id);
+    this.plainHits = new PlainHits(identity.name);
   }
 
   dispatch(request: IncomingMessage, response: ServerResponse): void | Promise<void> {
@@ -84,9 +87,11 @@ export class Dispatcher {
       firstByte: firstByteOf(request),
       source: route.source,
       agentUrl: agentUrlOf(request),
+      proxied: target[0] !== '/',
     };
     const plan = sources.plan(wanted);
     const hit = plan.direct ? cache.getFromRam(plan.request) : undefined;
+    if (hit && this.plainHits.send(request, response, hit)) return;
     if (hit) return this.send(request, response, route, hit);
     return sources.get(wanted).then((resource) => this.send(request, response, route, resource));
   }

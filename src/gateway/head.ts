@@ -8,7 +8,7 @@ export type Fields = string[];
 
 /** Types that no browser runs scripts in. With a comma, a browser would use the last type. */
 const INERT_TYPE =
-  /^(text\/plain|application\/(octet-stream|json|gzip|zip|x-(gzip|tar|xz)|vnd\.debian\.binary-package)|image\/(png|jpeg|gif|webp))\s*(;[^,]*)?$/i;
+  /^(text\/(plain|css)|(audio|video)\/[\w.-]+|application\/(octet-stream|json|pdf|gzip|zip|x-(gzip|tar|xz)|vnd\.debian\.binary-package)|image\/(png|jpeg|gif|webp))\s*(;[^,]*)?$/i;
 /** These are written for each response. */
 const REPLACED = new Set(['age', 'cache-status', 'content-length']);
 

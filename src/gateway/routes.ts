@@ -16,6 +16,8 @@ export interface Route {
 /** `/HOST/more`, where HOST has a domain or port and `more` is not npm's `-/` or a version. */
 const NAMES_A_HOST =
   /^\/(?:[\w.-]+\.[a-z]{2,}|\d+(?:\.\d+){3}|[^/?]+:\d+)\/(?!-\/[^/]*$|[\d.]+$)[^?]/i;
+/** How the links that sources write start: with a digest, or with a scheme and host. */
+const IS_SOURCE_LINK = /^\/(?:sha\d+-[\da-f]{40}[^/]*|https?)\/[^/]+\//;
 
 export function firstSegmentOf(path: string): string {
   let end = 1;
@@ -66,7 +68,10 @@ export class Routes {
     const upstream = named ?? this.upstreams.get(ROOT_UPSTREAM);
     const isScheme = name === 'http' || name === 'https';
     // An upstream that covers the same path yields only if the path cannot be meant for it.
-    const isUnambiguous = NAMES_A_HOST.test(rest) || (name === 'v2' && /[?&]ns=/.test(rest));
+    const isUnambiguous =
+      NAMES_A_HOST.test(rest) ||
+      IS_SOURCE_LINK.test(rest) ||
+      (name === 'v2' && /[?&]ns=/.test(rest));
     if (!upstream || isUnambiguous) {
       if (isScheme) return routeByHost(name, rest);
       if (this.sources.routeNames.has(name)) return this.sources.locate(path);

@@ -57,6 +57,8 @@ class OriginClient implements Origin, Stoppable {
   private readonly dialer: Dialer;
   private readonly transport: Transport;
   private readonly tokens = new BearerTokens();
+  /** Remembered because every hit on an upstream's item asks. */
+  private readonly configured = new LRUCache<string, boolean>({ max: ORIGIN_TABLE_ENTRIES });
   /** Both by a URL's origin. An entry expires when its trouble should be over. */
   private readonly down = new LRUCache<string, true>({ max: ORIGIN_TABLE_ENTRIES });
   private readonly throttled = new LRUCache<string, true>({ max: ORIGIN_TABLE_ENTRIES });
@@ -98,8 +100,15 @@ class OriginClient implements Origin, Stoppable {
   }
 
   isConfigured(url: string): boolean {
-    const parsed = parseHttpUrl(url);
-    return parsed !== undefined && this.guard.mayBeConfigured(endpointOf(parsed));
+    const pathStart = url.indexOf('/', 'https://'.length);
+    const site = pathStart < 0 ? url : url.slice(0, pathStart);
+    let isConfigured = this.configured.get(site);
+    if (isConfigured === undefined) {
+      const parsed = parseHttpUrl(site);
+      isConfigured = parsed !== undefined && this.guard.mayBeConfigured(endpointOf(parsed));
+      this.configured.set(site, isConfigured);
+    }
+    return isConfigured;
   }
 
   isDown(url: string): boolean {
