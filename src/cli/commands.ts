@@ -1,4 +1,5 @@
 import { withExamples } from './cli.ts';
+import { addCollectionCommands } from './collection-commands.ts';
 import { addDemoCommand } from './demo-command.ts';
 import { addDoctorCommand } from './doctor-command.ts';
 import { addGroupCommands } from './group-commands.ts';
@@ -9,6 +10,7 @@ import { addRunCommand } from './run-command.ts';
 import { addServiceCommands } from './service-commands.ts';
 import { addSimulateCache } from './simulate-cache.ts';
 import { addSimulateCrowd } from './simulate-crowd.ts';
+import { addSimulateLog } from './simulate-log.ts';
 import { addSourceCommands } from './source-commands.ts';
 import { addTelemetryCommands } from './telemetry-commands.ts';
 import type { Cli } from './types.ts';
@@ -31,10 +33,14 @@ export function addCommands(cli: Cli): void {
   addGroupCommands(cli);
   addTelemetryCommands(cli);
 
+  program.commandsGroup('Content:');
+  addCollectionCommands(cli);
+
   program.commandsGroup('More:');
   const simulate = program.command('simulate').description("run the agent's algorithms at scale");
   addSimulateCache(simulate, cli);
   addSimulateCrowd(simulate, cli);
+  addSimulateLog(simulate, cli);
   program.helpCommand('help [command]', "show a command's options and examples");
 
   withExamples(program, [

@@ -60,6 +60,8 @@ interface Agent {
   emptiedAt: number;
 }
 
+const signatureOf = (sealed: Buffer): string => sealed.subarray(-64).toString('latin1');
+
 /** Runs the agent's own log and replicator on a simulated network. */
 export class ChurnRun {
   private readonly clock = new Clock();
@@ -68,7 +70,7 @@ export class ChurnRun {
   private readonly agents: Agent[];
   private readonly keys;
   /** Each signature is checked once, not once for every agent. */
-  private readonly written = new Map<Buffer, { entry: Entry; at: number }>();
+  private readonly written = new Map<string, { entry: Entry; at: number }>();
   private readonly delays: number[] = [];
   private readonly counts = { snapshots: 0, restarts: 0, checkpoints: 0 };
   private isChurning = true;
@@ -125,7 +127,7 @@ export class ChurnRun {
       view: () => machine.view,
       now: () => clock.now,
       random: this.random,
-      open: (sealed) => this.written.get(sealed)?.entry,
+      open: (sealed) => this.written.get(signatureOf(sealed))?.entry,
       isCaughtUp: () => true,
       onChange: ({ added, missedPurges }) => this.observe(agent, added, missedPurges),
     });
@@ -184,7 +186,7 @@ export class ChurnRun {
   private write({ replicator }: Agent, draft: Draft): void {
     if (!this.keys.adminPrivate) return;
     const entry = openEntry(sealEntry(draft, this.keys.adminPrivate), this.keys.adminPublic);
-    this.written.set(entry.sealed, { entry, at: this.clock.now });
+    this.written.set(signatureOf(entry.sealed), { entry, at: this.clock.now });
     void replicator?.announce(entry.sealed);
   }
 
@@ -195,7 +197,7 @@ export class ChurnRun {
     }
     for (const { id, sealed } of added) {
       agent.applied.add(id);
-      const at = this.written.get(sealed)?.at ?? 0;
+      const at = this.written.get(signatureOf(sealed))?.at ?? 0;
       if (agent.startedAt <= at) this.delays.push(this.clock.now - at);
     }
   }
