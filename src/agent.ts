@@ -12,6 +12,7 @@ import { createOrigin } from './origin/client.ts';
 import { startPeers } from './peer/index.ts';
 import { watchSharingHours } from './peer/sharing-hours.ts';
 import { rankWinners } from './placement/rendezvous.ts';
+import { startRekey } from './rekey/index.ts';
 import { startReplication } from './replication/index.ts';
 import { createSources } from './sources/index.ts';
 import { advertiseAptProxy } from './sources/mdns.ts';
@@ -71,7 +72,7 @@ async function startParts(context: Context, own: Own): Promise<string> {
   connected = { ...core, group, neighbours: group.neighbours };
   const cache = new CommunityCache(connected, hours.isSharing);
   const sources = createSources(context, { cache, origin });
-  handleCacheCommands(context.control, { cache, holdings, sources });
+  handleCacheCommands(context, { cache, holdings, sources });
   own(startUpkeep(context, store, repairWith(connected, holdings)));
 
   const gateway = own(await startGateway(context, { cache, sources, origin }));
@@ -79,6 +80,7 @@ async function startParts(context: Context, own: Own): Promise<string> {
   const telemetry = own(await startTelemetry(context, parts));
   connected.replication = own(startReplication(context, { ...parts, telemetry }));
   own(await startCollections(context, { ...parts, telemetry }));
+  own(startRekey(context, parts));
   own(await advertiseAptProxy(context, gateway));
   return `http://${gateway.host.includes(':') ? `[${gateway.host}]` : gateway.host}:${gateway.port}`;
 }

@@ -13,8 +13,8 @@ export class Borrowings {
   constructor(private readonly memory: RelayMemory) {}
 
   /** Undefined unless the segment is on its way. */
-  async follow(id: string): Promise<Part | undefined> {
-    return (await this.table.get(id))?.open();
+  async follow(id: string, isForPeer = false): Promise<Part | undefined> {
+    return (await this.table.get(id))?.open(isForPeer);
   }
 
   has(id: string): boolean {

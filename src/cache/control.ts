@@ -1,17 +1,20 @@
 // The cache's answers to commands.
 import * as v from 'valibot';
-import type { Control } from '../control/types.ts';
+import type { Context } from '../context.ts';
+import { Routes } from '../gateway/routes.ts';
 import { compilePattern } from '../group/search/pattern.ts';
+import { readUpstreams } from '../origin/upstreams.ts';
 import type { Sources } from '../sources/types.ts';
 import type { Cache, Holdings, PartInfo } from './types.ts';
 
 export function handleCacheCommands(
-  control: Control,
+  { config, control }: Context,
   { cache, holdings, sources }: { cache: Cache; holdings: Holdings; sources: Sources },
 ): void {
-  control.handle('explain', v.object({ url: v.string() }), ({ url }) =>
-    cache.explain(sources.plan({ url, headers: {}, agentUrl: '' }).request),
-  );
+  control.handle('explain', v.object({ url: v.string() }), ({ url: target }) => {
+    const { url, source } = new Routes(readUpstreams(config.upstreams), sources).find(target);
+    return cache.explain(sources.plan({ url, source, headers: {}, agentUrl: '' }).request);
+  });
 
   const listing = v.object({ pattern: v.optional(v.string()), limit: v.number() });
   control.handle('ls', listing, async ({ pattern = '', limit }, { signal }) => {

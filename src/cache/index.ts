@@ -197,12 +197,7 @@ export class CommunityCache implements Cache {
     const digest = head.status === 200 ? (ask.request.policy.digest ?? head.digest) : undefined;
     const isWhole = start === 0 && (end ?? length) >= length;
     if (!digest || !isWhole || !isCheckable(digest, head.length)) return reader;
-    const isKnown = digest === head.digest;
-    return verified(reader, digest, head, () => {
-      const liar = isKnown && length <= SEGMENT_BYTES ? reader.soleSender : undefined;
-      if (liar) this.core.remote.shun(liar, ask.id);
-      void item.forget(isKnown);
-    });
+    return verified(reader, digest, head, () => void item.forget(digest === head.digest));
   }
 
   /** The client's request as it is, for a response that cannot be shared. */

@@ -21,8 +21,6 @@ interface Stretch {
  * same byte at the next, and last of all at the origin.
  */
 export class ItemReader implements Body {
-  /** The peer that sent every byte so far from its store, if one did. */
-  soleSender: Part['from'];
   private position: number;
   private stretch: Stretch | undefined;
   private stretchStart: number;
@@ -75,14 +73,12 @@ export class ItemReader implements Body {
     const { item, position, end } = this;
     if (this.placesTried >= PART_ATTEMPTS) {
       this.originTries++;
-      this.soleSender = undefined;
       item.close();
       const sent = this.sent && { start: this.start, hash: this.sent.copy().digest() };
       const body = await resumeAtOrigin(item, position, end, sent);
       return { body, tier: 'origin', end: item.head.length === undefined ? undefined : end };
     }
     const part = await item.take(position);
-    this.soleSender = position === this.start && !part.live ? part.from : undefined;
     const base = part.passing ? 0 : position - (position % SEGMENT_BYTES);
     if (!this.canVouchFor(part)) {
       part.close();

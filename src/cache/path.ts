@@ -7,8 +7,7 @@ import { rankWinners } from '../placement/rendezvous.ts';
 import type { Answer, Ask } from './ask.ts';
 import type { Borrowings } from './borrowings.ts';
 import type { Connected } from './core.ts';
-import { hasDigest } from './digest.ts';
-import { partDigest, partLength } from './head.ts';
+import { partLength } from './head.ts';
 import { overBytes, type Part } from './part.ts';
 import type { RemoteAnswer } from './remote.ts';
 import { serveAsWinner, verdictOn } from './winner.ts';
@@ -152,17 +151,12 @@ export class Path {
     return { kind: 'part', part: { ...passed.part, outcome: { ...outcome, tier } } };
   }
 
-  /** A small part is read whole, checked, and kept in RAM for the next client. */
+  /** A small part is read whole, and kept in RAM for the next client. */
   private async intoRam(id: string, part: Part, ask: Ask): Promise<Part> {
-    const { length = Infinity, from } = part;
+    const { length = Infinity } = part;
     if (part.live || length > RAM_ITEM_MAX_BYTES || Math.min(ask.start, length) > 0) return part;
     const bytes = await collect(part.read(0), length);
     if (bytes.length !== length) throw new Error('the part is shorter than announced');
-    const digest = ask.segment && partDigest({ ...ask.segment, segment: ask.segment.index });
-    if (digest && from && !hasDigest(bytes, digest)) {
-      this.core.remote.shun(from, id);
-      throw new Error('the part fails its digest');
-    }
     this.core.tiers.remember(id, part, bytes);
     return { ...part, ...overBytes(bytes) };
   }

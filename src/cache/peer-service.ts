@@ -50,7 +50,8 @@ export class PeerService {
       if (reading.isLoad && core.replication?.overflows(id, 'peek')) {
         return this.reply(reading, DECLINED);
       }
-      const part = purpose === 'follow' ? await this.borrowings.follow(id) : await this.peek(id);
+      const part =
+        purpose === 'follow' ? await this.borrowings.follow(id, true) : await this.peek(id);
       const isOffered = this.isSharing() && !part?.head.private;
       if (part && isOffered && purpose !== 'describe') {
         return this.reply(reading, { kind: 'part', part });

@@ -73,15 +73,10 @@ export class Remote {
     }
   }
 
-  /** A whole part to keep, checked against its digest if it has one. */
+  /** A whole part, to keep. */
   async copy(peer: Contact, id: string): Promise<Part | undefined> {
     const { answer } = await this.peek(peer, 'copy', { id, start: 0 });
-    if (answer.kind !== 'part') return undefined;
-    const { part } = answer;
-    const digest = partDigest(part);
-    if (!digest) return part;
-    const body = verified(part.read(0), digest, part.head, () => this.shun(peer, id));
-    return { ...part, ...overStream(body) };
+    return answer.kind === 'part' ? answer.part : undefined;
   }
 
   /** The first of these peers to say that it has the part. */
@@ -103,13 +98,13 @@ export class Remote {
   }
 
   /** For a member that sent bytes which fail their digest. */
-  shun(peer: Contact & { name?: string }, partId: string): void {
+  private shun(peer: Contact & { name?: string }): void {
     if (this.shunned.has(peer.id)) return;
     this.shunned.set(peer.id, true);
     const member = peer.name ?? peer.host;
     const reason = `${member} sent bytes that fail their digest, and is avoided for a while`;
     this.context.log.warn(reason);
-    this.context.events.emit({ type: 'bad-bytes', reason, member, item: partId });
+    this.context.events.emit({ type: 'bad-bytes', reason, member });
   }
 
   private receive(peer: Contact, { value, body }: PeerReply<Reply>): RemoteAnswer {
@@ -126,10 +121,15 @@ export class Remote {
   private partOf(peer: Contact & { name?: string }, sent: SentPart, body: Body): Part {
     const { kind: _, start, head, outcome, ...fields } = sent;
     const wasHeld = outcome.tier === 'ram' || outcome.tier === 'disk';
+    const meta = { head: fromSent(head, this.clock.now()), segment: sent.segment };
+    const digest = start === 0 ? partDigest(meta) : undefined;
+    const paced = sent.live ? body : refusingTrickle(body);
+    // The sender checked these bytes before it passed their end on, so a mismatch is its fault.
+    const checked = digest ? verified(paced, digest, head, () => this.shun(peer)) : paced;
     return {
       ...fields,
-      ...overStream(sent.live ? body : refusingTrickle(body), start),
-      head: fromSent(head, this.clock.now()),
+      ...meta,
+      ...overStream(checked, start),
       outcome: {
         ...outcome,
         tier: wasHeld ? 'group' : outcome.tier,

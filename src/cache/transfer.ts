@@ -2,7 +2,7 @@ import { type Body, chunksOf } from '../base/body.ts';
 import { deferred } from '../base/deadline.ts';
 import { RAM_ITEM_MAX_BYTES, SEGMENT_BYTES } from '../limits.ts';
 import type { Loan } from '../store/file-body.ts';
-import type { Meta } from './head.ts';
+import { type Meta, partDigest } from './head.ts';
 import type { Part } from './part.ts';
 import type { Spool } from './spool.ts';
 
@@ -44,8 +44,12 @@ export class Transfer {
     this.source.close();
   }
 
-  /** Undefined once the spool has been released. */
-  open(): Part | undefined {
+  /**
+   * Undefined once the spool has been released. A peer's copy of a file with a digest is held back
+   * until it has passed, so that a wrong one fails no client, unless the reader checks it itself.
+   */
+  open(readerChecks = false): Part | undefined {
+    const isHeldBack = !readerChecks && !this.part.live && partDigest(this.part) !== undefined;
     if (!this.pumping && this.readers === 0) return undefined;
     this.readers++;
     let loan: Loan | undefined;
@@ -65,7 +69,8 @@ export class Transfer {
         read: async () => {
           loan?.giveBack();
           loan = undefined;
-          while (position >= this.readable && position < end && !this.ending && !closed) {
+          const mustWait = (): boolean => isHeldBack || position >= this.readable;
+          while (mustWait() && position < end && !this.ending && !closed) {
             await this.progress.promise;
           }
           if (closed) throw new Error('the body is closed');
