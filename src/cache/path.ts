@@ -27,7 +27,7 @@ export class Path {
   /** RAM, own disk, a transfer under way, then the winners, who try other groups and the origin. */
   async find(ask: Ask, avoided: Avoided): Promise<Answer> {
     await this.core.tiers.whenOffering();
-    if (ask.private || ask.pinned) return this.serveHere({ ...ask, lastResort: true });
+    if (ask.private || ask.pinned) return this.serveHere(ask);
     const own = (await this.fromOwnTiers(ask)) ?? (await this.fromTransfer(ask, avoided));
     if (own) return own;
     const length = ask.segment && partLength({ ...ask.segment, segment: ask.segment.index });

@@ -18,7 +18,8 @@ import { holderInGroup, searchCopies } from './search.ts';
 /** Counts the request; then serves the part, fetches it, or declines. */
 export async function serveAsWinner(core: Connected, ask: Ask): Promise<Answer> {
   const { tiers, fills } = core;
-  tiers.store.count(ask.id);
+  // A last resort was counted here when it was declined.
+  if (!ask.lastResort) tiers.store.count(ask.id);
   core.replicas.delete(ask.id);
   let searched = ask.private;
   for (let round = 0; round <= PART_ATTEMPTS; round++) {
@@ -56,8 +57,9 @@ export function verdictOn(core: Connected, ask: Ask, { head, awaited }: Part): V
   return isOld && awaited && mayShareFetch(head, ask.request.policy) ? 'fresh' : verdict;
 }
 
-function isWanted({ tiers }: Connected, { id, segment, lastResort, pinned }: Ask): boolean {
-  if (lastResort || pinned) return true;
+function isWanted({ tiers }: Connected, ask: Ask): boolean {
+  const { id, segment } = ask;
+  if (ask.lastResort || ask.pinned || ask.private) return true;
   return tiers.store.wants(id, segment && partLength({ ...segment, segment: segment.index }));
 }
 
