@@ -26,7 +26,9 @@ export function homeOf({ parentId, members }: Position, ownId: string): Home | u
     .filter(({ id }) => id !== ownId)
     .sort((a, b) => Number(b.id === parentId) - Number(a.id === parentId) || (a.id < b.id ? -1 : 1))
     .map((member) => ({ id: member.id, ...addressOf(member) }));
-  return parentId && mates.length > 0 ? { leader: parentId, mates, alive: [] } : undefined;
+  return parentId && mates.length > 0
+    ? { leader: parentId, mates, alive: [], isOld: true }
+    : undefined;
 }
 
 /** The agent's last group, on disk: after a power cut the same groups form, and items stay put. */
@@ -54,7 +56,7 @@ export class GroupMemory {
         this.log.warn(`${this.path} is from a newer mashcache; it is left alone and not used`);
         return undefined;
       }
-      return { ...v.parse(savedSchema, decoded), alive: [] };
+      return { ...v.parse(savedSchema, decoded), alive: [], isOld: true };
     } catch {
       // Missing or damaged: the agent looks for a group as a new one does.
       return undefined;

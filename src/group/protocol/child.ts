@@ -39,10 +39,6 @@ export class Child implements RoleState {
     return Math.min(this.askAt, this.giveUpAt, this.stray?.wakeAt ?? Infinity);
   }
 
-  get listensToMulticast(): boolean {
-    return this.stray !== undefined;
-  }
-
   lists(): Lists | undefined {
     return this.current;
   }

@@ -62,7 +62,9 @@ export class Family {
   }
 
   receive({ from, fresh, message }: Incoming, now: number): void {
-    if (message.type === 'adopt') this.invite(from, message.radius, now);
+    if (message.type === 'adopt' && !this.invite(from, message.radius, now)) {
+      if (message.radius === 1 && !message.settled) this.self.link.send(from, { type: 'full' });
+    }
     if (message.type === 'memb_ack') {
       if (fresh && this.table.mayJoin(from.id)) this.acknowledged(from, message, now);
       else if (!this.table.active.get(from.id)?.route.stamp) {
@@ -78,10 +80,11 @@ export class Family {
     }
   }
 
-  invite(newborn: Route, radius: number, now: number): void {
-    if (!this.table.invite(newborn.id, radius, now)) return;
+  invite(newborn: Route, radius: number, now: number): boolean {
+    if (!this.table.invite(newborn.id, radius, now)) return false;
     const returning = this.table.isKin(newborn.id);
     this.self.link.send(newborn, { type: 'invite', radius, room: this.table.room, returning });
+    return true;
   }
 
   queryAll(now: number): void {

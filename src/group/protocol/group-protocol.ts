@@ -49,7 +49,7 @@ export class GroupProtocol {
   }
 
   get listensToMulticast(): boolean {
-    return this.state.listensToMulticast;
+    return !(this.state instanceof Child);
   }
 
   /** Rows in a parent's CTABLE. */
@@ -193,8 +193,10 @@ export class GroupProtocol {
       const contacts = self.contacts.all().slice(0, 2 * GROUP_REFERRAL_ADDRESSES);
       const leader = members.filter((member) => member.id === this.position.parentId);
       parent.introduce([...[...leader, ...otherParents].map(addressOf), ...contacts]);
-      // Tells children of distant parents that their subnet has one now.
-      self.link.spread({ type: 'probe', radius: 1 }, 1, mates);
+      // Tells the strays among its former mates that their subnet has a parent now.
+      for (const mate of transition.home ? [] : mates) {
+        self.link.send(mate, { type: 'probe', radius: 1 }, 1);
+      }
     }
   }
 }

@@ -49,6 +49,8 @@ const message = v.variant('type', [
   // `settled`: the sender has a group in mind or in hand, and stands in no election.
   v.object({ type: v.literal('adopt'), radius: hops, merit: count, settled: v.boolean() }),
   v.object({ type: v.literal('invite'), radius: hops, room: count, returning: v.boolean() }),
+  // In place of an invitation, to a newborn on the parent's own subnet.
+  v.object({ type: v.literal('full') }),
   v.object({
     type: v.literal('memb_query'),
     stallMs: count,
@@ -77,6 +79,8 @@ const message = v.variant('type', [
   v.object({ type: v.literal('leave'), moved: v.boolean() }),
   // To other parents: the sender is not one.
   v.object({ type: v.literal('resign') }),
+  // The sender has given up on this parent; the receiver checks for itself.
+  v.object({ type: v.literal('missing'), id }),
   v.object({ type: v.literal('hello'), ...greeting }),
   v.object({ type: v.literal('lonely'), ...greeting }),
   // Sent with `radius` as its TTL: its arrival bounds the distance.

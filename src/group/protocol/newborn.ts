@@ -9,6 +9,8 @@ import { HOMESICK_MS, LOCAL_ROUNDS, QUERY_MS, ROUND_MS, radiiUpTo } from './timi
 /** After so many, the winners are taken to be out of reach, or recordings. */
 const ELECTIONS_TO_LOSE = 6;
 const UNICAST_TARGETS = 16;
+/** The expected parent and the former one come first among mates. */
+const HOME_TARGETS = 2;
 /** Each so many rivals lengthen a round by its own length, which bounds a subnet's traffic. */
 const RIVALS_PER_ROUND = 24;
 
@@ -16,19 +18,20 @@ interface Offer {
   parent: Route;
   distance: number;
   isHome: boolean;
+  returning: boolean;
   /** Drawn in proportion to the parent's room, so that a crowd spreads over the parents. */
   lot: number;
 }
 
 /** Sends Adopt with a growing TTL, then joins the best parent or wins an election. */
 export class Newborn implements RoleState {
-  readonly listensToMulticast = true;
   wakeAt: number;
   private readonly radii: number[];
   private readonly homesickUntil: number;
   private round = 0;
   private searches = 0;
   private hasMeasured = false;
+  private hasLocalParent = false;
   private readonly offers = new Map<string, Offer>();
   private readonly rivals = new Map<string, Candidate & { radius: number; search: number }>();
 
@@ -49,6 +52,7 @@ export class Newborn implements RoleState {
 
   receive({ from, fresh, multicast, message }: Incoming): undefined {
     if (message.type === 'invite' && fresh) this.noteOffer(from, message);
+    if (message.type === 'full' && fresh) this.hasLocalParent = true;
     if (message.type !== 'adopt' || message.settled) return;
     if (!multicast) this.self.contacts.remember(from);
     const known = this.rivals.get(from.id);
@@ -58,15 +62,20 @@ export class Newborn implements RoleState {
   }
 
   tick(now: number): Transition | undefined {
-    if (now >= this.homesickUntil && !this.isHeir()) this.home = undefined;
+    if (this.home && now >= this.homesickUntil && !this.isHeir()) {
+      this.home = undefined;
+      this.searchAgain();
+      this.searches = 0;
+    }
     this.wakeAt = now + ROUND_MS * (1 + this.rivals.size / RIVALS_PER_ROUND);
     const offer = this.bestOffer();
     if (offer) return this.consider(offer);
 
     const localRivals = [...this.rivals.values()].filter((rival) => rival.radius === 1);
-    const staysLocal = !this.home && localRivals.length + 1 >= quorumOf(this.self);
-    const isOver = this.round >= (staysLocal ? LOCAL_ROUNDS : this.radii.length);
-    if (isOver) {
+    const hasCompany = this.hasLocalParent || localRivals.length + 1 >= quorumOf(this.self);
+    const mayLeadHere = [this.self.card, ...localRivals].some(({ merit }) => merit > NEVER_LEADS);
+    const staysLocal = this.home !== undefined || (hasCompany && mayLeadHere);
+    if (this.round >= (staysLocal ? LOCAL_ROUNDS : this.radii.length)) {
       if (this.isHeir()) return { to: 'parent', home: this.home, reason: 'its group needs one' };
       if (!this.home && this.wins(staysLocal ? localRivals : [...this.rivals.values()])) {
         return { to: 'parent', reason: 'no parent with room answered' };
@@ -77,7 +86,8 @@ export class Newborn implements RoleState {
         return undefined;
       }
     }
-    this.sendRound();
+    if (this.home) this.callHome(this.home, now);
+    else this.sendRound();
     return undefined;
   }
 
@@ -87,11 +97,13 @@ export class Newborn implements RoleState {
 
   private noteOffer(parent: Route, invite: MessageOf<'invite'>): void {
     const known = this.offers.get(parent.id);
-    const isHome = invite.returning || !!this.home?.mates.some((mate) => mate.id === parent.id);
+    const { returning } = invite;
+    const isMate = this.home?.mates.some((mate) => mate.id === parent.id);
+    const isHome = isMate || (returning && !!this.home?.isOld);
     if (!known && !isHome && this.offers.size >= GROUP_OPEN_INVITATIONS) return;
     const distance = Math.min(invite.radius, known?.distance ?? invite.radius);
     const lot = known?.lot ?? this.self.random() ** (1 / Math.max(1, invite.room));
-    this.offers.set(parent.id, { parent, distance, isHome, lot });
+    this.offers.set(parent.id, { parent, distance, isHome, returning, lot });
   }
 
   private bestOffer(): Offer | undefined {
@@ -101,6 +113,7 @@ export class Newborn implements RoleState {
         isLeader(b) - isLeader(a) ||
         Number(b.isHome) - Number(a.isHome) ||
         a.distance - b.distance ||
+        Number(b.returning) - Number(a.returning) ||
         b.lot - a.lot,
     );
     return this.home && !best?.isHome ? undefined : best;
@@ -139,15 +152,33 @@ export class Newborn implements RoleState {
 
   private sendRound(): void {
     const { contacts, link } = this.self;
-    const known = [...(this.home?.mates ?? []), ...contacts.all()].slice(0, UNICAST_TARGETS);
+    const known = contacts.all().slice(0, UNICAST_TARGETS);
     const targets = new Map<string, Address>();
     for (const address of [...contacts.seeds, ...known]) targets.set(keyOf(address), address);
     if (this.round === 0 || this.round === LOCAL_ROUNDS - 1) {
-      const guides = [...contacts.seeds, ...known.slice(0, 2)];
-      for (const { host, port } of guides) link.send({ host, port }, { type: 'ask', known: 0 });
+      this.askTheWay([...contacts.seeds, ...known.slice(0, 2)]);
     }
     const radius = this.radii[this.round++] ?? 1;
     link.spread(this.adopt(radius), radius, targets.values());
+  }
+
+  private callHome({ mates, isOld }: Home, now: number): void {
+    const { contacts, link, maxHops } = this.self;
+    if (isOld && this.round === 0) this.askTheWay([...mates.slice(0, 4), ...contacts.seeds]);
+    const referred = isOld ? contacts.all().slice(0, 4) : [];
+    link.spread(this.adopt(1), 1);
+    for (const to of [...mates.slice(0, HOME_TARGETS), ...referred]) {
+      link.send(to, this.adopt(maxHops), maxHops);
+    }
+    this.round++;
+    // The longer the wait has been, the less often it calls.
+    this.wakeAt = now + ROUND_MS * Math.min(1 + this.searches, 4);
+  }
+
+  private askTheWay(guides: Address[]): void {
+    for (const { host, port } of guides) {
+      this.self.link.send({ host, port }, { type: 'ask', known: 0 });
+    }
   }
 
   private adopt(radius: number): MessageOf<'adopt'> {

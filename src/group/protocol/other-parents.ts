@@ -8,15 +8,16 @@ import type { Self } from './role.ts';
 import { QUERY_MS, radiiUpTo } from './timing.ts';
 
 const SHORTEST_GREETING_MS = 4000;
-/** Greetings slow down as parents multiply, so that each sends about five a second. */
-const GREETING_MS_PER_PARENT = 200;
-/** Likewise, so that a seed hears from all parents together less than once a second. */
-const SEED_MS_PER_PARENT = 1500;
+/** Greetings slow down as parents multiply, so that each sends two or three a second. */
+const GREETING_MS_PER_PARENT = 400;
+/** All parents together announce themselves, and ask a seed, less than once a second. */
+const SHARED_MS_PER_PARENT = 1500;
 const GREETING_RETRY_MS = 700;
 const GREETING_TRIES = 8;
 /** Greetings that fall due within this time go out together, which saves wake-ups. */
 const BATCH_MS = 250;
 const MEASUREMENTS = 2;
+const EAGER_ANNOUNCEMENTS = 4;
 
 export interface OtherParent {
   route: Route;
@@ -31,6 +32,8 @@ export interface OtherParent {
   metAt: number;
   greetAt: number;
   unanswered: number;
+  /** Another parent has said that it is gone. */
+  isReported: boolean;
 }
 
 /** The same for any two agents that know the same parents. Never 0, which asks for them all. */
@@ -69,17 +72,19 @@ export class OtherParents {
     const { contacts, link, maxHops, random } = this.self;
     if (now >= this.announceAt) {
       link.spread(this.greeting('hello', true), maxHops);
-      const pauseMs = Math.min(250 * 2 ** this.announcements++, this.greetingMs());
+      const steadyMs = Math.max(SHORTEST_GREETING_MS, this.all.size * SHARED_MS_PER_PARENT);
+      const pauseMs =
+        ++this.announcements < EAGER_ANNOUNCEMENTS ? BATCH_MS * this.announcements : steadyMs;
       this.announceAt = now + pauseMs * (1 + random() / 4);
     }
     if (now >= this.seedAt) {
       for (const seed of contacts.seeds) this.ask(seed);
-      this.seedAt = now + Math.max(QUERY_MS, this.all.size * SEED_MS_PER_PARENT);
+      this.seedAt = now + Math.max(QUERY_MS, this.all.size * SHARED_MS_PER_PARENT);
     }
     if (now >= this.contactAt) {
       const contact = contacts.next();
       if (contact) this.ask(contact);
-      this.contactAt = now + QUERY_MS / 2;
+      this.contactAt = now + QUERY_MS;
     }
     // Seeds and contacts have no timer of their own: they ride on the parent's other wake-ups.
     this.wakeAt = this.announceAt;
@@ -99,6 +104,11 @@ export class OtherParents {
     }
     if (!fresh || !other) return;
     if (message.type === 'resign') this.drop(from.id);
+    const missing = message.type === 'missing' && this.all.get(message.id);
+    if (missing) {
+      missing.isReported = true;
+      if (missing.unanswered === 0) this.wakeAt = missing.greetAt = now;
+    }
     if (message.type === 'probe') {
       other.measured = Math.min(other.measured, message.radius);
       this.publish(other);
@@ -145,7 +155,7 @@ export class OtherParents {
     const isNew = !other || other.route.host !== from.host;
     if (!other && this.all.size >= GROUP_MAX_PARENTS) return;
     const { card, status, stock } = hello;
-    const heard = { route: from, card, status, stock, unanswered: 0 };
+    const heard = { route: from, card, status, stock, unanswered: 0, isReported: false };
     if (!other || isNew) {
       const unmeasured = { distance: unknown, measured: unknown, claimed: unknown };
       other = { ...heard, ...unmeasured, measurementsLeft: MEASUREMENTS, metAt: now, greetAt: 0 };
@@ -190,6 +200,10 @@ export class OtherParents {
     }
     this.drop(other.route.id);
     this.self.contacts.remember(other.route);
+    if (other.isReported) return;
+    for (const { route } of this.all.values()) {
+      this.self.link.send(route, { type: 'missing', id: other.route.id });
+    }
   }
 
   private ask({ host, port }: Address): void {

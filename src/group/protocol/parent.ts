@@ -24,7 +24,6 @@ const sideOf = ({ route, card, status }: OtherParent): Side => ({
 
 /** Runs a group, and keeps it in balance with the others. */
 export class Parent implements RoleState {
-  readonly listensToMulticast = true;
   readonly family: Family;
   private readonly others: OtherParents;
   private queryAt: number;
@@ -153,7 +152,10 @@ export class Parent implements RoleState {
       .sort((a, b) => a.order - b.order)
       .map(({ other }) => other);
     if (isLonely(me)) {
-      const helper = near.find((other) => remedyFor(sideOf(other), me, other.distance));
+      const hasLocal = [...this.others.all.values()].some(({ distance }) => distance === 1);
+      const helper = near
+        .filter(({ distance }) => distance === 1 || !hasLocal)
+        .find((other) => remedyFor(sideOf(other), me, other.distance));
       if (helper) this.others.tellLonely(helper);
       return;
     }

@@ -29,6 +29,8 @@ export interface Home {
   mates: (Address & { id: string })[];
   /** Those thought to be alive, whom a new parent lists from the start. */
   alive: Entry[];
+  /** Read from disk: the group may by now have a parent that is none of `mates`. */
+  isOld?: boolean;
 }
 
 export type Transition = { reason: string } & (
@@ -49,7 +51,6 @@ export interface Lists {
 export interface RoleState {
   /** When `tick` is next due. */
   readonly wakeAt: number;
-  readonly listensToMulticast: boolean;
   /** Absent until the agent has a group. */
   lists(): Lists | undefined;
   tick(now: number): Transition | undefined;

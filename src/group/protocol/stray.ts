@@ -6,7 +6,7 @@ import { fittest, quorumOf } from './role.ts';
 
 const LISTEN_MS = 400;
 const FIRST_PAUSE_MS = 1000;
-const LONGEST_PAUSE_MS = 30_000;
+const LONGEST_PAUSE_MS = 15_000;
 const UNICAST_TARGETS = 6;
 
 /**

@@ -123,6 +123,7 @@ export class World {
     const settings = { id: agent.id, maxChildren, maxHops: MAX_HOPS, stock: () => agent.stock() };
     agent.protocol = new GroupProtocol(settings, agent.card, this.random, 0, agent.home);
     Object.assign(agent, { clockOffset: this.timeline.now, backlog: undefined, timerAt: Infinity });
+    agent.limiter = new RateLimiter();
     const seeds = multicast === 'routed' ? [] : this.agents.slice(0, 1);
     agent.protocol.setSeeds(seeds.map(({ host }) => ({ host, port: PORT })));
     this.act(agent, () => undefined);
