@@ -11,6 +11,7 @@ import { addServiceCommands } from './service-commands.ts';
 import { addSimulateCache } from './simulate-cache.ts';
 import { addSimulateCrowd } from './simulate-crowd.ts';
 import { addSimulateLog } from './simulate-log.ts';
+import { addSimulateGroups } from './simulate-groups.ts';
 import { addSourceCommands } from './source-commands.ts';
 import { addTelemetryCommands } from './telemetry-commands.ts';
 import type { Cli } from './types.ts';
@@ -39,6 +40,7 @@ export function addCommands(cli: Cli): void {
   program.commandsGroup('More:');
   const simulate = program.command('simulate').description("run the agent's algorithms at scale");
   addSimulateCache(simulate, cli);
+  addSimulateGroups(simulate, cli);
   addSimulateCrowd(simulate, cli);
   addSimulateLog(simulate, cli);
   program.helpCommand('help [command]', "show a command's options and examples");
