@@ -1,14 +1,8 @@
-import {
-  readdirSync,
-  readFileSync,
-  renameSync,
-  statSync,
-  truncateSync,
-  writeFileSync,
-} from 'node:fs';
+import { readFileSync, renameSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { deferred } from '../../src/base/deadline.ts';
+import { flipBit, partFiles } from '../chaos/damage.ts';
 import { readAll, startTestAgent, startTestGroup } from '../support/agents.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { sampleBytes, sha256, startOrigin, staticFile } from '../support/origin.ts';
@@ -16,18 +10,6 @@ import { until } from '../support/wait.ts';
 
 const MiB = 2 ** 20;
 const NO_RAM = { cache: { ram: 0 } };
-
-function partFiles({ dataDir }) {
-  return readdirSync(join(dataDir, 'cache'), { recursive: true })
-    .filter((name) => /[0-9a-f]{32}$/.test(name))
-    .map((name) => join(dataDir, 'cache', name));
-}
-
-function flipByte(path, position) {
-  const bytes = readFileSync(path);
-  bytes[position < 0 ? bytes.length + position : position] ^= 1;
-  writeFileSync(path, bytes);
-}
 
 const eventTypes = (agent) => agent.context.events.recent.map(({ type }) => type);
 
@@ -45,15 +27,15 @@ async function oneFile(size, settings = {}) {
 }
 
 test.each([
-  ['a flipped bit at the start', (path) => flipByte(path, 0)],
-  ['a flipped bit in mid-body', (path) => flipByte(path, 2 * MiB)],
-  ['a flipped bit in the description', (path) => flipByte(path, -40)],
+  ['a flipped bit at the start', (path) => flipBit(path, 0)],
+  ['a flipped bit in mid-body', (path) => flipBit(path, 2 * MiB)],
+  ['a flipped bit in the description', (path) => flipBit(path, -40)],
   ['an empty file', (path) => truncateSync(path, 0)],
   ['a truncated file', (path) => truncateSync(path, MiB)],
   ['a zero-filled file', (path) => writeFileSync(path, Buffer.alloc(statSync(path).size))],
 ])('scenario 5: %s fails no request, and is replaced', async (_what, damage) => {
   const { origin, agent, expectRight } = await oneFile(3 * MiB);
-  damage(partFiles(agent)[0]);
+  damage(partFiles(agent.dataDir)[0]);
   await expectRight();
   expect(eventTypes(agent)).toContain('damage');
   await until(async () => (await agent.status()).store.items === 1);
@@ -65,7 +47,7 @@ test.each([
 test.each([
   ['current', () => undefined],
   ['missing', (index) => renameSync(index, `${index}.gone`)],
-  ['damaged', (index) => flipByte(index, 5)],
+  ['damaged', (index) => flipBit(index, 5)],
   ['empty', (index) => truncateSync(index, 0)],
 ])('items survive a restart with a %s index', async (_what, change) => {
   const { origin, agent, expectRight } = await oneFile(9 * MiB);
@@ -81,7 +63,7 @@ test.each([
 test('an index that lists vanished files is corrected', async () => {
   const { agent, expectRight } = await oneFile(1000);
   await agent.halt();
-  for (const path of partFiles(agent)) renameSync(path, `${path}.gone`);
+  for (const path of partFiles(agent.dataDir)) renameSync(path, `${path}.gone`);
   await agent.restart();
   await until(async () => (await agent.status()).store.bytes === 0);
   await expectRight();
@@ -93,7 +75,7 @@ test('a newer store is refused and left untouched', async () => {
   const version = join(agent.dataDir, 'cache', 'version');
   writeFileSync(version, '2\n');
   await expect(agent.restart()).rejects.toThrow(/format 2.*upgrade/);
-  expect([readFileSync(version, 'utf8'), partFiles(agent).length]).toEqual(['2\n', 1]);
+  expect([readFileSync(version, 'utf8'), partFiles(agent.dataDir).length]).toEqual(['2\n', 1]);
 });
 
 test('an unusable disk makes a relay that says so, and recovers by itself', async () => {
@@ -121,7 +103,7 @@ test('the quota holds, counting file overhead', async () => {
     expect((await agent.status()).store.bytes).toBeLessThanOrEqual(MiB);
   }
   await agent.halt();
-  const used = partFiles(agent).reduce((sum, path) => sum + 512 * statSync(path).blocks, 0);
+  const used = partFiles(agent.dataDir).reduce((sum, path) => sum + 512 * statSync(path).blocks, 0);
   expect(used).toBeGreaterThan(MiB / 2);
   expect(used).toBeLessThanOrEqual(MiB);
 });
@@ -129,7 +111,7 @@ test('the quota holds, counting file overhead', async () => {
 test('the scrub finds damage and repairs it with no client involved', async () => {
   const settings = { cache: { ram: 0, scrub: '* * * * * *', scrub_rate: '1GiB' } };
   const { origin, agent, expectRight } = await oneFile(MiB, settings);
-  flipByte(partFiles(agent)[0], 500_000);
+  flipBit(partFiles(agent.dataDir)[0], 500_000);
   await until(() => agent.context.events.recent.some((event) => event.repaired === 1));
   await origin.stop();
   await expectRight();
@@ -177,7 +159,7 @@ test('a holder that stops in mid-body costs only time', async () => {
   const { agents } = await stoppedAfter(startTestGroup(2, { sharing: { upload_rate: '256KiB' } }));
   const url = `${origin.url}/file`;
   (await agents[0].send(url)).destroy();
-  const holder = await until(() => agents.find((agent) => partFiles(agent).length > 0));
+  const holder = await until(() => agents.find((agent) => partFiles(agent.dataDir).length > 0));
   const response = await agents.find((agent) => agent !== holder).send(url);
   await holder.halt();
   expect((await readAll(response)).body.equals(bytes)).toBe(true);

@@ -12,7 +12,7 @@ export function sampleBytes(length, seed = 'sample') {
 
 /** A handler that serves bytes as a static server does: ETag, conditionals and one range. */
 export function staticFile(bytes, headers = {}) {
-  const etag = `"${sha256(bytes).slice(0, 16)}"`;
+  const etag = headers.etag ?? `"${sha256(bytes).slice(0, 16)}"`;
   const common = { 'cache-control': 'max-age=3600', 'accept-ranges': 'bytes', etag, ...headers };
   return (request, response) => {
     if (request.headers['if-none-match'] === common.etag) {
