@@ -3,18 +3,18 @@ import type { DeviceState } from '../../telemetry/device-state.ts';
 import { warningsOf } from '../../telemetry/device-warnings.ts';
 import type { Device, LoadSeries, Overview } from '../types.ts';
 import { type Child, html, meter, svg } from './dom.ts';
-import { count, percent, plural, strain } from './words.ts';
+import { byName, count, percent, plural, strain } from './words.ts';
 
 export interface Measure {
   label: string;
   field: keyof LoadSeries;
-  /** The charts reach at least this high, so that noise looks like noise. */
+  /** The scale doubles from here as needed, so that noise looks like noise. */
   leastTop: number;
   format(value: number): string;
 }
 
 export const MEASURES: [Measure, ...Measure[]] = [
-  { label: 'Load', field: 'utilization', leastTop: 1, format: percent },
+  { label: 'Load', field: 'utilization', leastTop: 0.25, format: percent },
   { label: 'Requests', field: 'requestsPerSecond', leastTop: 10, format: (n) => `${count(n)}/s` },
   {
     label: 'Throughput',
@@ -30,13 +30,14 @@ const LEAST_PERIODS_SHOWN = 30;
 export function devices(overview: Overview, measure: Measure): Child[] {
   const all = overview.devices.map(({ history }) => history[measure.field]);
   // One scale and one time axis, so that the cards can be compared.
-  const top = Math.max(measure.leastTop, ...all.flat().map((value) => value ?? 0));
   const ages = all.map((series) => series.toReversed().findLastIndex((value) => value !== null));
   const periods = Math.max(LEAST_PERIODS_SHOWN, ...ages.map((age) => age + 1));
+  const peak = Math.max(...all.flatMap((series) => series.map((value) => value ?? 0)));
+  const top = measure.leastTop * 2 ** Math.max(0, Math.ceil(Math.log2(peak / measure.leastTop)));
   const span = formatDuration(periods * overview.periodMs);
   const isParent = (device: Device): number => Number(device.id === overview.parentId);
   return overview.devices
-    .toSorted((a, b) => isParent(b) - isParent(a) || a.name.localeCompare(b.name))
+    .toSorted((a, b) => isParent(b) - isParent(a) || byName(a, b))
     .map((device) => {
       const series = device.history[measure.field].slice(-periods);
       const now = series.at(-1) ?? undefined;
@@ -64,20 +65,12 @@ function describe({ id, host }: Device, { parentId, selfId }: Overview): string 
 }
 
 function details(state: DeviceState): Child[] {
-  const { store, load, board = {} } = state;
-  const link = board.wired === undefined ? 'Link' : board.wired ? 'Wired' : 'Wi-Fi';
+  const { store, load, board } = state;
   const facts = [
     ['CPU', percent(load.cpu)],
     ['Memory', formatBytes(load.memoryBytes)],
     ['Up', formatDuration(state.uptimeSeconds * 1000)],
-    board.temperatureC !== undefined && ['Board', `${Math.round(board.temperatureC)} °C`],
-    board.linkMbps !== undefined && [link, `${count(board.linkMbps)} Mb/s`],
-    board.linkMbps === undefined && board.wired !== undefined && ['Link', link],
-    board.writtenBytesToday !== undefined && [
-      'Written',
-      `${formatBytes(board.writtenBytesToday)} today`,
-    ],
-  ].filter((fact) => fact !== false);
+  ];
   const disk = `${formatBytes(store.bytes)} of ${formatBytes(store.capacityBytes)}`;
   return [
     html(
@@ -87,9 +80,20 @@ function details(state: DeviceState): Child[] {
     ),
     meter(store.bytes / Math.max(1, store.capacityBytes)),
     html('p', 'axis', html('span', '', plural(store.items, 'item')), disk),
-    board.model !== undefined && html('p', 'axis', board.model),
+    board && html('p', 'axis board', ...boardFacts(board).map((fact) => html('span', '', fact))),
     ...warningsOf(state).map((warning) => html('span', 'tag warning', warning)),
   ];
+}
+
+function boardFacts(board: NonNullable<DeviceState['board']>): string[] {
+  const { model, temperatureC, wired, linkMbps, writtenBytesToday } = board;
+  const link = [wired !== undefined && (wired ? 'wired' : 'Wi-Fi'), linkMbps && `${linkMbps} Mb/s`];
+  return [
+    model,
+    temperatureC !== undefined && `${Math.round(temperatureC)} °C`,
+    link.filter(Boolean).join(', '),
+    writtenBytesToday !== undefined && `${formatBytes(writtenBytesToday)} written today`,
+  ].filter((fact): fact is string => Boolean(fact));
 }
 
 /** An area chart with a gap wherever the device did not report. */

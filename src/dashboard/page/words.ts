@@ -21,3 +21,7 @@ export function strain(utilization = 0): string {
   if (utilization >= 0.9) return 'overloaded';
   return utilization >= 0.6 ? 'busy' : 'calm';
 }
+
+export function byName(a: { name: string }, b: { name: string }): number {
+  return a.name.localeCompare(b.name, 'en', { numeric: true });
+}

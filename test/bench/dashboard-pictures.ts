@@ -1,0 +1,59 @@
+// Photographs the dashboard of real agents on loopback, under light use and then a crowd.
+// Writes desktop and phone, light and dark, into the folder given as its argument.
+import { setTimeout as pause } from 'node:timers/promises';
+import { seededRandom } from '../../src/base/random.ts';
+import { launchBrowser } from '../support/browser.ts';
+import { keygen, startBundle } from '../support/bundle.ts';
+import { sampleBytes, startOrigin, staticFile } from '../support/origin.ts';
+import { until } from '../support/wait.ts';
+
+const NAMES = ['office', 'kitchen', 'garage', 'attic', 'workshop'];
+const CROWDED = ['/firmware/lamp-14.2.bin', '/pool/libssl3_arm64.deb', '/pool/curl_arm64.deb'];
+const FILES = [...CROWDED, ...Array.from({ length: 80 }, (_, n) => `/pool/package-${n}.deb`)];
+const SCREENS = { desktop: { width: 1248, height: 1010 }, phone: { width: 390, height: 844 } };
+
+const folder = process.argv[2] ?? '.';
+const random = seededRandom(1);
+const pick = (list, skew = 1) => list[Math.floor(random() ** skew * list.length)];
+const bodies = FILES.map((path, n) => [path, staticFile(sampleBytes(n < 3 ? 2e5 : 15e5, path))]);
+const origin = await startOrigin(Object.fromEntries(bodies));
+const key = await keygen();
+const agents = [];
+const browser = await launchBrowser();
+let running = true;
+
+async function client(choose, pauseMs) {
+  while (running) {
+    await (await fetch(`${pick(agents, 1.5).url}/mirror${choose()}`)).arrayBuffer();
+    await pause(random() * 2 * pauseMs);
+  }
+}
+
+try {
+  const set = { disk: '256MiB', 'load.period': '1s', 'load.max_bytes': '12MB' };
+  for (const name of NAMES) {
+    agents.push(await startBundle({ key, name, set, upstreams: { mirror: origin.url } }));
+  }
+  await until(async () => (await agents[0].status()).group.members.length === NAMES.length);
+  const clients = [client(() => pick(FILES, 2), 60)];
+  await pause(20_000);
+  clients.push(...[1, 2, 3, 4, 5].map(() => client(() => pick(CROWDED, 2), 15)));
+  await pause(15_000);
+  const [link] = /http\S+/.exec((await agents[0].cli('dashboard')).stdout);
+  for (const [screen, viewport] of Object.entries(SCREENS)) {
+    const page = await browser.newPage({ viewport });
+    await page.goto(link);
+    await pause(2000);
+    for (const colorScheme of ['light', 'dark']) {
+      await page.emulateMedia({ colorScheme });
+      await page.screenshot({ path: `${folder}/${screen}-${colorScheme}.png`, fullPage: true });
+    }
+    await page.close();
+  }
+  console.log((await agents[0].cli('top', '--once')).stdout);
+  running = false;
+  await Promise.all(clients);
+} finally {
+  running = false;
+  await Promise.all([browser.close(), origin.stop(), ...agents.map((agent) => agent.stop())]);
+}
