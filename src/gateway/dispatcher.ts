@@ -43,8 +43,17 @@ export class Dispatcher {
     this.plainHits = new PlainHits(identity.name);
   }
 
-  dispatch(request: IncomingMessage, response: ServerResponse): void | Promise<void> {
+  /** `early` is what `fetchAhead` gave for this request. */
+  dispatch(
+    request: IncomingMessage,
+    response: ServerResponse,
+    early?: Promise<Resource>,
+  ): void | Promise<void> {
     const target = request.url ?? '';
+    if (early)
+      return early.then((resource) =>
+        this.send(request, response, this.routes.find(target), resource),
+      );
     if (target[0] === '/') return this.servePath(request, response, target);
     if (target === '*' && request.method === 'OPTIONS') return void response.writeHead(204).end();
     if (!this.ownAddress.mayBeIn(target)) return this.serveUrl(request, response, target);
@@ -54,6 +63,35 @@ export class Dispatcher {
       request.headers.host = own.host;
       return this.servePath(request, response, request.url);
     });
+  }
+
+  /** Starts on a pipelined request for an immutable file, which no request before it can change. */
+  fetchAhead(request: IncomingMessage): Promise<Resource> | undefined {
+    const { method, url: target = '' } = request;
+    const mayBeOwn =
+      target[0] === '/' ? this.mounts.has(firstSegmentOf(target)) : this.ownAddress.mayBeIn(target);
+    if (method !== 'GET' || mayBeOwn) return undefined;
+    const { sources } = this.parts;
+    try {
+      const wanted = this.describe(request, this.routes.find(target));
+      return sources.plan(wanted).request.policy.kind === 'immutable'
+        ? sources.get(wanted)
+        : undefined;
+    } catch {
+      // The same error comes again at the request's turn, when it can be sent.
+      return undefined;
+    }
+  }
+
+  private describe(request: IncomingMessage, { url, source }: Route): SourceRequest {
+    return {
+      url,
+      headers: forwardedHeaders(request.headers, this.via),
+      firstByte: firstByteOf(request),
+      source,
+      agentUrl: agentUrlOf(request),
+      proxied: request.url?.[0] !== '/',
+    };
   }
 
   private servePath(
@@ -75,20 +113,13 @@ export class Dispatcher {
   ): void | Promise<void> {
     const { cache, sources } = this.parts;
     const route = this.routes.find(target);
-    const headers = forwardedHeaders(request.headers, this.via);
     if (request.method !== 'GET' && request.method !== 'HEAD') {
+      const headers = forwardedHeaders(request.headers, this.via);
       return passThrough(request, route.url, headers, this.parts).then((resource) =>
         this.send(request, response, route, resource),
       );
     }
-    const wanted: SourceRequest = {
-      url: route.url,
-      headers,
-      firstByte: firstByteOf(request),
-      source: route.source,
-      agentUrl: agentUrlOf(request),
-      proxied: target[0] !== '/',
-    };
+    const wanted = this.describe(request, route);
     const plan = sources.plan(wanted);
     const hit = plan.direct ? cache.getFromRam(plan.request) : undefined;
     if (hit && this.plainHits.send(request, response, hit)) return;

@@ -39,10 +39,9 @@ export function fieldsOf(request: IncomingMessage, resource: Resource, agentName
   if (resource.seekable && resource.status === 200 && headers['accept-ranges'] === undefined) {
     fields.push('Accept-Ranges', 'bytes');
   }
+  if (request.url?.[0] !== '/') fields.push('Via', '1.1 mashcache');
   // To a browser, what comes from a mirror route has the same origin as the dashboard.
-  if (layout.mayScript && request.url?.[0] === '/') {
-    fields.push('Content-Security-Policy', 'sandbox allow-downloads');
-  }
+  else if (layout.mayScript) fields.push('Content-Security-Policy', 'sandbox allow-downloads');
   return fields;
 }
 

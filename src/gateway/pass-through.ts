@@ -27,7 +27,7 @@ export async function passThrough(
   { cache, origin }: { cache: Cache; origin: Origin },
 ): Promise<Resource> {
   const { method = '', headers: asked } = request;
-  // The echo would show an upstream's password.
+  // The echo would show an upstream proxy's password.
   if (method === 'TRACE') throw new HttpError(501, 'TRACE is not passed on');
   const headers = { ...forwarded };
   const length = asked['content-length'];
@@ -47,7 +47,7 @@ export async function passThrough(
     statusText: response.statusText,
     headers: response.headers,
     length: response.length,
-    outcome: { tier: 'origin', forward: 'bypass', forwardStatus: response.status },
+    outcome: { tier: 'origin', forward: 'method', forwardStatus: response.status },
     seekable: false,
     open: () => response.body,
     close: () => response.body.close(),

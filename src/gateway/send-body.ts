@@ -6,7 +6,9 @@ import { GATEWAY_HELD_TAIL_BYTES } from '../limits.ts';
 
 /** With a reset, because to a client that knows no length a plain close means "complete". */
 export function breakOff(socket: Socket): void {
-  if (!socket.destroyed) socket.resetAndDestroy();
+  // libuv cannot reset a socket that is shutting down, and Node would then never close it.
+  if (socket.destroyed || socket.writableEnded) socket.destroy();
+  else socket.resetAndDestroy();
 }
 
 /**

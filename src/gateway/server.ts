@@ -1,24 +1,17 @@
 import { once } from 'node:events';
-import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import { createServer, type Server } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
-import { codeOf, HttpError, messageOf, UserError } from '../base/errors.ts';
+import { codeOf, messageOf, UserError } from '../base/errors.ts';
 import type { Context, Stoppable } from '../context.ts';
-import {
-  GATEWAY_HEAD_TIMEOUT_MS,
-  GATEWAY_MAX_HEAD_BYTES,
-  GATEWAY_MAX_URL_BYTES,
-} from '../limits.ts';
+import { GATEWAY_HEAD_TIMEOUT_MS, GATEWAY_MAX_HEAD_BYTES } from '../limits.ts';
 import { authorityOf, type Endpoint } from '../origin/addresses.ts';
 import { ThisMachine } from '../origin/this-machine.ts';
 import { readUpstreams } from '../origin/upstreams.ts';
 import { Admission } from './admission.ts';
 import { Dispatcher, type GatewayParts } from './dispatcher.ts';
-import { describeBadRequest, endWithError, sendError } from './errors.ts';
 import { OwnAddress } from './own-address.ts';
-import { Pipelines } from './pipeline.ts';
+import { Reception } from './reception.ts';
 import { Routes } from './routes.ts';
-import { breakOff } from './send-body.ts';
-import { openTunnel } from './tunnel.ts';
 import type { Gateway } from './types.ts';
 
 const LISTEN_ADVICE: Record<string, string> = {
@@ -47,7 +40,7 @@ export async function startGateway(
   const listening = await listen(server, config.listen);
   const routes = new Routes(readUpstreams(config.upstreams), parts.sources);
   const dispatcher = new Dispatcher(identity, parts, routes, new OwnAddress(listening, machine));
-  const reception = new Reception(context, admission, dispatcher, parts);
+  const reception = new Reception(context, admission, dispatcher, parts.origin);
   server
     .on('connection', (socket) => admission.onConnection(socket))
     .on('request', (request, response) => reception.onRequest(request, response))
@@ -78,87 +71,4 @@ async function listen(server: Server, wanted: Endpoint): Promise<Endpoint> {
   }
   const { address, port } = server.address() as AddressInfo;
   return { host: address, port };
-}
-
-/** Applies the limits to what arrives, and turns every failure into something a client can see. */
-class Reception {
-  private readonly pipelines = new Pipelines();
-  /** Connections on which a response is under way. */
-  private readonly busy = new WeakMap<Socket, ServerResponse>();
-
-  constructor(
-    private readonly context: Context,
-    private readonly admission: Admission,
-    private readonly dispatcher: Dispatcher,
-    private readonly parts: GatewayParts,
-  ) {}
-
-  onRequest(request: IncomingMessage, response: ServerResponse): void {
-    const { socket } = request;
-    try {
-      const refusal = this.admission.refusalOf(socket);
-      if (refusal) {
-        response.shouldKeepAlive = false;
-        throw refusal;
-      }
-      if ((request.url?.length ?? 0) > GATEWAY_MAX_URL_BYTES) {
-        throw new HttpError(414, `the URL is longer than ${GATEWAY_MAX_URL_BYTES} bytes`);
-      }
-      if (!response.socket) {
-        this.pipelines.whenItsTurn(socket, response, () => this.onRequest(request, response));
-        return;
-      }
-      const pending = this.dispatcher.dispatch(request, response);
-      if (!response.writableEnded) this.watch(request, response);
-      pending?.catch((error: unknown) => this.fail(request, response, error));
-    } catch (error) {
-      this.fail(request, response, error);
-    }
-  }
-
-  onConnect({ socket, url = '' }: IncomingMessage, early: Buffer): void {
-    socket.on('error', () => socket.destroy());
-    const refusal = this.admission.refusalOf(socket);
-    const opening = refusal
-      ? Promise.reject(refusal)
-      : openTunnel(socket, url, early, this.parts.origin);
-    opening.catch((error: unknown) => {
-      if (!socket.destroyed)
-        endWithError(socket, this.asHttpError(error), this.context.identity.name);
-    });
-  }
-
-  onBadRequest(error: Error, socket: Socket): void {
-    if (socket.writableEnded) return;
-    const answer = describeBadRequest(error);
-    const isMidResponse = this.busy.has(socket) || socket.writableLength > 0;
-    if (answer && socket.writable && !isMidResponse)
-      endWithError(socket, answer, this.context.identity.name);
-    else breakOff(socket);
-  }
-
-  /** A quiet connection is the client's fault only if it is the client's turn to read or send. */
-  private watch(request: IncomingMessage, response: ServerResponse): void {
-    const { socket } = request;
-    this.busy.set(socket, response);
-    response.once('close', () => this.busy.get(socket) === response && this.busy.delete(socket));
-    response.on('timeout', () => {
-      if (socket.writableLength > 0 || !request.complete) breakOff(socket);
-    });
-  }
-
-  private fail(request: IncomingMessage, response: ServerResponse, error: unknown): void {
-    const { log, identity } = this.context;
-    log.debug(
-      `${request.method} ${request.url?.replace(/\?.*|(?<=\/\/|^\/https?\/)[^/]*@/g, '')}: ${messageOf(error)}`,
-    );
-    if (!request.socket.destroyed)
-      sendError(request, response, this.asHttpError(error), identity.name);
-  }
-
-  private asHttpError(error: unknown): HttpError {
-    if (error instanceof HttpError) return error;
-    this.context.log.warn(`a request failed unexpectedly: ${messageOf(error)}`);
-    return new HttpError(502, 'the request failed inside this agent; its log says why');
-  }
 }

@@ -13,6 +13,8 @@ export const GATEWAY_HEAD_TIMEOUT_MS = 20_000;
 export const GATEWAY_MAX_RANGES = 512;
 /** Requests waiting their turn on one connection. apt pipelines 10. */
 export const GATEWAY_MAX_PIPELINED = 128;
+/** How many of them are fetched while they wait. Each may hold a connection to the origin. */
+export const GATEWAY_PIPELINE_LOOKAHEAD = 4;
 /** Connections that are being turned away; more are dropped without an answer. */
 export const GATEWAY_MAX_REFUSALS = 64;
 /** How long such a connection may take to send the request that gets the refusal. */

@@ -39,7 +39,7 @@ function scopeOf(url: URL): string {
   return url.origin + url.pathname.replace(/\/(blobs|manifests|tags|referrers)\/[^/]*$/, '');
 }
 
-/** Anonymous registry tokens, one for each scope. Values are whole Authorization headers. */
+/** Registry tokens, one for each scope. Values are whole Authorization headers. */
 export class BearerTokens {
   private readonly held = new LRUCache<string, string>({ max: ORIGIN_TABLE_ENTRIES });
   private readonly pending = new Map<string, Promise<string | undefined>>();

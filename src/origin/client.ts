@@ -56,7 +56,9 @@ class OriginClient implements Origin, Stoppable {
   private readonly router: Router;
   private readonly dialer: Dialer;
   private readonly transport: Transport;
-  private readonly tokens = new BearerTokens();
+  private readonly anonymousTokens = new BearerTokens();
+  /** Bought with an upstream's password, so kept apart. */
+  private readonly loginTokens = new BearerTokens();
   /** Remembered because every hit on an upstream's item asks. */
   private readonly configured = new LRUCache<string, boolean>({ max: ORIGIN_TABLE_ENTRIES });
   /** Both by a URL's origin. An entry expires when its trouble should be over. */
@@ -126,21 +128,38 @@ class OriginClient implements Origin, Stoppable {
     return { ...headers, via: via ? `${via}, ${this.via}` : this.via };
   }
 
+  /** Only for reading: a client that wants to change something brings its own credentials. */
+  private loginFor(hop: Hop, publicOnly: boolean): string | undefined {
+    if (publicOnly || hop.headers.authorization || !isRepeatable(hop)) return undefined;
+    return this.logins.find((upstream) => isUnder(upstream, hop.url))?.authorization;
+  }
+
   private async sendWithToken(hop: Hop, publicOnly: boolean): Promise<OriginResponse> {
-    const held = this.tokens.heldFor(hop.url);
-    const response = await this.sendPatiently(authorised(hop, held), publicOnly);
-    if (response.status !== 401) return response;
-    const get = (url: URL): Promise<OriginResponse> =>
-      followRedirects({ method: 'GET', url, headers: { via: this.via } }, [], (next) =>
-        this.sendPatiently(next, publicOnly),
+    const login = this.loginFor(hop, publicOnly);
+    const tokens = login ? this.loginTokens : this.anonymousTokens;
+    const sendWith = async (token: string | undefined): Promise<OriginResponse> => {
+      const response = await this.sendPatiently(authorised(hop, token), publicOnly);
+      return login ? { ...response, restricted: true } : response;
+    };
+    const getToken = (url: URL): Promise<OriginResponse> => {
+      const mayLogIn = url.protocol === 'https:' || url.origin === hop.url.origin;
+      const asking = authorised(
+        { method: 'GET', url, headers: { via: this.via } },
+        mayLogIn ? login : undefined,
       );
-    const token = await this.tokens.renew(hop.url, response, held, get).catch((error: unknown) => {
+      return followRedirects(asking, [], (next) => this.sendPatiently(next, publicOnly));
+    };
+
+    const held = tokens.heldFor(hop.url);
+    const response = await sendWith(held);
+    if (response.status !== 401) return response;
+    const token = await tokens.renew(hop.url, response, held, getToken).catch((error: unknown) => {
       response.body.close();
       throw error;
     });
     if (!token) return response;
     response.body.close();
-    return this.sendPatiently(authorised(hop, token), publicOnly);
+    return sendWith(token);
   }
 
   /** After a 429, every request to that host waits, not only the one that got it. */
@@ -163,10 +182,7 @@ class OriginClient implements Origin, Stoppable {
 
   private async sendOnce(hop: Hop, publicOnly: boolean): Promise<OriginResponse> {
     const { url } = hop;
-    const authorization =
-      !publicOnly && !hop.headers.authorization
-        ? this.logins.find((upstream) => isUnder(upstream, url))?.authorization
-        : undefined;
+    const authorization = this.loginFor(hop, publicOnly);
     try {
       const path = await this.router.findPath(
         endpointOf(url),

@@ -114,6 +114,8 @@ export class Transport {
       });
       request.on('error', reject).on('close', () => {
         clearTimeout(timer);
+        // An origin may answer before the upload is over; its sender must not be left blocked.
+        hop.body?.unpipe(request).resume();
         reject(new HttpError(502, `${who} closed the connection without an answer`));
       });
       if (!hop.body) return void request.end();

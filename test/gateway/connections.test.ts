@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { setTimeout as pause } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
-import { UserError } from '../../src/base/errors.ts';
+import { HttpError, UserError } from '../../src/base/errors.ts';
 import { Admission } from '../../src/gateway/admission.ts';
 import { GATEWAY_MAX_PIPELINED, GATEWAY_MAX_RANGES } from '../../src/limits.ts';
 import { parseAddress } from '../../src/origin/addresses.ts';
@@ -125,6 +125,25 @@ describe('past a limit comes a clear refusal', () => {
 });
 
 describe('RFC 9112 §9.3.2: pipelining', () => {
+  it('fetches the next few immutable files ahead, and keeps a failure for its turn', async () => {
+    const names = ['0.deb', 'index', 'bad.deb', '3.deb', '4.deb', '5.deb', '6.deb'];
+    let startedFirst: string[];
+    const { port, asked } = await gatewayWith({}, async ({ url }) => {
+      const name = url.split('/').pop();
+      if (name === 'bad.deb') throw new HttpError(504, '<failed>');
+      if (name === '0.deb') {
+        await until(() => asked.length >= 4);
+        startedFirst = asked.map((each) => each.url.split('/').pop());
+      }
+      return resourceOf(`<${name}>`);
+    });
+    const client = dial(port, names.map((name) => rawGet(PATH + name)).join(''));
+    await until(() => client.received.endsWith('<6.deb>'));
+    expect(startedFirst).toEqual(['0.deb', 'bad.deb', '3.deb', '4.deb']);
+    expect(client.received.match(/(?<=<)[^>]+/g)).toEqual(names.with(2, 'failed'));
+    expect(asked).toHaveLength(names.length);
+  });
+
   it('answers in order, and refuses what is past the limit', async () => {
     const { port } = await gatewayWith({}, async ({ url }) => {
       if (url.endsWith('/0')) await pause(50);
@@ -145,11 +164,11 @@ describe('nothing is left open by a client that', () => {
   it('leaves in mid-body, with more requests pipelined', async () => {
     const { state, get } = endless();
     const { port } = await gatewayWith({}, get);
-    const client = dial(port, rawGet(PATH).repeat(5));
+    const client = dial(port, rawGet(`${PATH}a.deb`).repeat(9));
     await until(() => client.received);
     client.socket.destroy();
     await until(() => state.open === 0);
-    expect(state.made).toBeGreaterThan(0);
+    expect(state.made).toBeGreaterThan(1);
   });
 
   it('leaves while a read is waiting', async () => {

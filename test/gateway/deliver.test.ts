@@ -4,7 +4,7 @@ import { HttpError } from '../../src/base/errors.ts';
 import { cacheStatus } from '../../src/gateway/cache-status.ts';
 import { sampleBytes } from '../support/origin.ts';
 import { until } from '../support/wait.ts';
-import { dial, gatewayWith, resourceOf } from './support.ts';
+import { dial, gatewayWith, rawGet, resourceOf } from './support.ts';
 
 const TARGET = 'http://example.org/file';
 const [BEFORE, MODIFIED, AFTER] = ['05', '06', '07'].map(
@@ -95,6 +95,34 @@ it("passes on an origin's own 206, and applies no condition to a 404", async () 
     status: 404,
     text: 'gone',
   });
+});
+
+it('repeats the head of a hit in RAM only for requests that would get the same one', async () => {
+  const { port, cache } = await gatewayWith();
+  const hit = resourceOf(
+    CONTENT,
+    { 'content-type': 'text/html', etag: '"v1"' },
+    { bytes: Buffer.from(CONTENT) },
+  );
+  cache.getFromRam = () => hit;
+  const client = dial(port, '');
+  const answerTo = async (text) => {
+    client.received = '';
+    client.socket.write(text);
+    return until(
+      () =>
+        /(789|304 .*\r\n\r\n)$/s.test(client.received) && client.received.replace(/Date: .*/, ''),
+    );
+  };
+  const first = await answerTo(rawGet(TARGET));
+  expect(await answerTo(rawGet(TARGET))).toBe(first);
+  expect(await answerTo(rawGet('/http/example.org/file'))).toContain('sandbox');
+  expect(await answerTo(rawGet(TARGET, 'If-None-Match: "v1"\r\n'))).toContain('304');
+  expect(await answerTo(rawGet(TARGET))).toBe(first);
+  hit.ageSeconds++;
+  expect(await answerTo(rawGet(TARGET))).toBe(first.replace('Age: 5', 'Age: 6'));
+  expect(await answerTo(rawGet(TARGET, 'Connection: close\r\n'))).toContain('Connection: close');
+  expect(await client.ended).toBe('closed');
 });
 
 describe('a body that fails', () => {

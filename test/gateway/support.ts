@@ -32,7 +32,10 @@ export async function gatewayWith(settings = {}, get = ({ url }) => resourceOf(u
   const sources = {
     routeNames: new Set(['npm', 'v2']),
     locate: (path) => ({ url: `https://${path.split('/').slice(2).join('/')}`, source: 'npm' }),
-    plan: (wanted) => ({ request: wanted, direct: true }),
+    plan: (wanted) => ({
+      request: { ...wanted, policy: wanted.url.endsWith('.deb') ? { kind: 'immutable' } : {} },
+      direct: true,
+    }),
     async get(wanted) {
       asked.push(wanted);
       return get(wanted);
@@ -43,6 +46,7 @@ export async function gatewayWith(settings = {}, get = ({ url }) => resourceOf(u
   const gateway = stoppedAfterTest(await startGateway(context, { cache, sources, origin }));
   const { port } = gateway;
   return {
+    cache,
     gateway,
     port,
     asked,

@@ -83,14 +83,16 @@ describe('fetching', () => {
     expect((await clientWith().get(origin.url, { method: 'POST', body })).text).toBe('ab');
   });
 
-  it("adds an upstream's password below its URL only", async () => {
+  it("adds an upstream's password below its URL only, and only to read", async () => {
     const origin = await serve({ '*': hello });
     const { get } = clientWith({
       upstreams: { own: `http://me:p%40ss@127.0.0.1:${origin.port}/own` },
     });
     for (const path of ['/own/file', '/owner', '/own/..%2fother']) await get(origin.url + path);
+    await get(`${origin.url}/own/file`, { method: 'DELETE' });
     expect(origin.requests.map(({ headers }) => headers.authorization)).toEqual([
       `Basic ${btoa('me:p@ss')}`,
+      undefined,
       undefined,
       undefined,
     ]);
@@ -294,6 +296,17 @@ describe('registry tokens', () => {
     valid.clear();
     expect(await pull('a/blobs/1')).toBe('blob');
     expect(registry.count('/token')).toBe(3);
+  });
+
+  it("are bought with an upstream's password, if it has one", async () => {
+    const { registry } = await startRegistry();
+    const { get } = clientWith({
+      upstreams: { hub: `http://me:pw@127.0.0.1:${registry.port}/v2` },
+    });
+    expect((await get(`${registry.url}/v2/a/blobs/1`, anonymous)).text).toBe('blob');
+    expect(registry.requests.find(({ path }) => path === '/token').headers.authorization).toBe(
+      `Basic ${btoa('me:pw')}`,
+    );
   });
 
   it('leave the challenge to the client when none is given, or it has its own', async () => {

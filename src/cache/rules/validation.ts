@@ -31,5 +31,7 @@ export function strongValidator(headers: HeaderMap): string | undefined {
   const etag = fieldOf(headers, 'etag');
   if (etag?.startsWith('"')) return etag;
   const modified = fieldOf(headers, 'last-modified');
-  return parseHttpDate(modified) === undefined ? undefined : modified;
+  const sentAt = parseHttpDate(fieldOf(headers, 'date')) ?? Number.POSITIVE_INFINITY;
+  // §8.8.2.2: a file sent in the second of its last change may change again under the same date.
+  return (parseHttpDate(modified) ?? sentAt) < sentAt ? modified : undefined;
 }

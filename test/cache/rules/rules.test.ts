@@ -191,6 +191,10 @@ it('RFC 9111 §4.3.1 sends both validators, and only a strong one in If-Range', 
   );
 });
 
+it('RFC 9110 §8.8.2.2 takes no date as strong in the second that it names', () => {
+  expect(rules.strongValidator({ date: at(0), 'last-modified': at(0) })).toBeUndefined();
+});
+
 describe('credentials', () => {
   it.each([
     'authorization',

@@ -1,0 +1,57 @@
+import { execFile } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { promisify } from 'node:util';
+import handleConfig from 'http-cache-tests/server/handle-config.mjs';
+import handleState from 'http-cache-tests/server/handle-state.mjs';
+import handleTest from 'http-cache-tests/server/handle-test.mjs';
+import suites from 'http-cache-tests/tests/index.mjs';
+import { expect, it } from 'vitest';
+import { serve, stoppedAfterTest } from '../origin/support.ts';
+import { startBundle } from '../support/bundle.ts';
+
+const CLIENT = createRequire(import.meta.url).resolve('http-cache-tests/cli.mjs');
+const HANDLERS = { config: handleConfig, state: handleState, test: handleTest };
+const tests = suites.flatMap((suite) => suite.tests).filter((test) => !test.browser_only);
+
+/** The suite's own server listens on every address, so its handlers are served on loopback here. */
+function dispatch(request, response) {
+  const [, name, ...rest] = request.url.split('?')[0].split('/');
+  if (HANDLERS[name]) HANDLERS[name](rest, request, response);
+  else response.writeHead(404).end();
+}
+
+/** The ids in the first column of the manual's table of misses. */
+function documentedMisses() {
+  const manual = readFileSync(new URL('../../docs/http.md', import.meta.url), 'utf8');
+  const rows = manual.slice(manual.indexOf('## Conformance')).match(/^\| `[^|]*/gm) ?? [];
+  return rows.flatMap((row) => row.match(/[\w=-]+/g));
+}
+
+// Some of the suite's responses are fresh for only two seconds, which a loaded machine can overrun.
+it('passes http-cache-tests, but for the documented misses', { retry: 2 }, async () => {
+  const origin = await serve({ '*': dispatch });
+  const agent = stoppedAfterTest(await startBundle({ upstreams: { '/': origin.url } }));
+  const env = { npm_config_base: agent.url, npm_package_config_id: '' };
+  const results = JSON.parse(
+    (await promisify(execFile)(process.execPath, [CLIENT], { env })).stdout,
+  );
+
+  const passed = (id) =>
+    results[id] === true && (tests.find((test) => test.id === id).depends_on ?? []).every(passed);
+  const idsOf = (kind) =>
+    tests.filter((test) => (test.kind ?? 'required') === kind).map(({ id }) => id);
+  const [required, optimal] = [idsOf('required'), idsOf('optimal')];
+  const score = (ids) => ids.filter(passed).length;
+  console.log(
+    `required ${score(required)} of ${required.length}, optimal ${score(optimal)} of ${optimal.length}`,
+  );
+
+  const documented = documentedMisses();
+  const unexplained = [...required, ...optimal].filter(
+    (id) => !passed(id) && !documented.includes(id),
+  );
+  expect(unexplained.map((id) => `${id}: ${results[id]}`)).toEqual([]);
+  expect(score(required)).toBeGreaterThanOrEqual(140);
+  expect(score(optimal)).toBeGreaterThanOrEqual(70);
+});
