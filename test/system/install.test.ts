@@ -27,6 +27,9 @@ function run(program, args, options = {}) {
   const env = Object.fromEntries(
     Object.entries(process.env).filter(([name]) => !/^npm_(?!config_(registry|cache))/.test(name)),
   );
+  env.PATH = env.PATH.split(':')
+    .filter((folder) => !folder.includes('node_modules'))
+    .join(':');
   return promisify(execFile)(program, args, { env, ...options });
 }
 
