@@ -5,19 +5,13 @@ import { noReplication, pathCaching } from './baselines.ts';
 import { mean, measurePeriod, type Period } from './measure.ts';
 import { type Stream, World } from './world.ts';
 
-const MIB = 1024 ** 2;
 const GIB = 1024 ** 3;
 
-/** Of every ten machines: two like a Pi Zero 2 on Wi-Fi, four Pi 4s, three Pi 5s and a NAS. */
-const ZERO = { requestsPerSecond: 300, bytesPerSecond: 5 * MIB, diskBytes: 8 * GIB, clients: 1 };
-const PI_4 = { requestsPerSecond: 1500, bytesPerSecond: 40 * MIB, diskBytes: 32 * GIB, clients: 4 };
-const PI_5 = { requestsPerSecond: 4000, bytesPerSecond: 90 * MIB, diskBytes: 64 * GIB, clients: 4 };
-const NAS = {
-  requestsPerSecond: 8000,
-  bytesPerSecond: 110 * MIB,
-  diskBytes: 256 * GIB,
-  clients: 4,
-};
+/** The capacities are those of the device profiles. `clients` is a machine's weight in the demand. */
+const ZERO = { requestsPerSecond: 300, bytesPerSecond: 4e6, diskBytes: 8 * GIB, clients: 1 };
+const PI_4 = { requestsPerSecond: 1500, bytesPerSecond: 100e6, diskBytes: 32 * GIB, clients: 4 };
+const PI_5 = { requestsPerSecond: 4000, bytesPerSecond: 110e6, diskBytes: 64 * GIB, clients: 4 };
+const NAS = { requestsPerSecond: 8000, bytesPerSecond: 110e6, diskBytes: 256 * GIB, clients: 4 };
 const FLEET = [PI_4, PI_5, ZERO, PI_4, NAS, PI_4, PI_5, ZERO, PI_4, PI_5];
 
 const PERIOD_MS = 2000;
