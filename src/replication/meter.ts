@@ -20,8 +20,8 @@ export class Demand {
   ownRate = 0;
   /** Requests a second that this agent's clients sent on to other agents. */
   fetchRate = 0;
-  /** Requests served to peers in the last period. */
-  peerReads = 0;
+  /** Requests served in the last period. */
+  lastReads = 0;
   /** Mean bytes a request. */
   size = 0;
   readers: Map<string, Reader> | undefined;
@@ -36,7 +36,7 @@ export class Demand {
     this.rate = this.reads / seconds;
     this.ownRate = this.ownReads / seconds;
     this.fetchRate = this.fetches / seconds;
-    this.peerReads = this.reads - this.ownReads;
+    this.lastReads = this.reads;
     if (this.reads > 0) this.size = Math.round(this.bytes / this.reads);
     this.reads = this.ownReads = this.fetches = this.bytes = 0;
     for (const [id, reader] of this.readers ?? []) {

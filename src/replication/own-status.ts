@@ -112,10 +112,10 @@ export class OwnStatus {
     return demand.rate >= Math.min(contract_below, expand_above) || this.weighs(demand);
   }
 
-  /** Whether peers' requests for the part take a share of the device that is worth moving. */
-  private weighs({ peerReads, rate, ownRate, size }: Demand): boolean {
-    const share = (rate - ownRate) * costOf(this.device, size);
-    return peerReads >= REPLICA_CROWD_READS && share >= REPLICA_NOTABLE_SHARE;
+  /** Whether a crowd for the part takes a share of the device that is worth moving. */
+  private weighs({ lastReads, rate, size }: Demand): boolean {
+    const share = rate * costOf(this.device, size);
+    return lastReads >= REPLICA_CROWD_READS && share >= REPLICA_NOTABLE_SHARE;
   }
 
   private describe(item: string, expectedSize: number, seconds: number): PartStatus {

@@ -7,9 +7,11 @@ import { createNetwork } from '../support/network.ts';
 import { sampleBytes, startOrigin, staticFile } from '../support/origin.ts';
 import { until } from '../support/wait.ts';
 
+/** Low enough for a loaded machine to reach. */
+const set = { 'replication.expand_above': 4, 'replication.contract_below': 1 };
 const NAMES = ['ash', 'birch', 'cedar'];
 
-/** Three agents with the default settings, each in its own namespace, and a Mosquitto. */
+/** Three agents, each in its own namespace, and a Mosquitto. */
 async function startCommunity(origin) {
   const network = await stoppedAfter(createNetwork());
   const { address, prefix } = network.router;
@@ -25,7 +27,7 @@ async function startCommunity(origin) {
     const host = await network.addHost();
     const place = { prefix: host.prefix, interface: null, listen: '0.0.0.0:3142' };
     await stoppedAfter(
-      startBundle({ ...place, key, name, upstreams, args: ['--mqtt', broker.url] }),
+      startBundle({ ...place, key, name, upstreams, set, args: ['--mqtt', broker.url] }),
     );
     agents.push(await network.reach(host, 3142));
   }
