@@ -49,14 +49,16 @@ export class GroupMemory {
 
   async load(): Promise<Home | undefined> {
     try {
-      this.saved = await readFile(this.path);
-      const decoded = decodeCbor(this.saved);
+      const bytes = await readFile(this.path);
+      const decoded = decodeCbor(bytes);
       if (v.parse(v.object({ version: v.number() }), decoded).version > VERSION) {
         this.isWritable = false;
         this.log.warn(`${this.path} is from a newer mashcache; it is left alone and not used`);
         return undefined;
       }
-      return { ...v.parse(savedSchema, decoded), alive: [], isOld: true };
+      const home = v.parse(savedSchema, decoded);
+      this.saved = bytes;
+      return { ...home, alive: [], isOld: true };
     } catch {
       // Missing or damaged: the agent looks for a group as a new one does.
       return undefined;

@@ -1,6 +1,5 @@
 import * as v from 'valibot';
-import { bodyOf, collect } from '../../base/body.ts';
-import { decodeCbor, encodeCbor } from '../../base/cbor.ts';
+import { encodeCbor } from '../../base/cbor.ts';
 import { UserError } from '../../base/errors.ts';
 import type { Context } from '../../context.ts';
 import {
@@ -31,8 +30,7 @@ const answerSchema = v.object({
   /** Names of the agents whose files may be missing. */
   incomplete: v.array(v.string()),
 });
-/** The answer is the body, since it may be larger than a call's value. */
-const SEARCH = { name: 'group.search', args: querySchema, value: v.null() };
+const SEARCH = { name: 'group.search', args: querySchema, value: answerSchema };
 
 type Query = v.InferOutput<typeof querySchema>;
 type Answer = v.InferOutput<typeof answerSchema>;
@@ -69,7 +67,7 @@ export class Search {
     const { context, peers } = this;
     peers.handle(SEARCH, async (query) => {
       const isOpen = context.config.group.searchable;
-      return { value: null, body: bodyOf(this.encode(await this.answer(query, isOpen))) };
+      return { value: this.trimmed(await this.answer(query, isOpen)) };
     });
     const typed = v.object({ pattern: v.string(), limit: v.number() });
     context.control.handle('group.search', typed, ({ pattern, limit }, call) =>
@@ -115,9 +113,7 @@ export class Search {
   private async askAll(agents: readonly Entry[], query: Query): Promise<Answer> {
     const deadlineMs = query.wholeGroup ? PARENT_DEADLINE_MS : MEMBER_DEADLINE_MS;
     const answers = await fanOut(agents, async (agent) => {
-      const { body } = await this.peers.call(agent, SEARCH, query, deadlineMs);
-      const bytes = body && (await collect(body, GROUP_SEARCH_REPLY_BYTES));
-      return bytes && v.parse(answerSchema, decodeCbor(bytes));
+      return (await this.peers.call(agent, SEARCH, query, deadlineMs)).value;
     });
     return {
       hits: merge(answers.flatMap((answer) => answer?.hits ?? [])).slice(0, query.limit),
@@ -126,10 +122,10 @@ export class Search {
   }
 
   /** Halves an answer until it fits, and says that it did. */
-  private encode(answer: Answer): Buffer {
-    const bytes = encodeCbor(answer);
-    if (bytes.length <= GROUP_SEARCH_REPLY_BYTES || answer.hits.length === 0) return bytes;
-    return this.encode({
+  private trimmed(answer: Answer): Answer {
+    const fits = encodeCbor(answer).length <= GROUP_SEARCH_REPLY_BYTES;
+    if (fits || answer.hits.length === 0) return answer;
+    return this.trimmed({
       hits: answer.hits.slice(0, answer.hits.length >> 1),
       incomplete: [...new Set([...answer.incomplete, this.context.identity.name])],
     });

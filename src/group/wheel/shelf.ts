@@ -72,7 +72,7 @@ export class Shelf {
     const { now, peers } = this.options;
     const copy = this.copyOf(source.id);
     if (copy.fetching || now() < copy.restUntil) return copy.fetching;
-    if (peers.isSuspect(source.id) || this.ageOf(source.id, copy) === 0) return undefined;
+    if (peers.isSuspect(source.id, source) || this.ageOf(source.id, copy) === 0) return undefined;
     copy.fetching = this.fetch(source, copy)
       .catch(() => undefined)
       .then(() => {

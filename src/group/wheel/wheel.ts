@@ -162,10 +162,10 @@ export class Wheel implements Neighbours {
   }
 
   /** An agent that hangs costs one deadline, not one for every miss. */
-  private isResponsive({ id }: Contact): boolean {
+  private isResponsive(peer: Contact): boolean {
     const { peers, now } = this.options;
-    const silentMs = now() - (this.awaited.get(id)?.since ?? Infinity);
-    return silentMs < GROUP_DEADLINE_MS && !peers.isSuspect(id);
+    const silentMs = now() - (this.awaited.get(peer.id)?.since ?? Infinity);
+    return silentMs < GROUP_DEADLINE_MS && !peers.isSuspect(peer.id, peer);
   }
 
   private async listDigests(): Promise<PeerReply<InferOutput<typeof DIGESTS.value>>> {
