@@ -189,7 +189,10 @@ function holdOpen(
     await core.fills.table.get(id)?.done;
     await core.tiers.amend(id, generation, { length: found });
   };
-  const body = digest && isWhole ? verified(response.body, digest, head) : response.body;
+  // The head of a wrong body may have the wrong length too.
+  const forgetEntry = (): void => core.fills.drop(id);
+  const body =
+    digest && isWhole ? verified(response.body, digest, head, forgetEntry) : response.body;
   core.downloads.add(generation, body, {
     first: only ?? 0,
     end: only === undefined ? segments : only + 1,

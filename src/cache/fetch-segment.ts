@@ -51,7 +51,8 @@ async function byRange(core: Connected, ask: Ask, head: Head, index: number): Pr
   const span = spanOf(response);
   const covers = span ? span.start === start && span.end >= end : index === 0;
   // The digest alone decides for a whole file, so a mirror may have touched its date.
-  if (isWhole ? response.status === 200 : covers && isSameGeneration(head, response)) {
+  const expected = isWhole ? { ...head, validator: undefined } : head;
+  if (covers && isSameGeneration(expected, response)) {
     return isWhole || span?.end === end ? response.body : slice(response.body, 0, end - start);
   }
   response.body.close();

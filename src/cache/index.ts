@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { type Body, bodyOf, chunksOf } from '../base/body.ts';
 import { HttpError } from '../base/errors.ts';
-import { PART_ATTEMPTS, SEGMENT_BYTES, URL_NOTES } from '../limits.ts';
+import { PART_ATTEMPTS, PROVE_FIRST_MAX_BYTES, SEGMENT_BYTES, URL_NOTES } from '../limits.ts';
 import type { Ask } from './ask.ts';
 import { Borrowings } from './borrowings.ts';
 import type { Connected } from './core.ts';
@@ -159,7 +159,7 @@ export class CommunityCache implements Cache {
     const { head, entry, ask } = item;
     const { headers, policy, firstByte } = ask.request;
     const isUnproven = policy.digest && policy.digest !== head.digest && head.status === 200;
-    if (isUnproven && !entry.live && (head.length ?? Infinity) <= SEGMENT_BYTES) {
+    if (isUnproven && !entry.live && (head.length ?? Infinity) <= PROVE_FIRST_MAX_BYTES) {
       // Stored before its digest was known: it may be an older file of the same name.
       for await (const _ of chunksOf(this.read(item, 0, undefined)));
     }

@@ -56,6 +56,8 @@ export const CLAIMS_MAX = 4096;
 export const PART_ATTEMPTS = 3;
 /** Times that one response may go on from the origin after the origin broke off. */
 export const ORIGIN_RESUMES = 3;
+/** An item stored before its digest was known is checked before it is sent; a larger one, as it is. */
+export const PROVE_FIRST_MAX_BYTES = 64 * MiB;
 /** How long a source's index waits for its origin before the stale copy is served. */
 export const STALE_AFTER_MS = 2000;
 /** How long requests wait for an agent that is catching up on purges. */

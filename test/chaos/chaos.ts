@@ -72,7 +72,7 @@ async function applyLoad({ members }, random, rate, isRunning, say) {
     if (!failed && !wrong) return;
     if (failed && member.outages !== outages) return void totals.excused++;
     totals[wrong ? 'wrong' : 'failed']++;
-    const problem = `${member.agent.name} ${wrong ?? failed} ${member.agent.log().slice(-300)}`;
+    const problem = `${member.agent.name} ${wrong ?? failed}`.trim();
     if (totals.problems.length < PROBLEMS_SHOWN)
       say(totals.problems[totals.problems.push(problem) - 1]);
   };
