@@ -4,7 +4,7 @@ import { HttpError } from '../base/errors.ts';
 import type { CacheRequest, HeaderMap, Policy, Resource } from '../cache/types.ts';
 import type { Config } from '../config/schema.ts';
 import { SOURCE_MANIFESTS_BYTES } from '../limits.ts';
-import { digestOf } from './indexes/digest-table.ts';
+import { parseDigest } from './indexes/digest-table.ts';
 import { scopedKey } from './indexes/index-digests.ts';
 import { inMemory, withBytes, withHeaders } from './responses.ts';
 import type { Routes } from './routes.ts';
@@ -15,7 +15,7 @@ const DOCKER_HUB_NAMES = ['docker.io', 'index.docker.io', DOCKER_HUB];
 const ENDPOINT = /^\/v2\/.+\/(blobs|manifests|referrers|tags)\/([^/]+)$/;
 /** As in an image's name, a host has a dot or a port. A port follows `_` where `:` cannot. */
 const NAMES_HOST =
-  /^((?:https?\/)?(?:localhost|[^/]*[.:][^/]*|[^/]+(?=_\d+\/))(?:_\d+)?)\/(.+\/(?:blobs|manifests|referrers|tags)\/.*)$/;
+  /^(https?\/[^/]+|localhost(?:_\d+)?|[^/]*[.:][^/]*)\/(.+\/(?:blobs|manifests|referrers|tags)\/.*)$/;
 const API_VERSION = { 'docker-distribution-api-version': 'registry/2.0' };
 
 /** The URL for what follows `/v2/`. The registry is named by `?ns=`, the path, or the config. */
@@ -57,8 +57,11 @@ export function ociSource({ cache }: SourceTools): Source {
     // The old signed format is hashed without its signatures.
     if (header(manifest.headers, 'content-type').includes('prettyjws')) return manifest;
     if (claimed && claimed !== digest) {
-      await cache.invalidate(request.url);
-      throw new HttpError(502, `the registry's manifest does not match its digest ${claimed}`);
+      if (request.policy.digest || !parseDigest(claimed)) {
+        throw new HttpError(502, "the registry's manifest does not match its digest");
+      }
+      // Given the digest, the cache drops the copy that fails it.
+      return serveTag({ ...request, policy: { ...request.policy, digest: claimed } });
     }
     const answer = withBytes(
       { ...manifest, headers: namingDigest(manifest.headers, digest) },
@@ -91,7 +94,7 @@ export function ociSource({ cache }: SourceTools): Source {
     if (named && path.endsWith('/v2/')) return { policy: {}, serve: async () => versionCheck() };
     const [, kind, reference = ''] =
       ENDPOINT.exec(path.slice(Math.max(0, path.indexOf('/v2/')))) ?? [];
-    const digest = digestOf(...(reference.split(/:|%3a/i) as [string, string]));
+    const digest = parseDigest(reference);
     if (digest && (kind === 'blobs' || kind === 'manifests')) {
       return { policy: contentPolicy(digest), serve: (request) => serveByDigest(request, digest) };
     }

@@ -1,5 +1,5 @@
 import type { CacheRequest, Resource } from '../cache/types.ts';
-import { digestOf } from './indexes/digest-table.ts';
+import { digestOf, parseDigest } from './indexes/digest-table.ts';
 import { Links } from './links.ts';
 import type { Chunks } from './parse/decompress.ts';
 import { editJson, isJsonObject, type JsonObject } from './parse/json.ts';
@@ -100,8 +100,6 @@ function rewriteFile(file: JsonObject, links: Links): void {
 }
 
 async function* rewriteHtml(chunks: Chunks, links: Links): AsyncGenerator<Buffer> {
-  const digestIn = (text = ''): string | undefined =>
-    digestOf(...(text.split('=') as [string, string]));
   let base = links.page;
   const rewriteTag = (tag: string, name: string): string => {
     const href = findAttribute(tag, 'href');
@@ -110,7 +108,7 @@ async function* rewriteHtml(chunks: Chunks, links: Links): AsyncGenerator<Buffer
     if (name.toLowerCase() === 'base') base = url;
     const metadata =
       attributeOf(tag, 'data-core-metadata') ?? attributeOf(tag, 'data-dist-info-metadata');
-    const link = linkTo(url, links, digestIn(url.hash.slice(1)), digestIn(metadata));
+    const link = linkTo(url, links, parseDigest(url.hash.slice(1)), parseDigest(metadata));
     const quoted = link.replaceAll('&', '&amp;').replaceAll('"', '&quot;');
     return `${tag.slice(0, href.start)}href="${quoted}"${tag.slice(href.end)}`;
   };

@@ -71,9 +71,10 @@ export function viaAgent({ agent }: Setup, route: string, registry: URL): string
 }
 
 /** A registry as an image's name can spell it. */
-export function asImagePrefix(registry: URL): string {
-  return routes
-    .spell(new URL(registry.origin))
-    .replace(/\/$/, '')
-    .replace(/:(\d+)$/, '_$1');
+export function asImagePrefix({ origin, hostname }: URL): string {
+  // Without its scheme, a host with no dot would be read as part of the name.
+  const spelled = hostname.includes('.')
+    ? routes.spell(new URL(origin))
+    : origin.replace('://', '/');
+  return spelled.replace(/\/$/, '').replace(/:(\d+)$/, '_$1');
 }

@@ -16,6 +16,12 @@ export function digestOf(algorithm: unknown, hex: unknown): string | undefined {
     : undefined;
 }
 
+/** From text such as `sha256:HEX` or `sha256=HEX`. */
+export function parseDigest(text = ''): string | undefined {
+  const [algorithm, hex] = text.split(/[:=]|%3a/i);
+  return digestOf(algorithm, hex);
+}
+
 /**
  * The digests that one index gives, by file name. Names are kept as 53-bit hashes and digests as
  * bytes, in about a fifth of the memory that a Map of strings takes.
