@@ -1,5 +1,7 @@
 const MIB = 1024 * 1024;
 
+/** A longer path is left to RFC 9111, which bounds the work of recognising it. Real ones are short. */
+export const SOURCE_PATH_MAX_CHARS = 1024;
 /** An index after decompression. Debian's largest list of packages is about 70 MiB. */
 export const SOURCE_INDEX_MAX_BYTES = 512 * MIB;
 /** A Release file, repomd.xml or an image manifest, read whole. Registries stop at 4 MiB. */

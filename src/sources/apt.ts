@@ -1,3 +1,4 @@
+import { HttpError } from '../base/errors.ts';
 import type { CacheRequest, Resource } from '../cache/types.ts';
 import { SOURCE_INDEX_WAIT_MS } from '../limits.ts';
 import { digestOf } from './indexes/digest-table.ts';
@@ -5,7 +6,7 @@ import { IndexDigests, withDigest } from './indexes/index-digests.ts';
 import { KnownIndexes } from './indexes/known-indexes.ts';
 import { Listings } from './indexes/listings.ts';
 import { BY_HASH, parsePackages, parseRelease } from './parse/apt-indexes.ts';
-import { dropOldSignature, ifOk, sibling, within } from './responses.ts';
+import { dropOldSignature, getHeld, ifOk, sibling, within } from './responses.ts';
 import {
   decodePath,
   folderOf,
@@ -19,7 +20,7 @@ import {
 
 const PACKAGE = /\.[ud]?deb$/;
 const VERSIONED_PACKAGE = /\/[^/_]+_\d[^/_]*_[^/_]+\.[ud]?deb$/;
-const SOURCE_PACKAGE = /\/pool\/.*_\d[^/]*\.(dsc|tar\.\w+|diff\.gz)$/;
+const SOURCE_PACKAGE = /\/[^/_]+_\d[^/]*\.(dsc|tar\.\w+|diff\.gz)$/;
 const BY_HASH_FILE = /\/by-hash\/(SHA1|SHA256|SHA512)\/([0-9a-f]+)$/;
 const RELEASE = /(?<!\/(?:binary-[\w-]+|source))\/(InRelease|Release)$/;
 const INDEX = /\/(Packages|Sources|Contents-[\w-]+|Translation-\w+)(\.(gz|xz|bz2|zst|lz4|lzma))?$/;
@@ -43,7 +44,7 @@ export function aptSource(tools: SourceTools): Source {
         serve: isPlain ? (request) => repositories.servePackage(request) : undefined,
       };
     }
-    if (SOURCE_PACKAGE.test(path)) return { policy: VERSIONED };
+    if (path.includes('/pool/') && SOURCE_PACKAGE.test(path)) return { policy: VERSIONED };
     const [, algorithm, hex] = BY_HASH_FILE.exec(path) ?? [];
     const digest = algorithm && digestOf(algorithm.toLowerCase(), hex);
     if (digest) {
@@ -82,7 +83,14 @@ class AptRepositories {
   }
 
   async serveRelease(request: CacheRequest): Promise<Resource> {
-    const resource = await this.releases.serve(request);
+    const resource = await this.releases.serve(request).catch(async (error) => {
+      // apt turns to Release only after a 404, which is what such a repository would have said.
+      const older = sibling(request, `${folderOf(request.url)}Release`, MUTABLE);
+      const held = request.url.endsWith('/InRelease') && (await getHeld(this.cache, older));
+      if (!held) throw error;
+      held.close();
+      throw new HttpError(404, 'the origin is away, and only its Release file is held');
+    });
     if (request.url.endsWith('/Release'))
       await dropOldSignature(this.cache, resource, `${request.url}.gpg`);
     return resource;

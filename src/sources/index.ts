@@ -1,5 +1,6 @@
 import type { Cache, CacheRequest, Policy } from '../cache/types.ts';
 import type { Context } from '../context.ts';
+import { SOURCE_PATH_MAX_CHARS } from '../limits.ts';
 import type { Origin } from '../origin/types.ts';
 import { apkSource } from './apk.ts';
 import { aptSource } from './apt.ts';
@@ -46,6 +47,7 @@ export function createSources(context: Context, parts: { cache: Cache; origin: O
   function recognise(asked: SourceRequest): Plan | undefined {
     const bare = withoutQuery(asked.url);
     const path = bare.slice(bare.indexOf('/', 'https://'.length));
+    if (path.length > SOURCE_PATH_MAX_CHARS) return undefined;
     const [route, ...linkDigests] = asked.source?.split(' ') ?? [];
     const { url, headers, agentUrl, proxied } = asked;
     const named = route !== undefined;

@@ -4,7 +4,7 @@ import { IndexDigests, withDigest } from './indexes/index-digests.ts';
 import { Links } from './links.ts';
 import type { Chunks } from './parse/decompress.ts';
 import { editJson, type JsonObject } from './parse/json.ts';
-import { getHeld, isJson, rewritten, sibling } from './responses.ts';
+import { decoded, getHeld, isJson, rewritten, sibling } from './responses.ts';
 import {
   type Ask,
   decodePath,
@@ -46,9 +46,13 @@ export function npmSource({ cache, context, routes }: SourceTools): Source {
 
   async function serveDocument(request: CacheRequest, ask: Ask): Promise<Resource> {
     const resource = await cache.get({ ...request, firstByte: undefined });
-    const mayBeJson =
-      isJson(resource) || !/html|image/.test(header(resource.headers, 'content-type'));
-    if (resource.status !== 200 || !mayBeJson) return resource;
+    // A static mirror may give its documents no useful type, but a client says what it expects.
+    const isExpected = header(ask.headers, 'accept').includes('json');
+    const isUntyped = /^(|text\/plain.*|application\/octet-stream)$/.test(
+      header(resource.headers, 'content-type'),
+    );
+    if (resource.status !== 200 || !(isJson(resource) || (isExpected && isUntyped)))
+      return decoded(resource);
     const links = new Links(routes, 'npm', ask, request.url);
     digests.distrust(request);
     return rewritten(resource, ask.agentUrl, async function* (chunks) {

@@ -12,7 +12,7 @@ import { folderOf, header, IMMUTABLE, MUTABLE, type Source, type SourceTools } f
 
 const DOCKER_HUB = 'registry-1.docker.io';
 const DOCKER_HUB_NAMES = ['docker.io', 'index.docker.io', DOCKER_HUB];
-const ENDPOINT = /^\/v2\/.+\/(blobs|manifests|referrers|tags)\/([^/]+)$/;
+const ENDPOINT = /\/v2\/.+\/(blobs|manifests|referrers|tags)\/([^/]+)$/;
 /** As in an image's name, a host has a dot or a port. A port follows `_` where `:` cannot. */
 const NAMES_HOST =
   /^(https?\/[^/]+|localhost(?:_\d+)?|[^/]*[.:][^/]*)\/(.+\/(?:blobs|manifests|referrers|tags)\/.*)$/;
@@ -92,8 +92,8 @@ export function ociSource({ cache }: SourceTools): Source {
 
   return ({ path, headers, named }) => {
     if (named && path.endsWith('/v2/')) return { policy: {}, serve: async () => versionCheck() };
-    const [, kind, reference = ''] =
-      ENDPOINT.exec(path.slice(Math.max(0, path.indexOf('/v2/')))) ?? [];
+    const [, kind, reference] = ENDPOINT.exec(path) ?? [];
+    if (!kind) return undefined;
     const digest = parseDigest(reference);
     if (digest && (kind === 'blobs' || kind === 'manifests')) {
       return { policy: contentPolicy(digest), serve: (request) => serveByDigest(request, digest) };
@@ -102,7 +102,7 @@ export function ociSource({ cache }: SourceTools): Source {
       .split(',')
       .map((type) => type.trim());
     const isImageClient = named || accepted.some((type) => /vnd\.(oci|docker)\./.test(type));
-    if (!kind || kind === 'blobs' || !isImageClient) return undefined;
+    if (kind === 'blobs' || !isImageClient) return undefined;
     const accept = [...new Set(accepted)].sort().join(', ') || '*/*';
     const policy = { ...MUTABLE, anonymousBearer: true, variant: accept };
     return { policy, headers: { accept }, serve: kind === 'manifests' ? serveTag : undefined };

@@ -4,7 +4,7 @@ import { Links } from './links.ts';
 import type { Chunks } from './parse/decompress.ts';
 import { editJson, isJsonObject, type JsonObject } from './parse/json.ts';
 import { attributeOf, cutBefore, findAttribute } from './parse/text.ts';
-import { isJson, rewritten } from './responses.ts';
+import { decoded, isJson, rewritten } from './responses.ts';
 import {
   type Ask,
   header,
@@ -19,7 +19,8 @@ const JSON_FORM = 'application/vnd.pypi.simple.v1+json';
 const HTML_FORM = 'application/vnd.pypi.simple.v1+html';
 const FILE = /-v?\d[^/]*\.(whl|tar\.gz|tar\.bz2|tar\.xz|tgz|zip|egg)(\.metadata)?$/;
 const PROJECT_PAGE = /(\/\+?simple\/)([\w.-]+)\/?$/;
-const LINK_TAG = /<(a|base)\s(?:[^<>"']|"[^"]*"|'[^']*')*>/gi;
+// It matches an unfinished tag too, so that no page can make it backtrack.
+const LINK_TAG = /<(a|base)\s(?:[^<>"']+|"[^"]*"?|'[^']*'?)*/gi;
 
 /** PEP 503 (HTML), PEP 691 (JSON) and PEP 658 (metadata files). */
 export function pypiSource({ cache, routes }: SourceTools): Source {
@@ -27,7 +28,7 @@ export function pypiSource({ cache, routes }: SourceTools): Source {
     const links = new Links(routes, 'pypi', ask, request.url);
     const resource = links.inHeaders(await cache.get({ ...request, firstByte: undefined }));
     const isHtml = header(resource.headers, 'content-type').includes('html');
-    if (resource.status !== 200 || !(isHtml || isJson(resource))) return resource;
+    if (resource.status !== 200 || !(isHtml || isJson(resource))) return decoded(resource);
     return rewritten(resource, ask.agentUrl, (chunks) =>
       isHtml
         ? rewriteHtml(chunks, links)

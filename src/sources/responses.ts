@@ -91,6 +91,12 @@ export function rewritten(
   };
 }
 
+/** For a response that was asked for in gzip whatever the client accepts, and is not rewritten. */
+export function decoded(resource: Resource): Resource {
+  if (resource.headers['content-encoding'] !== 'gzip') return resource;
+  return rewritten(resource, '', (chunks) => chunks);
+}
+
 export function isJson(resource: Resource): boolean {
   return /[/+]json\s*(;|$)/i.test(header(resource.headers, 'content-type'));
 }

@@ -165,6 +165,15 @@ describe('a package', () => {
   });
 });
 
+test('offline, a repository without InRelease still sends apt on to its Release', async () => {
+  const [repository, agent] = await Promise.all([newRepository(), newAgent()]);
+  repository.put('dists/stable/Release', 'Suite: stable');
+  await repository.get(agent, 'dists/stable/Release');
+  await repository.origin.stop();
+  expect((await repository.get(agent, RELEASE)).status).toBe(404);
+  await expectRefused(repository.get(agent, 'dists/other/InRelease'));
+});
+
 test("an ordinary site's /dists/ and /Release keep their own rules", async () => {
   const [origin, agent] = await Promise.all([
     newOrigin({ '*': staticFile(Buffer.from('page')) }),

@@ -63,6 +63,15 @@ test('a tarball is checked at another agent than the one that served its documen
   expect((await agents[1].get(base + TARBALL)).text()).toBe('one');
 });
 
+test('a download that is no document arrives as it is', async () => {
+  const [origin, agent] = await Promise.all([newOrigin(), newAgent()]);
+  const archive = gzipSync('{"dist":{ "tarball":"x"}}');
+  origin.routes['/download/1'] = staticFile(archive);
+  origin.routes['/readme'] = staticFile(gzipSync('plain'), { 'content-encoding': 'gzip' });
+  expect((await agent.get(`/npm/${origin.host}/download/1`)).body).toEqual(archive);
+  expect((await agent.get(`/npm/${origin.host}/readme`)).text()).toBe('plain');
+});
+
 test('a tarball asked for without its document costs one request', async () => {
   const [{ origin, base }, agent] = await Promise.all([newRegistry(), newAgent()]);
   for (const _ of [1, 2]) expect((await agent.get(base + TARBALL)).text()).toBe('one');
