@@ -5,8 +5,7 @@ import { assignmentOfText } from '../../src/config/assignments.ts';
 import { CONFIG_KEYS } from '../../src/config/keys.ts';
 import { decodeTypedText } from '../../src/config/typed-text.ts';
 import { parseDuration, parseSize } from '../../src/config/units.ts';
-
-const runs = { numRuns: Number(process.env.FUZZ_RUNS ?? 200), seed: 1 };
+import { FUZZ } from '../support/fuzz.ts';
 
 test.each([
   ['2GB', 2e9],
@@ -52,7 +51,7 @@ test('any text for any key is taken, or refused in one line that names the place
       expect(error.message).toMatch(/^HERE[^\n]+$/);
     }
   });
-  fc.assert(property, runs);
+  fc.assert(property, FUZZ);
 });
 
 test('text survives each encoding that editors use', () => {
@@ -64,5 +63,5 @@ test('text survives each encoding that editors use', () => {
       expect(decodeTypedText(bytes)).toBe(text);
     }
   });
-  fc.assert(property, runs);
+  fc.assert(property, FUZZ);
 });

@@ -4,8 +4,8 @@ import { UserError } from '../../src/base/errors.ts';
 import { makeInvite } from '../../src/identity/invite.ts';
 import { formatKey, parseKey } from '../../src/identity/key-text.ts';
 import { generateKey, publicOfSeed } from '../../src/identity/keys.ts';
+import { FUZZ } from '../support/fuzz.ts';
 
-const runs = { numRuns: Number(process.env.FUZZ_RUNS ?? 200), seed: 1 };
 const bytes = fc.uint8Array({ minLength: 32, maxLength: 32 }).map((array) => Buffer.from(array));
 const keys = fc
   .record({ secret: bytes, adminSeed: bytes, seeds: fc.array(fc.ipV4(), { maxLength: 4 }) })
@@ -20,7 +20,7 @@ test('a key reads back, however it was pasted', () => {
       expect(parseKey(pasted)).toEqual(key);
     }
   });
-  fc.assert(property, runs);
+  fc.assert(property, FUZZ);
 });
 
 test('a key with a letter lost, or its end, is refused', () => {
@@ -29,14 +29,14 @@ test('a key with a letter lost, or its end, is refused', () => {
     expect(() => parseKey(text.slice(0, at) + text.slice(at + 1))).toThrow(/mistyped/);
     expect(() => parseKey(text.slice(0, at))).toThrow(/cut short/);
   });
-  fc.assert(property, runs);
+  fc.assert(property, FUZZ);
 });
 
 test('other text is refused', () => {
   const property = fc.property(fc.constantFrom('', 'mash1'), fc.string(), (prefix, rest) => {
     expect(() => parseKey(prefix + rest)).toThrow(UserError);
   });
-  fc.assert(property, runs);
+  fc.assert(property, FUZZ);
   expect(() => parseKey('mash2abc')).toThrow(/newer mashcache/);
 });
 
