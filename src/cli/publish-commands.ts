@@ -1,13 +1,8 @@
-import { randomUUID } from 'node:crypto';
 import { basename, resolve } from 'node:path';
-import type { Command } from 'commander';
 import { UserError } from '../base/errors.ts';
 import { formatBytes } from '../base/format.ts';
-import { Folder, type Skipped } from '../collections/published/folder.ts';
-import type { Piece } from '../collections/published/layout.ts';
-import type { PublishResult } from '../collections/published/publisher.ts';
 import type { CollectionReport, UnknownCollection } from '../collections/published/report.ts';
-import { callAgent } from '../control/client.ts';
+import { type SentFolder, sendFolder } from '../collections/published/send-folder.ts';
 import { dataDirOf } from './cli.ts';
 import { harmless } from './terminal.ts';
 import type { Cli } from './types.ts';
@@ -28,7 +23,14 @@ export function addPublishCommands(cli: Cli): void {
     .option('--survive <count>', 'failure domains that may be lost (default: as before, or 1)')
     .option('--no-mirror', 'do not give every group a copy of its own');
   publish.action(async (directory: string, flags: PublishFlags) => {
-    cli.report(publish, await runPublish(cli, publish, directory, flags), describe);
+    const { name = basename(resolve(directory)), mirror } = flags;
+    if (!/^\d+$/.test(flags.survive ?? '0'))
+      throw new UserError('--survive must be a whole number', 2);
+    const options = { name, mirror, survive: flags.survive ? Number(flags.survive) : undefined };
+    const result = await sendFolder(dataDirOf(publish), directory, options, (request) =>
+      cli.call(publish, 'publish', request),
+    );
+    cli.report(publish, result, describe);
   });
 
   const unpublish = cli.agentCommand('unpublish <name>', 'delete a collection from every agent', [
@@ -61,39 +63,7 @@ export function addPublishCommands(cli: Cli): void {
   });
 }
 
-async function runPublish(
-  cli: Cli,
-  command: Command,
-  directory: string,
-  { name = basename(resolve(directory)), survive, mirror }: PublishFlags,
-): Promise<PublishResult & { skipped: Skipped[] }> {
-  if (survive !== undefined && !/^\d+$/.test(survive)) {
-    throw new UserError('--survive must be a whole number', 2);
-  }
-  const folder = await Folder.scan(directory);
-  const feed = randomUUID();
-  const request = { feed, name, survive: survive && Number(survive), mirror, files: folder.files };
-  const publishing = cli.call<PublishResult>(command, 'publish', request);
-  const dataDir = dataDirOf(command);
-  const cancel = (): Promise<unknown> =>
-    callAgent(dataDir, 'publish-end', { feed }).catch(() => undefined);
-  const feeding = supply(dataDir, feed, folder);
-  const [result] = await Promise.all([publishing.finally(cancel), feeding]).finally(cancel);
-  return { ...result, skipped: folder.skipped };
-}
-
-/** Sends the agent the parts of the folder that it asks for. */
-async function supply(dataDir: string, feed: string, folder: Folder): Promise<void> {
-  let base64: string | undefined;
-  for (;;) {
-    const args = { feed, base64 };
-    const { pieces } = await callAgent<{ pieces?: Piece[] }>(dataDir, 'publish-feed', args);
-    if (!pieces) return;
-    base64 = (await folder.read(pieces)).toString('base64');
-  }
-}
-
-function describe(result: PublishResult & { skipped: Skipped[] }): string {
+function describe(result: SentFolder): string {
   const { name, version, files, bytes, newBytes, survive, changed, path, skipped } = result;
   const size = `${files} ${files === 1 ? 'file' : 'files'}, ${formatBytes(bytes)}`;
   const lines = [

@@ -45,7 +45,7 @@ export async function startCollections(
   });
   await Promise.all([log.load(), ledger.load(), blobs.load()]);
 
-  const reputation = new Reputation(context.events);
+  const reputation = new Reputation(context);
   const documents = new Documents(parts, blobs, log.links, reputation);
   const pinnedBytes = (): number => ledger.usedBytes;
   const own = { context, log, blobs, documents, reputation, pinnedBytes, signal };

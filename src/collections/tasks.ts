@@ -19,15 +19,6 @@ export async function inParallel<Item>(
   if (failures.length > 0) throw failures[0];
 }
 
-/** The promise's value, or undefined if it takes longer than `ms`. */
-export async function within<Value>(ms: number, work: Promise<Value>): Promise<Value | undefined> {
-  let timer: NodeJS.Timeout | undefined;
-  const expiry = new Promise<undefined>((resolve) => {
-    timer = setTimeout(resolve, ms, undefined);
-  });
-  return Promise.race([work, expiry]).finally(() => clearTimeout(timer));
-}
-
 /** Callers that ask for one key at the same time share one piece of work. */
 export class SharedWork<Value> {
   private readonly running = new Map<string, Promise<Value>>();

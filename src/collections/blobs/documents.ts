@@ -104,7 +104,7 @@ export class Documents {
       const content = await this.pull(source, args, base, ref.length).catch(() => undefined);
       if (!content) continue;
       if (sha256Hex(content) !== ref.sha256) {
-        this.reputation.caught(source.id);
+        this.reputation.caught(source);
         continue;
       }
       // An agent whose disk is full or read-only can still serve from RAM.

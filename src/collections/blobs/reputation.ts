@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import type { Events } from '../../base/events.ts';
+import type { Context } from '../../context.ts';
 import { COLLECTIONS_RAM_IDLE_MS, LINK_MAX_AGENTS, SHARD_AVOID_MS } from '../../limits.ts';
+import type { Contact } from '../../peer/types.ts';
 
 const SAMPLE_WEIGHT = 0.2;
 /** Above zero, because an avoided holder is still worth asking when it is the only one. */
@@ -18,7 +19,7 @@ export class Reputation {
     ttl: SHARD_AVOID_MS,
   });
 
-  constructor(private readonly events: Events) {}
+  constructor(private readonly context: Pick<Context, 'events' | 'log'>) {}
 
   chanceOf(id: string): number {
     return this.isAvoided(id) ? LOWEST_CHANCE : Math.max(LOWEST_CHANCE, this.chances.get(id) ?? 1);
@@ -34,10 +35,11 @@ export class Reputation {
   }
 
   /** A holder checks what it reads from disk, so bad bytes mean bad RAM or bad faith. */
-  caught(id: string): void {
+  caught({ id, host, name: member = host }: Contact & { name?: string }): void {
     if (this.isAvoided(id)) return;
     this.avoided.set(id, true);
-    const reason = 'sent published bytes that fail their digest';
-    this.events.emit({ type: 'bad-peer', reason, peer: id });
+    const reason = `${member} sent published bytes that fail their digest, and is avoided`;
+    this.context.log.warn(reason);
+    this.context.events.emit({ type: 'bad-bytes', reason, member });
   }
 }

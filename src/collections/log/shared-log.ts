@@ -97,17 +97,26 @@ export class SharedLog {
       void this.purge(keys.flatMap((key) => this.commands.get(key) ?? []));
       return { value: {} };
     });
-    const ready = holdings.stats().parts > 0 ? this.holdBack() : holdings.setOffering(true);
+    const ready =
+      holdings.stats().parts > 0
+        ? this.holdBack(this.acquaintances.contacts)
+        : holdings.setOffering(true);
+    let wasAlone = true;
     const follow = (): void => {
+      const partners = partnersIn(group.view());
+      // It may have been cut off. Requests wait out the round trip, and are not sent elsewhere.
+      if (wasAlone && partners.length > 0 && holdings.stats().parts > 0) void this.holdBack();
+      wasAlone = partners.length === 0;
       this.replicator.viewChanged();
-      this.acquaintances.note(partnersIn(group.view()));
+      this.acquaintances.note(partners);
     };
     const unsubscribe = group.onChange(follow);
     follow();
     // The wall clock, because the monotonic one stands still while a machine is suspended.
     let tickedAt = Date.now();
     const timer = setInterval(() => {
-      if (Date.now() - tickedAt > LOG_TICK_MS + LOG_PAUSE_MS) void this.holdBack();
+      if (Date.now() - tickedAt > LOG_TICK_MS + LOG_PAUSE_MS)
+        void this.holdBack(this.acquaintances.contacts);
       tickedAt = Date.now();
       this.replicator.tick();
     }, LOG_TICK_MS);
@@ -186,9 +195,9 @@ export class SharedLog {
     return catchUp(() => this.parts.group.view(), remembered, sync, this.signal);
   }
 
-  private holdBack(): Promise<void> {
+  private holdBack(remembered: readonly Contact[] = []): Promise<void> {
     this.parts.holdings.setOffering(false);
-    this.catchingUp ??= this.syncWithOthers(this.acquaintances.contacts).then(() => {
+    this.catchingUp ??= this.syncWithOthers(remembered).then(() => {
       this.catchingUp = undefined;
       this.parts.holdings.setOffering(true);
     });

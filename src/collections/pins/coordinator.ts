@@ -1,6 +1,7 @@
+import { within } from '../../base/deadline.ts';
 import { PIN_POLL_MS } from '../../limits.ts';
 import { onSchedule } from '../cron.ts';
-import { Chore, within } from '../tasks.ts';
+import { Chore } from '../tasks.ts';
 import type { Workspace } from '../workspace.ts';
 import { pinWith } from './keeper.ts';
 import { runMethod } from './methods.ts';

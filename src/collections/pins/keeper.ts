@@ -1,9 +1,9 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
+import { within } from '../../base/deadline.ts';
 import { messageOf } from '../../base/errors.ts';
 import { PIN_MAX_JOBS, PIN_POLL_MS } from '../../limits.ts';
 import type { DocumentRef } from '../log/entry.ts';
-import { within } from '../tasks.ts';
 import type { Workspace } from '../workspace.ts';
 import type { PinLedger } from './ledger.ts';
 import { type KeepStatus, keepMethod, pinSurveyMethod, releaseMethod } from './methods.ts';

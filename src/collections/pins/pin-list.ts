@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import { encodeCbor } from '../../base/cbor.ts';
-import type { CacheRequest } from '../../cache/types.ts';
+import type { CacheRequest, Policy } from '../../cache/types.ts';
 import { PIN_MAX_TARGETS } from '../../limits.ts';
 import type { Sources } from '../../sources/types.ts';
 import { shortHash } from '../digest.ts';
@@ -47,6 +47,7 @@ export function requestFor(sources: Sources, target: Target): CacheRequest {
     headers: accept ? { accept } : {},
     agentUrl: '',
   });
-  if (!digest) return request;
-  return { ...request, policy: { ...request.policy, kind: 'immutable', digest } };
+  // What is pinned is kept even if its origin gives it no lifetime.
+  const policy: Policy = { kind: 'mutable', followRedirects: true, ...request.policy };
+  return { ...request, policy: digest ? { ...policy, kind: 'immutable', digest } : policy };
 }

@@ -59,7 +59,10 @@ export function handleCollectionCommands(workspace: Workspace, keeper: ShardKeep
     publishing.add(request.name);
     return new Publisher(workspace, keeper, request, call)
       .run((pieces) => feed.read(pieces))
-      .finally(() => publishing.delete(request.name));
+      .finally(() => {
+        publishing.delete(request.name);
+        feed.close();
+      });
   });
 
   context.control.handle('publish-feed', feedSchema, async ({ feed, base64 }) => {

@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache';
 import { bodyFrom } from '../../base/body.ts';
+import { within } from '../../base/deadline.ts';
 import { HttpError, messageOf } from '../../base/errors.ts';
 import type { Resource } from '../../cache/types.ts';
 import { COLLECTIONS_RAM_IDLE_MS, SHARD_HEDGE_MS } from '../../limits.ts';
 import { spaceOf } from '../blobs/blob-store.ts';
 import { type CommandOf, isOfType } from '../log/entry.ts';
-import { within } from '../tasks.ts';
 import type { Workspace } from '../workspace.ts';
 import { type Holder, isReadable, type Whereabouts, whereabouts } from './census.ts';
 import { decodeManifest, type FileRecord, shardHash, shardLength, stripeAt } from './manifest.ts';

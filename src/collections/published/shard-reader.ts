@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { collect } from '../../base/body.ts';
+import { within } from '../../base/deadline.ts';
 import {
   COLLECTIONS_RAM_IDLE_MS,
   SHARD_CALL_DEADLINE_MS,
@@ -9,7 +10,7 @@ import {
 } from '../../limits.ts';
 import type { Contact } from '../../peer/types.ts';
 import { sha256Hex } from '../digest.ts';
-import { SharedWork, Turns, within } from '../tasks.ts';
+import { SharedWork, Turns } from '../tasks.ts';
 import type { Workspace } from '../workspace.ts';
 import type { Whereabouts } from './census.ts';
 import { adaptiveBatchSize } from './chances.ts';
@@ -141,7 +142,7 @@ export class ShardReader {
       .catch(() => undefined);
     const isSound = shard !== undefined && sha256Hex(shard) === sha256;
     reputation.record(ask.holder.id, isSound);
-    if (shard && !isSound) reputation.caught(ask.holder.id);
+    if (shard && !isSound) reputation.caught(ask.holder);
     if (!isSound) return undefined;
     log.links.recordTransfer(ask.holder.id, shard.length, startedAt, performance.now());
     this.remember(sha256, shard);
