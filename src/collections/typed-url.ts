@@ -1,20 +1,35 @@
+import { hostname } from 'node:os';
 import { HttpError, UserError } from '../base/errors.ts';
-import { type Route, Routes } from '../gateway/routes.ts';
+import { firstSegmentOf, type Route, Routes } from '../gateway/routes.ts';
 import { parseHttpUrl } from '../origin/addresses.ts';
 import { readUpstreams } from '../origin/upstreams.ts';
 import type { Workspace } from './workspace.ts';
 
 const USUAL_PORT = 3142;
+/** As in `/npm/example.org/`, which an origin's own paths do not start with. */
+const NAMES_AN_ADDRESS = /^\/[^/]+\/(https?\/)?([\w.-]+\.[a-z]{2,}|[^/]+:\d+)\/(?!-\/)/i;
 
 /** Reads URLs as people have them: the origin's, an agent's, or just the path on an agent. */
 export function urlReader(workspace: Workspace): (typed: string) => Route {
-  const { context, sources, gateway, origin, group } = workspace;
-  const routes = new Routes(readUpstreams(context.config.upstreams), sources);
-  const memberHosts = group.view().members.map(({ host }) => host);
-  const isAgent = (url: URL): boolean =>
-    url.protocol === 'http:' &&
-    !origin.isConfigured(url.href) &&
-    ([gateway.port, USUAL_PORT].includes(Number(url.port)) || memberHosts.includes(url.hostname));
+  const { context, sources, gateway, group } = workspace;
+  const upstreams = readUpstreams(context.config.upstreams);
+  const routes = new Routes(upstreams, sources);
+  const hosts = [
+    'localhost',
+    '127.0.0.1',
+    hostname(),
+    ...group.view().members.map(({ host }) => host),
+  ];
+  const isAgent = (url: URL): boolean => {
+    const isUpstream = [...upstreams.values()].some((each) => each.url.origin === url.origin);
+    if (url.protocol !== 'http:' || isUpstream) return false;
+    const name = firstSegmentOf(url.pathname);
+    const isRoute = sources.routeNames.has(name) || upstreams.has(name) || /^https?$/.test(name);
+    const port = Number(url.port);
+    if (port === USUAL_PORT) return true;
+    if (port === gateway.port) return isRoute || hosts.includes(url.hostname);
+    return hosts.includes(url.hostname) && isRoute && NAMES_AN_ADDRESS.test(url.pathname);
+  };
   const find = (target: string): Route | HttpError => {
     try {
       return routes.find(target);

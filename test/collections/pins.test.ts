@@ -56,12 +56,15 @@ test('a pin that cannot fit is refused with the shortfall, before anything is fe
 
 test('a pin of unknown size that turns out too large is withdrawn', async () => {
   const origin = await stoppedAfter(startOrigin());
-  origin.routes['/large'] = (request, response) =>
+  const bytes = sampleBytes(900 * KIB);
+  origin.routes['/no-head'] = (request, response) =>
     request.method === 'HEAD'
       ? response.writeHead(405).end()
-      : staticFile(sampleBytes(900 * KIB))(request, response);
+      : staticFile(bytes)(request, response);
+  origin.routes['/chunked'] = (_, response) => response.writeHead(200, { etag: '"a"' }).end(bytes);
   const agent = await stoppedAfter(startTestAgent({ pins: { quota: '100KiB' } }));
-  await expect(pin(agent, [`${origin.url}/large`])).rejects.toThrow(/800 KiB short/);
+  await expect(pin(agent, [`${origin.url}/no-head`])).rejects.toThrow(/is 800 KiB short/);
+  await expect(pin(agent, [`${origin.url}/chunked`])).rejects.toThrow(/at least .* short/);
   expect(await call(agent, 'pins')).toEqual([]);
   expect(await pinnedBytes(agent)).toBe(0);
 });

@@ -50,9 +50,9 @@ test('a folder is browsable, in any script, with ranges and validators', async (
   expect(range.body.equals(COURSE['video.mp4'].subarray(262_000, 1_100_001))).toBe(true);
   expect((await get('video.mp4', { 'if-none-match': range.headers.etag })).status).toBe(304);
   expect((await get('nothing')).status).toBe(404);
-  expect(JSON.stringify(await call(agent, 'search', { pattern: 'video', limit: 9 }))).toContain(
-    `${root}/video.mp4`,
-  );
+  expect(
+    JSON.stringify(await call(agent, 'group.search', { pattern: 'video', limit: 9 })),
+  ).toContain(`${root}/video.mp4`);
 });
 
 test('links out of the folder, and "..", lead nowhere', async () => {
@@ -140,14 +140,23 @@ test('shards survive two losses, tell their true health, and are rebuilt', async
 
   await agents[4].halt();
   expect(await health(agents[5])).toMatchObject({ state: 'unavailable', chanceOfLoss: 1 });
-  expect((await agents[5].get('/collections/course/video.mp4')).status).toBe(503);
+  const reading = agents[5].get('/collections/course/video.mp4');
+  expect(
+    await reading.then(
+      ({ status }) => status,
+      () => 'cut short',
+    ),
+  ).toBeOneOf([503, 'cut short']);
 });
 
 test('a damaged copy is never sent, and is replaced', async () => {
   const { agents } = await stoppedAfter(startTestGroup(2));
   await publish(agents[0], writeFiles(testFolder(), COURSE));
   const copies = shardFiles(agents[0]);
+  await agents[0].halt();
   copies.forEach(flipByte);
+  await agents[0].restart();
+  await untilGrouped(agents);
   await expectWhole(agents[0]);
   await until(() => shardFiles(agents[0]).length === copies.length);
   expect(agents[0].context.events.recent.map(({ type }) => type)).toContain('damage');

@@ -1,5 +1,6 @@
 import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import fc from 'fast-check';
 import { sendFolder } from '../../src/collections/published/send-folder.ts';
 import { callAgent } from '../../src/control/client.ts';
 import { formatKey, parseKey } from '../../src/identity/key-text.ts';
@@ -40,4 +41,12 @@ export function flipByte(path) {
   const content = readFileSync(path);
   content[content.length >> 1] ^= 1;
   writeFileSync(path, content);
+}
+
+const FUZZING = { numRuns: Number(process.env.FUZZ_RUNS ?? 200), seed: 7 };
+
+/** Takes arbitraries, then a check that may be asynchronous if the result is awaited. */
+export function fuzz(...parts) {
+  const isAsync = parts.at(-1).constructor.name === 'AsyncFunction';
+  return fc.assert(isAsync ? fc.asyncProperty(...parts) : fc.property(...parts), FUZZING);
 }

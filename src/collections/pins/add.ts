@@ -63,7 +63,7 @@ export async function addPin(
   await measure(workspace, targets, call);
   const document = await documents.put(key, encodePinList(targets));
   const { shortfallBytes } = planPin(targets, await surveyKeepers(workspace, key, document));
-  if (shortfallBytes > 0) throw tooLarge(shortfallBytes);
+  if (shortfallBytes > 0) throw tooLarge(formatBytes(shortfallBytes));
 
   call.signal.throwIfAborted();
   const before = log.commands.get(key)?.command;
@@ -71,16 +71,16 @@ export async function addPin(
   const run = schedule ? undefined : await followRun(workspace, key, document, targets, call);
   if (run && (run.shortfallBytes > 0 || run.kept === 0)) {
     await log.append(key, before ?? { type: 'remove' });
-    if (run.shortfallBytes > 0) throw tooLarge(run.shortfallBytes);
+    if (run.shortfallBytes > 0) throw tooLarge(`at least ${formatBytes(run.shortfallBytes)}`);
     throw new UserError(`cannot pin ${run.failures[0]?.url}: ${run.failures[0]?.reason}`);
   }
   const report = await reportOnPin(workspace, pinWith(workspace, key, document));
   return { ...report, failures: run?.failures ?? [] };
 }
 
-function tooLarge(shortfallBytes: number): UserError {
+function tooLarge(shortfall: string): UserError {
   return new UserError(
-    `the pin does not fit: the group is ${formatBytes(shortfallBytes)} short; raise pins.quota or disk, or unpin something`,
+    `the pin does not fit: the group is ${shortfall} short; raise pins.quota or disk, or unpin something`,
   );
 }
 
@@ -103,20 +103,34 @@ async function targetsOf(workspace: Workspace, request: PinRequest): Promise<Tar
   return targets;
 }
 
-/** Asks with HEAD, so a pin is refused before it costs the uplink anything. Some origins do not say. */
+/** So that a pin is refused before it costs the uplink anything. Some origins do not say. */
 async function measure(workspace: Workspace, targets: Target[], call: ControlCall): Promise<void> {
-  const { origin, sources } = workspace;
   const unknown = targets.filter(({ length }) => length === undefined);
   let done = 0;
   await inParallel(unknown, 2 * PIN_PARALLEL_FETCHES, async (target) => {
     call.signal.throwIfAborted();
-    const request = { ...requestFor(sources, target), method: 'HEAD' };
-    if (origin.isDown(request.url)) return;
-    const response = await origin.fetch(request).catch(() => undefined);
-    response?.body.close();
-    if (response?.status === 200) target.length = response.length;
+    target.length = await lengthAtOrigin(workspace, target).catch(() => undefined);
     call.progress({ done: ++done, total: unknown.length, unit: 'items', label: 'measured' });
   });
+}
+
+async function lengthAtOrigin(
+  { origin, sources }: Workspace,
+  target: Target,
+): Promise<number | undefined> {
+  const request = requestFor(sources, target);
+  if (origin.isDown(request.url)) return undefined;
+  const head = await origin.fetch({ ...request, method: 'HEAD' });
+  head.body.close();
+  if (head.status === 200) return head.length;
+  if (head.status === 404) return undefined;
+  // Signed links and some registries refuse HEAD.
+  const headers = { ...request.headers, range: 'bytes=0-0' };
+  const first = await origin.fetch({ ...request, headers, method: 'GET' });
+  first.body.close();
+  if (first.status === 200) return first.length;
+  const [, total] = /^bytes 0-0\/(\d{1,15})$/.exec(`${first.headers['content-range']}`) ?? [];
+  return total === undefined ? undefined : Number(total);
 }
 
 /** The parent runs it, so it goes on if the command is interrupted. */
