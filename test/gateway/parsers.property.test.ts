@@ -7,9 +7,9 @@ import { Routes } from '../../src/gateway/routes.ts';
 import { tokenUrlOf } from '../../src/origin/bearer.ts';
 import { parseHostPattern } from '../../src/origin/host-patterns.ts';
 import { readUpstreams } from '../../src/origin/upstreams.ts';
+import { FUZZ } from '../support/fuzz.ts';
 
-const options = { numRuns: Number(process.env.FUZZ_RUNS ?? 200), seed: 9111 };
-const check = (...parts) => fc.assert(fc.property(...parts), options);
+const check = (...parts) => fc.assert(fc.property(...parts), FUZZ);
 /** Text made of pieces that mean something to a parser, and of noise. */
 const soup = (...pieces) =>
   fc

@@ -1,7 +1,7 @@
-import { execFile } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { promisify } from 'node:util';
+import { setBaseUrl, setFetch } from 'http-cache-tests/client/config.mjs';
+import { makeCacheTest, testResults as results } from 'http-cache-tests/client/test.mjs';
 import handleConfig from 'http-cache-tests/server/handle-config.mjs';
 import handleState from 'http-cache-tests/server/handle-state.mjs';
 import handleTest from 'http-cache-tests/server/handle-test.mjs';
@@ -10,7 +10,9 @@ import { expect, it } from 'vitest';
 import { serve, stoppedAfterTest } from '../origin/support.ts';
 import { startBundle } from '../support/bundle.ts';
 
-const CLIENT = createRequire(import.meta.url).resolve('http-cache-tests/cli.mjs');
+const requireAsSuite = createRequire(
+  createRequire(import.meta.url).resolve('http-cache-tests/cli.mjs'),
+);
 const HANDLERS = { config: handleConfig, state: handleState, test: handleTest };
 const tests = suites.flatMap((suite) => suite.tests).filter((test) => !test.browser_only);
 
@@ -28,14 +30,31 @@ function documentedMisses() {
   return rows.flatMap((row) => row.match(/[\w=-]+/g));
 }
 
-// Some of the suite's responses are fresh for only two seconds, which a loaded machine can overrun.
-it('passes http-cache-tests, but for the documented misses', { retry: 2 }, async () => {
+async function run(chosen, atOnce) {
+  const queue = [...chosen];
+  const work = async () => {
+    for (let test = queue.shift(); test; test = queue.shift()) {
+      delete results[test.id];
+      await makeCacheTest(test);
+    }
+  };
+  await Promise.all(Array.from({ length: atOnce }, work));
+}
+
+it('passes http-cache-tests, but for the documented misses', async () => {
   const origin = await serve({ '*': dispatch });
   const agent = stoppedAfterTest(await startBundle({ upstreams: { '/': origin.url } }));
-  const env = { npm_config_base: agent.url, npm_package_config_id: '' };
-  const results = JSON.parse(
-    (await promisify(execFile)(process.execPath, [CLIENT], { env })).stdout,
-  );
+  const documented = documentedMisses();
+  setFetch((await import(requireAsSuite.resolve('node-fetch'))).default);
+  setBaseUrl(agent.url);
+  await run(tests, 60);
+  // Some tests set up a response that is fresh for two seconds, which a loaded machine overruns.
+  for (const atOnce of [12, 6, 3]) {
+    const notSetUp = tests.filter(
+      ({ id, kind }) => results[id][0] === 'Setup' && kind !== 'check' && !documented.includes(id),
+    );
+    await run(notSetUp, atOnce);
+  }
 
   const passed = (id) =>
     results[id] === true && (tests.find((test) => test.id === id).depends_on ?? []).every(passed);
@@ -47,7 +66,6 @@ it('passes http-cache-tests, but for the documented misses', { retry: 2 }, async
     `required ${score(required)} of ${required.length}, optimal ${score(optimal)} of ${optimal.length}`,
   );
 
-  const documented = documentedMisses();
   const unexplained = [...required, ...optimal].filter(
     (id) => !passed(id) && !documented.includes(id),
   );
