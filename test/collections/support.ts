@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import { sendFolder } from '../../src/collections/published/send-folder.ts';
 import { callAgent } from '../../src/control/client.ts';
 import { formatKey, parseKey } from '../../src/identity/key-text.ts';
+import { FUZZ } from '../support/fuzz.ts';
 
 export const call = (agent, name, args = {}) => callAgent(agent.dataDir, name, args);
 
@@ -43,10 +44,8 @@ export function flipByte(path) {
   writeFileSync(path, content);
 }
 
-const FUZZING = { numRuns: Number(process.env.FUZZ_RUNS ?? 200), seed: 7 };
-
 /** Takes arbitraries, then a check that may be asynchronous if the result is awaited. */
 export function fuzz(...parts) {
   const isAsync = parts.at(-1).constructor.name === 'AsyncFunction';
-  return fc.assert(isAsync ? fc.asyncProperty(...parts) : fc.property(...parts), FUZZING);
+  return fc.assert(isAsync ? fc.asyncProperty(...parts) : fc.property(...parts), FUZZ);
 }

@@ -19,8 +19,8 @@ export function chooseCoding(domains: number, survive: number): Coding {
 export async function encodeStripe(coding: Coding, content: Buffer): Promise<Buffer[]> {
   if (coding.dataShards === 1) return shardIndexes(coding).map(() => content);
   const all = Buffer.concat([content], shardLength(coding, content) * shardCount(coding));
-  const { addParity } = await import('./reed-solomon.ts');
-  addParity(all, coding);
+  const { completeShards } = await import('./reed-solomon.ts');
+  completeShards(all, coding);
   return split(all, coding);
 }
 
@@ -32,9 +32,8 @@ export async function rebuildShards(
   const length = shards.find(Boolean)?.length ?? 0;
   const all = Buffer.alloc(length * shardCount(coding));
   for (const [index, shard] of shards.entries()) shard?.copy(all, index * length);
-  const { addParity, restoreData } = await import('./reed-solomon.ts');
-  restoreData(all, coding, shards.map(Boolean));
-  addParity(all, coding);
+  const { completeShards } = await import('./reed-solomon.ts');
+  completeShards(all, coding, shards.map(Boolean));
   return split(all, coding);
 }
 
