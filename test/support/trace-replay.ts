@@ -1,0 +1,98 @@
+// Replays a workload through real agents and through the simulator, for comparison.
+import { homeOf, replay } from '../../src/sim/cache/replay.ts';
+import { diskBytesOfBody } from '../../src/store/part-format.ts';
+import { send } from './agents.ts';
+import { keygen, startBundle } from './bundle.ts';
+import { sampleBytes, startOrigin } from './origin.ts';
+import { until } from './wait.ts';
+
+const AGENTS = 8;
+const sum = (values) => values.reduce((total, value) => total + value, 0);
+
+/** Byte hit ratios. On both sides an object weighs what its file takes on disk. */
+export async function compareWithSimulator(workload, pool) {
+  const sizes = workload.sizes.map(diskBytesOfBody);
+  const disk = Math.floor((pool * sum([...new Set(workload.objects)].map((o) => sizes[o]))) / AGENTS);
+  const scenario = {
+    capacities: Array(AGENTS).fill(disk),
+    winners: 5,
+    objective: 'bytes',
+    rateEntries: 50_000,
+    up: 1,
+    redrawEvery: 1,
+    seed: 1,
+  };
+  const simulated = replay({ ...workload, sizes }, scenario, ['top-k-mfr', 'hashed-lru']);
+  const { fetched, stored } = await replayLive(workload, disk);
+  const requested = sum(Array.from(workload.objects, (object) => sizes[object]));
+  const weighed = (shares) => sum(shares.map((share, object) => share * sizes[object])) / requested;
+  return {
+    disk,
+    live: { byteHit: 1 - weighed(fetched), written: stored / requested },
+    simulated: simulated['top-k-mfr'],
+    hashedLru: simulated['hashed-lru'],
+  };
+}
+
+async function replayLive(workload, disk) {
+  /** By object: how many times over it left the origin. */
+  const fetched = workload.sizes.map(() => 0);
+  const filler = sampleBytes(workload.sizes.reduce((most, size) => Math.max(most, size)));
+  const origin = await startOrigin({
+    '*': (request, response) => {
+      const object = Number(request.url.slice(1));
+      fetched[object] += serve(request, response, filler.subarray(0, workload.sizes[object]));
+    },
+  });
+  const agents = [];
+  try {
+    await startAgents(agents, origin, disk);
+    for (const [index, object] of workload.objects.entries()) {
+      const { port } = agents[homeOf(workload, index, AGENTS)];
+      const response = await send(port, `/trace/${object}`);
+      const body = Buffer.concat(await response.toArray());
+      if (!body.equals(filler.subarray(0, workload.sizes[object]))) {
+        throw new Error(`request ${index} got the wrong bytes, with status ${response.statusCode}`);
+      }
+    }
+    return { fetched, stored: sum(await Promise.all(agents.map(bytesWritten))) };
+  } finally {
+    await Promise.all([origin, ...agents].map((running) => running.stop()));
+  }
+}
+
+async function startAgents(agents, origin, disk) {
+  const key = await keygen();
+  const set = {
+    disk,
+    'peer.port': 0,
+    // The disks are scaled down and the time is compressed, so RAM and replication would dominate.
+    'cache.ram': 0,
+    'replication.expand_above': 1e6,
+  };
+  for (let index = 0; index < AGENTS; index++) {
+    agents.push(await startBundle({ key, name: `a${index}`, set, upstreams: { trace: origin.url } }));
+  }
+  const isGrouped = async (agent) => {
+    const { group } = await (await fetch(`${agent.url}/_/status`)).json();
+    return group.members.length === AGENTS;
+  };
+  await until(async () => (await Promise.all(agents.map(isGrouped))).every(Boolean), 'one group', 120_000);
+}
+
+async function bytesWritten(agent) {
+  const metrics = await (await fetch(`${agent.url}/_/metrics`)).text();
+  return Number(/^mashcache_\w*written_bytes_total\S* (\S+)/m.exec(metrics)?.[1]);
+}
+
+/** Returns the share of the object that it sent. */
+function serve(request, response, bytes) {
+  const headers = { 'cache-control': 'max-age=86400', 'accept-ranges': 'bytes', etag: '"1"' };
+  const [, from, to] = /^bytes=(\d+)-(\d*)$/.exec(request.headers.range ?? '') ?? [];
+  const slice = bytes.subarray(Number(from ?? 0), to ? Number(to) + 1 : undefined);
+  if (from) {
+    headers['content-range'] = `bytes ${from}-${Number(from) + slice.length - 1}/${bytes.length}`;
+  }
+  response.writeHead(from ? 206 : 200, { ...headers, 'content-length': slice.length }).end(slice);
+  return slice.length / bytes.length;
+}
