@@ -28,5 +28,7 @@ test('members without a disk come last, and share that place', () => {
 
 test('the order is that of version 1, on which a fleet must agree', () => {
   const orders = parts.slice(0, 8).map((part) => rankWinners(part, members));
-  expect(orders.map((order) => order.map(({ id }) => id.at(-1)).join('')).join(' ')).toMatchInlineSnapshot(`"3102 3210 3210 2031 2310 0321 2013 0321"`);
+  expect(
+    orders.map((order) => order.map(({ id }) => id.at(-1)).join('')).join(' '),
+  ).toMatchInlineSnapshot(`"3102 3210 3210 2031 2310 0321 2013 0321"`);
 });

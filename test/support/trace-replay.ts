@@ -1,4 +1,5 @@
 // Replays a workload through real agents and through the simulator, for comparison.
+import { pipeline } from 'node:stream';
 import { homeOf, replay } from '../../src/sim/cache/replay.ts';
 import { diskBytesOfBody } from '../../src/store/part-format.ts';
 import { send } from './agents.ts';
@@ -7,12 +8,15 @@ import { sampleBytes, startOrigin } from './origin.ts';
 import { until } from './wait.ts';
 
 const AGENTS = 8;
+const PIECE_BYTES = 64 * 1024;
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 
 /** Byte hit ratios. On both sides an object weighs what its file takes on disk. */
 export async function compareWithSimulator(workload, pool) {
   const sizes = workload.sizes.map(diskBytesOfBody);
-  const disk = Math.floor((pool * sum([...new Set(workload.objects)].map((o) => sizes[o]))) / AGENTS);
+  const disk = Math.floor(
+    (pool * sum([...new Set(workload.objects)].map((o) => sizes[o]))) / AGENTS,
+  );
   const scenario = {
     capacities: Array(AGENTS).fill(disk),
     winners: 5,
@@ -41,7 +45,10 @@ async function replayLive(workload, disk) {
   const origin = await startOrigin({
     '*': (request, response) => {
       const object = Number(request.url.slice(1));
-      fetched[object] += serve(request, response, filler.subarray(0, workload.sizes[object]));
+      const size = workload.sizes[object];
+      serve(request, response, filler.subarray(0, size), (sent) => {
+        fetched[object] += sent / size;
+      });
     },
   });
   const agents = [];
@@ -71,28 +78,41 @@ async function startAgents(agents, origin, disk) {
     'replication.expand_above': 1e6,
   };
   for (let index = 0; index < AGENTS; index++) {
-    agents.push(await startBundle({ key, name: `a${index}`, set, upstreams: { trace: origin.url } }));
+    agents.push(
+      await startBundle({ key, name: `a${index}`, set, upstreams: { trace: origin.url } }),
+    );
   }
   const isGrouped = async (agent) => {
     const { group } = await (await fetch(`${agent.url}/_/status`)).json();
     return group.members.length === AGENTS;
   };
-  await until(async () => (await Promise.all(agents.map(isGrouped))).every(Boolean), 'one group', 120_000);
+  await until(
+    async () => (await Promise.all(agents.map(isGrouped))).every(Boolean),
+    'one group',
+    120_000,
+  );
 }
 
 async function bytesWritten(agent) {
   const metrics = await (await fetch(`${agent.url}/_/metrics`)).text();
-  return Number(/^mashcache_\w*written_bytes_total\S* (\S+)/m.exec(metrics)?.[1]);
+  return Number(/^mashcache_store_written_bytes_total\S* (\S+)/m.exec(metrics)?.[1]);
 }
 
-/** Returns the share of the object that it sent. */
-function serve(request, response, bytes) {
+/** In pieces, so that a download that is given up counts only as far as it got. */
+function serve(request, response, bytes, onSent) {
   const headers = { 'cache-control': 'max-age=86400', 'accept-ranges': 'bytes', etag: '"1"' };
   const [, from, to] = /^bytes=(\d+)-(\d*)$/.exec(request.headers.range ?? '') ?? [];
   const slice = bytes.subarray(Number(from ?? 0), to ? Number(to) + 1 : undefined);
   if (from) {
     headers['content-range'] = `bytes ${from}-${Number(from) + slice.length - 1}/${bytes.length}`;
   }
-  response.writeHead(from ? 206 : 200, { ...headers, 'content-length': slice.length }).end(slice);
-  return slice.length / bytes.length;
+  response.writeHead(from ? 206 : 200, { ...headers, 'content-length': slice.length });
+  function* pieces() {
+    for (let at = 0; at < slice.length; at += PIECE_BYTES) {
+      const piece = slice.subarray(at, at + PIECE_BYTES);
+      onSent(piece.length);
+      yield piece;
+    }
+  }
+  pipeline(pieces(), response, () => undefined);
 }

@@ -52,7 +52,8 @@ export const WORKLOADS = {
       ),
     ),
   /** The same long list, over and over. */
-  loop: (requests) => workloadOf(Array.from({ length: requests }, (_, now) => now % (requests / 10))),
+  loop: (requests) =>
+    workloadOf(Array.from({ length: requests }, (_, now) => now % (requests / 10))),
   'recency only': (requests) => recent(requests, 0.5, requests / 50),
   'rare quick repeats': (requests) => recent(requests, 0.07, requests / 200),
 };
@@ -61,7 +62,9 @@ export function scenarioFor(workload, pool, changes = {}) {
   const { disks = Array(8).fill(1), ...rest } = changes;
   const total = (list) => list.reduce((sum, value) => sum + value, 0);
   return {
-    capacities: disks.map((share) => Math.floor((pool * total(workload.sizes) * share) / total(disks))),
+    capacities: disks.map((share) =>
+      Math.floor((pool * total(workload.sizes) * share) / total(disks)),
+    ),
     winners: 5,
     objective: 'bytes',
     rateEntries: 50_000,
