@@ -2,7 +2,6 @@
 import { pipeline } from 'node:stream';
 import { homeOf, replay } from '../../src/sim/cache/replay.ts';
 import { diskBytesOfBody } from '../../src/store/part-format.ts';
-import { send } from './agents.ts';
 import { keygen, startBundle } from './bundle.ts';
 import { sampleBytes, startOrigin } from './origin.ts';
 import { until } from './wait.ts';
@@ -55,11 +54,11 @@ async function replayLive(workload, disk) {
   try {
     await startAgents(agents, origin, disk);
     for (const [index, object] of workload.objects.entries()) {
-      const { port } = agents[homeOf(workload, index, AGENTS)];
-      const response = await send(port, `/trace/${object}`);
-      const body = Buffer.concat(await response.toArray());
+      const { url } = agents[homeOf(workload, index, AGENTS)];
+      const response = await fetch(`${url}/trace/${object}`);
+      const body = Buffer.from(await response.arrayBuffer());
       if (!body.equals(filler.subarray(0, workload.sizes[object]))) {
-        throw new Error(`request ${index} got the wrong bytes, with status ${response.statusCode}`);
+        throw new Error(`request ${index} got the wrong bytes, with status ${response.status}`);
       }
     }
     return { fetched, stored: sum(await Promise.all(agents.map(bytesWritten))) };
