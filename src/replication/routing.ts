@@ -1,7 +1,6 @@
 import type { Member } from '../group/types.ts';
 import { REPLICA_NOTE_HOLDERS, REPLICA_OVERLOAD_SHARE } from '../limits.ts';
 import type { Contact } from '../peer/types.ts';
-import { rankWinners } from '../placement/rendezvous.ts';
 import { copyCap, type Policy } from './crowd.ts';
 import type { Directory } from './directory.ts';
 import type { Host } from './host.ts';
@@ -12,6 +11,8 @@ import type { ReplicationHooks } from './types.ts';
 import { type Note, readNote, WIRE_VERSION } from './wire.ts';
 
 const NONE: readonly Contact[] = [];
+/** A holder under this pressure is unlikely to overflow before the next word of it. */
+const ROOMY_PRESSURE = 0.75;
 
 /** Replication's part in the path of a request: counting, and spreading readers over copies. */
 export class Routing implements ReplicationHooks {
@@ -46,24 +47,19 @@ export class Routing implements ReplicationHooks {
       : twoChoices(listed.filter(isOther), random).flatMap(
           ({ id }) => this.reports.member(id) ?? [],
         );
-    // The first winner is asked with a request and not a peek, so that placement still counts it.
-    const winner = order.findIndex((member) => member.id === ranked[0]?.id);
+    // A peek can overflow, but only a request counts for placement. So while the first winner has
+    // room, it is reached as a winner.
+    const first = listed.find(({ id }) => id === ranked[0]?.id);
+    const hasRoom = (first?.pressure ?? 0) < ROOMY_PRESSURE;
+    const winner = hasRoom ? order.findIndex(({ id }) => id === ranked[0]?.id) : -1;
     return order.slice(0, winner < 0 ? undefined : winner).filter(isOther);
   }
 
-  /**
-   * A winner that lacks the part would fetch it from this one, and keep it. So a request is turned
-   * away only if the next winner is a holder with room; a peek, if any holder has room.
-   */
-  overflows(item: string, call: 'request' | 'peek' = 'request'): boolean {
-    const listed = this.directory.holders(item);
+  overflows(item: string, call?: 'peek'): boolean {
+    const listed = call ? this.directory.holders(item) : [];
     if (listed.length === 0 || this.own.pressure(item).pressure <= 1) return false;
-    const { self, members } = this.host.view();
-    const withRoom = listed.filter(({ id, pressure }) => id !== self.id && pressure < 1);
-    if (call === 'peek' || withRoom.length === 0) return withRoom.length > 0;
-    const ranked = rankWinners(item, members);
-    const next = ranked[ranked.findIndex(({ id }) => id === self.id) + 1];
-    return withRoom.some(({ id }) => id === next?.id);
+    const { self } = this.host.view();
+    return listed.some(({ id, pressure }) => id !== self.id && pressure < 1);
   }
 
   noteFor(item: string): Note {

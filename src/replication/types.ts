@@ -8,10 +8,10 @@ export interface ReplicationHooks {
   /** This agent served a part from RAM or disk, to a peer or (no `reader`) to its own client. */
   served(partId: string, bytes: number, reader?: Contact): void;
   /**
-   * True turns a peer away to its next choice: a `request` to the next winner, or a `peek` that
-   * came from `copiesToTry`. The last resort is never turned away, nor is any other peek.
+   * True turns a peek that came from `copiesToTry` away to the reader's next choice. A request is
+   * never turned away: the next winner would count it, and keep a copy for good.
    */
-  overflows(partId: string, call?: 'request' | 'peek'): boolean;
+  overflows(partId: string, call?: 'peek'): boolean;
   /** A small CBOR value that rides on this agent's reply to a peer. */
   noteFor(partId: string, reader: Contact): unknown;
   /** A peer's answer, with its note. `found` is false if it did not have the part. */

@@ -16,7 +16,7 @@ async function startScene({ count = 3, size = TOO_LARGE_FOR_RAM, replication = {
   const { agents } = await stoppedAfter(
     startTestGroup(count, {
       load: { period: '250ms' },
-      replication: { expand_above: 6, contract_below: 1, ...replication },
+      replication: { expand_above: 3, contract_below: 1, ...replication },
     }),
   );
   const get = (agent) => agent.get(`${origin.url}/file`);

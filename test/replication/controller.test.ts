@@ -172,10 +172,9 @@ describe('readers', () => {
     const { hooks } = scene.home.strategy;
     const flood = () => Array.from({ length: 100 }, () => scene.home.serve(scene.item));
     flood();
-    expect(hooks.overflows(scene.item, 'request')).toBe(false);
+    expect(hooks.overflows(scene.item, 'peek')).toBe(false);
     await scene.run(2);
     flood();
-    expect(hooks.overflows(scene.item, 'request')).toBe(true);
     expect(hooks.overflows(scene.item, 'peek')).toBe(true);
     await scene.run(3, scene.stream(200));
     expect(hooks.overflows(scene.item, 'peek')).toBe(false);

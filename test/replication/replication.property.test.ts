@@ -6,10 +6,8 @@ import { copyCap } from '../../src/replication/crowd.ts';
 import { DemandMeter } from '../../src/replication/meter.ts';
 import { apportion } from '../../src/replication/policies/proportional.ts';
 import { readNote, readStatus } from '../../src/replication/wire.ts';
+import { FUZZ } from '../support/fuzz.ts';
 import { createScene, machine, POLICY_NAMES } from './world.ts';
-
-const numRuns = Number(process.env.FUZZ_RUNS ?? 200);
-const seed = 5;
 
 test('whatever the crowds and faults, one copy stays, and only one', async () => {
   const scenario = fc.record({
@@ -58,7 +56,7 @@ test('whatever the crowds and faults, one copy stays, and only one', async () =>
       if (!wasCutOff) expect(scene.holders()).toEqual([scene.home]);
       expect(world.failures.filter(({ error }) => !/not answer/.test(error.message))).toEqual([]);
     }),
-    { numRuns: Math.ceil(numRuns / 2), seed },
+    { ...FUZZ, numRuns: Math.ceil(FUZZ.numRuns / 4) },
   );
 });
 
@@ -70,7 +68,7 @@ test('a steady crowd never keeps more copies than the cap', async () => {
       await scene.run(12, scene.stream(200));
       expect(scene.holders()).toHaveLength(copyCap(scene.world.settings, 8));
     }),
-    { numRuns: Math.ceil(numRuns / 10), seed },
+    { ...FUZZ, numRuns: Math.ceil(FUZZ.numRuns / 20) },
   );
 });
 
@@ -85,7 +83,7 @@ test('proportional shares keep to the budget, the cap and the order of popularit
         expect(copies.every((other, j) => rates[j] >= rates[i] || other <= count)).toBe(true);
       }
     }),
-    { numRuns, seed },
+    FUZZ,
   );
 });
 
@@ -103,7 +101,7 @@ test('junk in place of a status or a note is ignored', () => {
       reader.strategy.hooks.heard(scene.item, holder.member, true, value);
       expect(reader.strategy.hooks.copiesToTry(scene.item, [holder.member])).toEqual([]);
     }),
-    { numRuns, seed },
+    FUZZ,
   );
 });
 

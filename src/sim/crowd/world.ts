@@ -121,21 +121,15 @@ export class World {
     const copies = reader.strategy.hooks.copiesToTry(item, winners);
     if (copies.some(({ id }) => this.ask(reader, this.agent(id), item, 'peek'))) return;
     const holding = winners.map(({ id }) => this.agent(id)).filter(({ disk }) => disk.has(item));
-    if (holding.slice(0, -1).some((holder) => this.ask(reader, holder, item, 'request'))) return;
-    [...holding, ...this.holders(item)].some((holder) => this.ask(reader, holder, item));
+    if (holding.some((holder) => this.ask(reader, holder, item, 'request'))) return;
+    this.holders(item).some((holder) => this.ask(reader, holder, item, 'request'));
   }
 
-  /** With no `call`, the holder is the last resort and cannot overflow. */
-  private ask(
-    reader: SimAgent,
-    holder: SimAgent,
-    item: string,
-    call?: 'request' | 'peek',
-  ): boolean {
+  private ask(reader: SimAgent, holder: SimAgent, item: string, call: 'request' | 'peek'): boolean {
     if (!holder.up) return false;
     this.reads.calls++;
     const { hooks } = holder.strategy;
-    const found = holder.disk.has(item) && !(call && hooks.overflows(item, call));
+    const found = holder.disk.has(item) && !(call === 'peek' && hooks.overflows(item, call));
     if (found) holder.serve(item, reader.member);
     reader.strategy.hooks.heard(item, holder.member, found, hooks.noteFor(item, reader.member));
     return found;
