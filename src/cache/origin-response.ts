@@ -11,17 +11,30 @@ import type { HeaderMap } from './types.ts';
 const CLIENT_ONLY = /^(range|if-(range|match|none-match|modified-since|unmodified-since))$/;
 
 /** A GET on the cache's own behalf: without the client's conditions and range, and with `own`. */
-export function askOrigin(
+export async function askOrigin(
   { origin }: Core,
   { request, configured }: Ask,
   own: HeaderMap,
 ): Promise<OriginResponse> {
-  const { url, policy } = request;
+  const { url, policy, pace } = request;
   const shared = Object.entries(request.headers).filter(([name]) => !CLIENT_ONLY.test(name));
   const headers: HeaderMap = { ...Object.fromEntries(shared), ...own };
   // A digest is of the file, not of some encoding of it.
   if (policy.digest) headers['accept-encoding'] = 'identity';
-  return origin.fetch({ method: 'GET', url, headers, policy, publicOnly: !configured });
+  const response = await origin.fetch({
+    method: 'GET',
+    url,
+    headers,
+    policy,
+    publicOnly: !configured,
+  });
+  if (!pace) return response;
+  const read = async (): Promise<Buffer | undefined> => {
+    const chunk = await response.body.read();
+    await pace(chunk?.length ?? 0);
+    return chunk;
+  };
+  return { ...response, body: { read, close: () => response.body.close() } };
 }
 
 export interface Span {

@@ -37,8 +37,7 @@ export class PeerService {
 
     peers.handle(REQUEST, async ({ segment, passesOn, ...ask }, reader) => {
       const reading = { id: ask.id, start: ask.start, reader, isLoad: true, passesOn };
-      const isBusy = !ask.lastResort && core.replication?.overflows(ask.id);
-      if (!this.isSharing() || isBusy) return this.reply(reading, DECLINED);
+      if (!this.isSharing()) return this.reply(reading, DECLINED);
       await tiers.whenOffering();
       const wanted = segment && { ...segment, head: fromSent(segment.head, core.clock.now()) };
       const answer = await serveAsWinner(core, { ...ask, segment: wanted, private: false });

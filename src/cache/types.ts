@@ -35,6 +35,8 @@ export interface CacheRequest {
   policy: Policy;
   /** Set when only part of the body is wanted (a range, or 0 for HEAD): the first byte needed. */
   firstByte?: number;
+  /** Awaited for each chunk that this agent reads from the origin for it. For `keep`'s rate cap. */
+  pace?: (bytes: number) => Promise<void>;
 }
 
 export type Tier = 'ram' | 'disk' | 'group' | 'community' | 'collapsed' | 'origin';

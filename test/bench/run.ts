@@ -1,0 +1,44 @@
+// npm run bench -- [NAME]...   Each benchmark stops by itself, and uses only loopback or namespaces.
+import { execFileSync } from 'node:child_process';
+import { cpus } from 'node:os';
+import { classroom } from './suite/classroom.ts';
+import { coldDownload } from './suite/cold-download.ts';
+import { idle, slowClients } from './suite/footprint.ts';
+import { largeHits, smallHits } from './suite/hits.ts';
+import { hugeFile } from './suite/huge-file.ts';
+import { manyItems } from './suite/many-items.ts';
+import { peerTransfer } from './suite/peer-transfer.ts';
+
+const BENCHMARKS = {
+  small: smallHits,
+  large: largeHits,
+  peer: peerTransfer,
+  idle,
+  slow: slowClients,
+  many: manyItems,
+  cold: coldDownload,
+  huge: hugeFile,
+  classroom,
+};
+const PACKAGES = ['nginx-light', 'squid', 'apt-cacher-ng', 'wrk', 'curl', 'iproute2'];
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+const unknown = names.find((name) => !(name in BENCHMARKS));
+if (unknown) {
+  console.error(`No benchmark "${unknown}". There are: ${Object.keys(BENCHMARKS).join(', ')}.`);
+  process.exit(2);
+}
+execFileSync('bash', ['scripts/system-packages.sh', ...PACKAGES], { stdio: 'inherit' });
+console.log(`Node ${process.version} on ${cpus().length} × ${cpus()[0].model}`);
+
+for (const name of names) {
+  console.log(`\n== ${name}`);
+  const started = [];
+  /** Awaits something with a `stop`, and stops it when this benchmark ends. */
+  const own = async (starting) => started[started.push(await starting) - 1];
+  try {
+    await BENCHMARKS[name](own);
+  } finally {
+    for (const one of started.reverse()) await one.stop();
+  }
+}

@@ -1,0 +1,17 @@
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
+}
+
+/** Rejects if nothing listens there. */
+export async function accepts(host, port) {
+  const socket = connect(port, host);
+  await once(socket, 'connect').finally(() => socket.destroy());
+  return true;
+}
