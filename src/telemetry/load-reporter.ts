@@ -43,9 +43,12 @@ export class LoadReporter {
     const sample = takeSample(this.traffic);
     this.load = this.loadUpTo(sample);
     this.sample = sample;
+    const { connected } = this.channel.link;
+    // Without the broker, a member's silence no longer means that it is idle.
+    if (!connected) this.reports.forgetStanding();
     for (const report of this.reports.standing(sample.atMs)) this.handOn(report);
     const attached = this.ticks.map((tick) => tick(this.load)).find((value) => value !== undefined);
-    if (!this.channel.link.connected) return;
+    if (!connected) return;
     const payload = this.reports.compose(this.load, attached, sample.atMs);
     if (payload) this.channel.link.publish(this.channel.topic('load'), payload);
   }

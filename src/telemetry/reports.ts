@@ -62,6 +62,10 @@ export class Reports {
     return report;
   }
 
+  forgetStanding(): void {
+    this.steady.clear();
+  }
+
   /** The reports of quiet agents that still hold. */
   standing(nowMs: number): LoadReport[] {
     for (const [agentId, { untilMs }] of this.steady) {

@@ -1,5 +1,5 @@
 // Photographs the dashboard of real agents on loopback, under light use and then a crowd.
-// Writes desktop and phone, light and dark, into the folder given as its argument.
+// npm run build && node scripts/run-typescript.mjs test/bench/dashboard-pictures.ts FOLDER
 import { setTimeout as pause } from 'node:timers/promises';
 import { seededRandom } from '../../src/base/random.ts';
 import { launchBrowser } from '../support/browser.ts';

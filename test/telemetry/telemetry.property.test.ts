@@ -7,9 +7,9 @@ import { parseEvent, parseState } from '../../src/telemetry/device-state.ts';
 import { Freshness } from '../../src/telemetry/freshness.ts';
 import { openReport } from '../../src/telemetry/report-codec.ts';
 import { matchesFilter } from '../../src/telemetry/topics.ts';
+import { FUZZ } from '../support/fuzz.ts';
 
-const check = (property) =>
-  fc.assert(property, { seed: 1, numRuns: Number(process.env.FUZZ_RUNS ?? 200) });
+const check = (property) => fc.assert(property, FUZZ);
 const sample = (name) => readFileSync(new URL(`../fixtures/v1/${name}`, import.meta.url));
 
 test('no changed bit and no random bytes pass as a load report', () => {
