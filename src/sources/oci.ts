@@ -1,12 +1,12 @@
 import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { HttpError } from '../base/errors.ts';
-import type { CacheRequest, HeaderMap, Policy, Resource } from '../cache/types.ts';
+import type { Cache, CacheRequest, HeaderMap, Policy, Resource } from '../cache/types.ts';
 import type { Config } from '../config/schema.ts';
-import { SOURCE_MANIFESTS_BYTES } from '../limits.ts';
+import { SOURCE_INDEX_WAIT_MS, SOURCE_MANIFESTS_BYTES } from '../limits.ts';
 import { parseDigest } from './indexes/digest-table.ts';
 import { scopedKey } from './indexes/index-digests.ts';
-import { inMemory, withBytes, withHeaders } from './responses.ts';
+import { getHeld, inMemory, withBytes, withHeaders, within } from './responses.ts';
 import type { Routes } from './routes.ts';
 import { folderOf, header, IMMUTABLE, MUTABLE, type Source, type SourceTools } from './source.ts';
 
@@ -16,6 +16,14 @@ const ENDPOINT = /\/v2\/.+\/(blobs|manifests|referrers|tags)\/([^/]+)$/;
 /** As in an image's name, a host has a dot or a port. A port follows `_` where `:` cannot. */
 const NAMES_HOST =
   /^(https?\/[^/]+|localhost(?:_\d+)?|[^/]*[.:][^/]*)\/(.+\/(?:blobs|manifests|referrers|tags)\/.*)$/;
+/** Every kind of manifest, as containerd asks for a tag. A pinned tag is kept under this. */
+export const ANY_MANIFEST = [
+  '*/*',
+  'application/vnd.docker.distribution.manifest.list.v2+json',
+  'application/vnd.docker.distribution.manifest.v2+json',
+  'application/vnd.oci.image.index.v1+json',
+  'application/vnd.oci.image.manifest.v1+json',
+].join(', ');
 const API_VERSION = { 'docker-distribution-api-version': 'registry/2.0' };
 
 /** The URL for what follows `/v2/`. The registry is named by `?ns=`, the path, or the config. */
@@ -48,7 +56,7 @@ export function ociSource({ cache }: SourceTools): Source {
 
   /** A tag's answer is the manifest itself, so the digest that it names can always be served. */
   async function serveTag(request: CacheRequest): Promise<Resource> {
-    const resource = await cache.get({ ...request, firstByte: undefined });
+    const resource = await getTag(cache, { ...request, firstByte: undefined });
     if (resource.status !== 200) return resource;
     const manifest = await inMemory(resource);
     const claimed = header(manifest.headers, 'docker-content-digest');
@@ -107,6 +115,28 @@ export function ociSource({ cache }: SourceTools): Source {
     const policy = { ...MUTABLE, anonymousBearer: true, variant: accept };
     return { policy, headers: { accept }, serve: kind === 'manifests' ? serveTag : undefined };
   };
+}
+
+/** While the registry is away, the answer to a wider question serves a client that accepts it. */
+async function getTag(cache: Cache, request: CacheRequest): Promise<Resource> {
+  const asking = cache.get(request);
+  const answer = await within(SOURCE_INDEX_WAIT_MS, asking).catch(() => undefined);
+  if (answer) return answer;
+  const held = await getHeld(cache, {
+    url: request.url,
+    headers: { ...request.headers, accept: ANY_MANIFEST },
+    policy: { ...request.policy, variant: ANY_MANIFEST },
+  });
+  const accepted = header(request.headers, 'accept').split(', ');
+  if (
+    held &&
+    (accepted.includes('*/*') || accepted.includes(header(held.headers, 'content-type')))
+  ) {
+    asking.then((late) => late.close()).catch(() => undefined);
+    return held;
+  }
+  held?.close();
+  return asking;
 }
 
 function contentPolicy(digest: string): Policy {

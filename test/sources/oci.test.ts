@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { parseConfig } from '../../src/config/load.ts';
-import { locateImage } from '../../src/sources/oci.ts';
+import { ANY_MANIFEST, locateImage } from '../../src/sources/oci.ts';
 import { Routes } from '../../src/sources/routes.ts';
 import { readAll } from '../support/agents.ts';
 import { sha256, staticFile } from '../support/origin.ts';
@@ -110,6 +110,16 @@ test('a tag that resolved can be fetched by its digest, offline and after a rest
     'content-length': '2',
   });
   await expectRefused(ask('app/manifests/other', 'HEAD'));
+});
+
+test("offline, containerd's copy of a tag serves any client that accepts its type", async () => {
+  const { origin, agent } = await newMirror();
+  origin.routes['/v2/app/manifests/latest'] = manifest('{}');
+  const get = (accept) => agent.get(`/v2/app/manifests/latest?ns=${origin.host}`, { accept });
+  await get(ANY_MANIFEST);
+  await origin.stop();
+  expect((await get(TYPE)).text()).toBe('{}');
+  await expectRefused(get('application/vnd.oci.image.index.v1+json'));
 });
 
 test('a tag follows the registry, even one that has lost the digest', async () => {

@@ -11,10 +11,10 @@ import { editJson, isJsonObject } from '../../src/sources/parse/json.ts';
 import { attributeOf } from '../../src/sources/parse/text.ts';
 import { compilePattern } from '../../src/sources/patterns.ts';
 import { Routes } from '../../src/sources/routes.ts';
+import { FUZZ } from '../support/fuzz.ts';
 import { sha256 } from '../support/origin.ts';
 import { packedList, pacmanDatabase, primaryXml } from './samples.ts';
 
-const options = { numRuns: Number(process.env.FUZZ_RUNS ?? 200), seed: 3 };
 const chunkSize = fc.integer({ min: 1, max: 90 });
 
 async function* inChunks(content, size) {
@@ -59,7 +59,7 @@ describe('editing JSON', () => {
         );
         expect(JSON.parse(edited.toString())).toEqual(expected);
       }),
-      options,
+      FUZZ,
     ));
 
   test('never completes a document that is cut short', () =>
@@ -69,7 +69,7 @@ describe('editing JSON', () => {
         const short = text.slice(0, 1 + (cut % (text.length - 1)));
         await expect(joined(editJson(inChunks(short, 7), [['dist']], () => {}))).rejects.toThrow();
       }),
-      options,
+      FUZZ,
     ));
 
   test('refuses an object beyond the limit', async () => {
@@ -117,7 +117,7 @@ describe('indexes', () => {
         );
         expect(table.get('UNLISTED')).toBeUndefined();
       }),
-      options,
+      FUZZ,
     ),
   );
 
@@ -138,7 +138,7 @@ describe('indexes', () => {
         table.trim();
         expect([table.bytes, parseRelease(noise).size, parseRepomd(noise).size]).toEqual([0, 0, 0]);
       }),
-      options,
+      FUZZ,
     ));
 
   test('attributes are read in each of their spellings', () => {
@@ -160,7 +160,7 @@ describe('decompression', () => {
       fc.asyncProperty(fc.integer({ min: 6, max: bytes.length - 1 }), async (cut) => {
         await expect(joined(readIndex(bodyOf(bytes.subarray(0, cut))))).rejects.toThrow();
       }),
-      { ...options, numRuns: options.numRuns / 10 },
+      { ...FUZZ, numRuns: Math.ceil(FUZZ.numRuns / 10) },
     ),
   );
 
@@ -171,7 +171,7 @@ describe('decompression', () => {
         const read = await joined(readIndex(bodyOf(damaged), 2 ** 20)).catch(() => Buffer.alloc(0));
         expect(read.length).toBeLessThanOrEqual(2 ** 20);
       }),
-      { ...options, numRuns: options.numRuns / 4 },
+      { ...FUZZ, numRuns: Math.ceil(FUZZ.numRuns / 4) },
     ),
   );
 
@@ -230,7 +230,7 @@ describe('routes and patterns', () => {
           });
         },
       ),
-      options,
+      FUZZ,
     );
   });
 
@@ -248,7 +248,7 @@ describe('routes and patterns', () => {
           }
         },
       ),
-      options,
+      FUZZ,
     );
   });
 });

@@ -1,4 +1,4 @@
-import { execFile, spawn } from 'node:child_process';
+import { execFile, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { request as httpRequest } from 'node:http';
@@ -7,7 +7,7 @@ import { promisify } from 'node:util';
 import { gzipSync } from 'node:zlib';
 import { downloadFile } from '@huggingface/hub';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { buildAptRepository, createAptClient } from '../support/apt-repository.ts';
+import { buildAptRepository, createAptClient, routesOf } from '../support/apt-repository.ts';
 import { BUNDLE, keygen, runCli, startBundle, temporaryFolder } from '../support/bundle.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { createNetwork } from '../support/network.ts';
@@ -50,7 +50,9 @@ function newFolder(files = {}) {
 /** A user with nothing cached and none of this machine's settings. */
 function newUser(files = {}) {
   const home = newFolder(files);
-  return { home, env: { PATH: process.env.PATH, HOME: home } };
+  // A development dependency brings an old npm of its own.
+  const PATH = process.env.PATH.split(':').filter((folder) => !folder.includes('node_modules'));
+  return { home, env: { PATH: PATH.join(':'), HOME: home } };
 }
 
 async function use(agent, env, ...args) {
@@ -236,6 +238,114 @@ test('@huggingface/hub', async () => {
     });
     const file = await downloadFile({ repo: 'org/model', path: 'model.safetensors', hubUrl });
     return Buffer.from(await file.arrayBuffer());
+  });
+});
+
+/** These clients are large, so their tests run only where someone has installed them. */
+const testWith = (...programs) =>
+  test.runIf(
+    programs.every((program) => spawnSync('sh', ['-c', `command -v ${program}`]).status === 0),
+  );
+
+testWith('go')('go', async () => {
+  const payload = sampleBytes(PAYLOAD_BYTES, 'go');
+  const [name, mod] = ['example.org/app', 'module example.org/app\n'];
+  const source = newFolder({ [`${name}@v1.0.0/go.mod`]: mod, [`${name}@v1.0.0/payload`]: payload });
+  const zip =
+    'import sys, zipfile\nwith zipfile.ZipFile("app.zip", "w") as z: [*map(z.write, sys.argv[1:])]';
+  const members = ['go.mod', 'payload'].map((file) => `${name}@v1.0.0/${file}`);
+  await run('/usr/bin/python3', ['-c', zip, ...members], { cwd: source });
+  const files = {
+    list: Buffer.from('v1.0.0\n'),
+    'v1.0.0.info': Buffer.from('{"Version":"v1.0.0"}'),
+    'v1.0.0.mod': Buffer.from(mod),
+    'v1.0.0.zip': readFileSync(join(source, 'app.zip')),
+  };
+  const origin = await stoppedAfter(startOrigin(routesOf(files, `/${name}/@v`)));
+  await expectOneDownload([origin], payload, async (agent) => {
+    const { home, env } = newUser({ '.config/go/env': `GOPROXY=${origin.url}\nGOSUMDB=off\n` });
+    await use(agent, env, 'go', '--write');
+    await run('go', ['mod', 'download', '-modcacherw', `${name}@latest`], { cwd: home, env });
+    return readFileSync(join(home, `go/pkg/mod/${name}@v1.0.0/payload`));
+  });
+});
+
+testWith('pacman')('pacman', async () => {
+  const name = 'app-1.0-1-any.pkg.tar.gz';
+  const source = newFolder({
+    '.PKGINFO': 'pkgname = app\npkgver = 1.0-1\narch = any\n',
+    payload: sampleBytes(PAYLOAD_BYTES, 'pacman'),
+  });
+  await run('tar', ['-czf', name, '.PKGINFO', 'payload'], { cwd: source });
+  const bytes = readFileSync(join(source, name));
+  const fields = {
+    FILENAME: name,
+    NAME: 'app',
+    VERSION: '1.0-1',
+    CSIZE: bytes.length,
+    SHA256SUM: sha256(bytes),
+  };
+  const desc = Object.entries(fields).map(([field, value]) => `%${field}%\n${value}\n\n`);
+  const database = newFolder({ 'app-1.0-1/desc': desc.join('') });
+  await run('tar', ['-czf', 'core.db', 'app-1.0-1'], { cwd: database });
+  const files = { [name]: bytes, 'core.db': readFileSync(join(database, 'core.db')) };
+  const origin = await stoppedAfter(startOrigin(routesOf(files, '/core/os/x86_64')));
+  await expectOneDownload([origin], bytes, async (agent) => {
+    const settings = `[options]\nArchitecture = x86_64\nSigLevel = Never\n[core]\nServer = ${origin.url}/$repo/os/$arch\n`;
+    const { home, env } = newUser({ 'pacman.conf': settings });
+    await use(agent, env, 'pacman', '--file', `${home}/pacman.conf`, '--write');
+    const places = [
+      '--config',
+      'pacman.conf',
+      '--dbpath',
+      home,
+      '--cachedir',
+      home,
+      '--logfile',
+      'log',
+    ];
+    await run('unshare', ['-r', 'pacman', ...places, '-Syw', '--noconfirm', 'app'], {
+      cwd: home,
+      env,
+    });
+    return readFileSync(join(home, name));
+  });
+});
+
+testWith(
+  'dnf',
+  'rpmbuild',
+  'createrepo_c',
+)('dnf', async () => {
+  const name = 'app-1.0-1.noarch.rpm';
+  const head =
+    'Name: app\nVersion: 1.0\nRelease: 1\nSummary: sample\nLicense: MIT\nBuildArch: noarch';
+  const spec = `${head}\n%description\n%install\ncp $HOME/payload %{buildroot}\n%files\n/payload\n`;
+  const builder = newUser({ 'app.spec': spec, payload: sampleBytes(PAYLOAD_BYTES, 'dnf') });
+  await run('rpmbuild', ['-bb', '--define', '_binary_payload w1.gzdio', 'app.spec'], {
+    cwd: builder.home,
+    env: builder.env,
+  });
+  const repository = join(builder.home, 'rpmbuild/RPMS/noarch');
+  await run('createrepo_c', [repository]);
+  const paths = [
+    name,
+    ...readdirSync(join(repository, 'repodata')).map((file) => `repodata/${file}`),
+  ];
+  const files = Object.fromEntries(
+    paths.map((path) => [path, readFileSync(join(repository, path))]),
+  );
+  const origin = await stoppedAfter(startOrigin(routesOf(files, '/os')));
+  await expectOneDownload([origin], files[name], async (agent) => {
+    const { home, env } = newUser({
+      'etc/yum.repos.d/os.repo': `[os]\nbaseurl=${origin.url}/os\ngpgcheck=0\n`,
+    });
+    await use(agent, env, 'dnf', '--file', `${home}/etc/yum.repos.d/os.repo`, '--write');
+    const places = [`--installroot=${home}`, '--releasever=1', `--destdir=${home}`];
+    await run('unshare', ['-r', 'dnf', ...places, '-y', 'install', '--downloadonly', 'app'], {
+      env,
+    });
+    return readFileSync(join(home, name));
   });
 });
 
