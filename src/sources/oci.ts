@@ -35,7 +35,7 @@ export function locateImage(pathAndQuery: string, routes: Routes, config: Config
   const isHostInPath = host !== undefined && (namespace === null || /^https?\//.test(host));
   const registry = isHostInPath
     ? host.replace(/_(\d+)$/, ':$1')
-    : (namespace ?? config.sources.image_registry ?? config.upstreams['/'] ?? DOCKER_HUB);
+    : (namespace ?? config.sources.image_registry ?? DOCKER_HUB);
   const url = new URL(routes.urlOf(registry.replace('://', '/')));
   let name = isHostInPath ? rest : path;
   if (DOCKER_HUB_NAMES.includes(url.host)) {

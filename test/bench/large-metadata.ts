@@ -3,7 +3,6 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { setTimeout as pause } from 'node:timers/promises';
-import { readAll, send } from '../support/agents.ts';
 import { routesOf } from '../support/apt-repository.ts';
 import { startBundle } from '../support/bundle.ts';
 import { sha256, startOrigin } from '../support/origin.ts';
@@ -15,7 +14,15 @@ const POLL_MS = 20;
 
 const origin = await startOrigin();
 const agent = await startBundle({ set: { 'origins.allow': ['127.0.0.0/8'] } });
-const get = async (target) => readAll(await send(agent.port, target));
+const apt = `/apt/127.0.0.1:${origin.port}/debian`;
+
+/** Reads a whole response, and resolves to its status. */
+async function get(path) {
+  const response = await fetch(agent.url + path);
+  await response.body.pipeTo(new WritableStream());
+  return response.status;
+}
+
 const procFile = (name) => readFileSync(`/proc/${agent.pid}/${name}`, 'utf8');
 const cpuSeconds = () => Number(procFile('schedstat').split(' ')[0]) / 1e9;
 
@@ -59,8 +66,7 @@ async function npmDocument() {
     },
   ]);
   origin.routes['/big'] = jsonFile({ versions: Object.fromEntries(versions) });
-  const read = async () =>
-    (await send(agent.port, `/npm/127.0.0.1:${origin.port}/big`)).forEach(() => {});
+  const read = () => get(`/npm/127.0.0.1:${origin.port}/big`);
   await measure(`${READERS} readers of one npm document`, () =>
     Promise.all(Array.from({ length: READERS }, read)),
   );
@@ -79,12 +85,12 @@ async function aptIndex() {
   const files = { [index]: packed, [`pool/p${PACKAGES - 1}_1_all.deb`]: Buffer.from('wrong') };
   Object.assign(origin.routes, routesOf(files));
   await agent.restart();
-  await get(`${origin.url}/debian/${index}`);
+  await get(`${apt}/${index}`);
   await measure(`digests from a ${Math.round(list.length / 1e6)} MB apt index`, async () => {
     // The last package is refused once the whole index has been read.
     const isRefused = () =>
-      get(`${origin.url}/debian/pool/p${PACKAGES - 1}_1_all.deb`).then(
-        ({ status }) => status === 502,
+      get(`${apt}/pool/p${PACKAGES - 1}_1_all.deb`).then(
+        (status) => status === 502,
         () => true,
       );
     for (let tries = 0; tries < 600; tries++, await pause(100)) if (await isRefused()) return;
