@@ -1,5 +1,6 @@
-import { type ScheduledTask, schedule } from 'node-cron';
 import { chunksOf } from '../base/body.ts';
+import { onSchedule } from '../base/cron.ts';
+import { messageOf } from '../base/errors.ts';
 import { pacer } from '../base/pace.ts';
 import type { Context, Stoppable } from '../context.ts';
 import { diskBytesOfBody } from './part-format.ts';
@@ -7,9 +8,6 @@ import type { Store } from './store.ts';
 
 /** A crash costs at most this much of the request rates, and no items. */
 const SNAPSHOT_SCHEDULE = '*/10 * * * *';
-
-/** A laptop that slept through a run has nothing to be warned of. */
-const QUIET = { suppressMissedWarning: true };
 
 /** Fetches a part again. It gets the part's `meta` if that was still readable. */
 export type Repair = (id: string, meta: unknown) => Promise<boolean>;
@@ -51,21 +49,18 @@ export async function scrub(
 export function startUpkeep(context: Context, store: Store, repair: Repair): Stoppable {
   const { scrub: when, scrub_rate: rate } = context.config.cache;
   const stopping = new AbortController();
-  let scrubbing = false;
   const scrubOnce = async (): Promise<void> => {
-    if (scrubbing) return;
-    scrubbing = true;
     const { checked, damaged, repaired } = await scrub(store, rate, repair, stopping.signal);
-    scrubbing = false;
     const reason = `checked ${checked} parts: ${damaged} damaged, ${repaired} repaired`;
     context.events.emit({ type: 'scrub', reason, checked, damaged, repaired });
   };
-  const tasks: ScheduledTask[] = [schedule(SNAPSHOT_SCHEDULE, () => store.snapshot(), QUIET)];
-  if (when !== 'off') tasks.push(schedule(when, () => void scrubOnce(), QUIET));
+  const warn = (error: unknown): void => context.log.warn(`store upkeep: ${messageOf(error)}`);
+  const cancels = [onSchedule(SNAPSHOT_SCHEDULE, () => store.snapshot(), warn)];
+  if (when !== 'off') cancels.push(onSchedule(when, scrubOnce, warn));
   return {
     async stop() {
       stopping.abort();
-      await Promise.all(tasks.map((task) => task.destroy()));
+      for (const cancel of cancels) cancel();
     },
   };
 }

@@ -1,11 +1,11 @@
-import { validate } from 'node-cron';
 import * as v from 'valibot';
+import { isCron } from '../../base/cron.ts';
 import { choice, integer, section, setting, size, text } from '../values.ts';
 
 const positive = v.pipe(integer, v.minValue(1, 'must be at least 1'));
 const cron = v.pipe(
   text,
-  v.check((typed) => typed === 'off' || validate(typed), 'must be "off" or cron, as "30 3 * * 0"'),
+  v.check((typed) => typed === 'off' || isCron(typed), 'must be "off" or cron, as "30 3 * * 0"'),
 );
 
 export const cache = section({
