@@ -21,3 +21,6 @@ export const SIMULATE_CACHE_MAX_PARTS = 2_000_000;
 
 /** Far above any group. Ranking one part takes time in proportion. */
 export const SIMULATE_CACHE_MAX_NODES = 1000;
+
+/** Objects times the nodes ranked for each, at 8 bytes a rank. */
+export const SIMULATE_CACHE_MAX_RANKS = 64_000_000;

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { FUZZ } from '../support/fuzz.ts';
 import { idOf, names, placementWith, request } from './support.ts';
 
-const runs = { numRuns: Number(process.env.FUZZ_RUNS ?? 200), seed: 5 };
 const ids = names('part', 80).map(idOf);
 
 const step = fc.record({
@@ -60,7 +60,7 @@ test('the index agrees with a plain map, and the quota and protection hold', () 
     }
     expect(new Map([...placement.ids()].map((id) => [id, placement.sizeOf(id)]))).toEqual(held);
   });
-  fc.assert(property, runs);
+  fc.assert(property, FUZZ);
 });
 
 test('a damaged snapshot is refused, or gives an index that still works', () => {
@@ -81,5 +81,5 @@ test('a damaged snapshot is refused, or gives an index that still works', () => 
     for (let i = 0; i < 30; i++) request(placement, i);
     expect(placement.usedBytes).toBeLessThanOrEqual(100);
   });
-  fc.assert(property, runs);
+  fc.assert(property, FUZZ);
 });

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
+import { UserError } from '../../base/errors.ts';
 import { mix32 } from '../../base/random.ts';
-import { PEEK_WIDTH, SEGMENT_BYTES } from '../../limits.ts';
+import { PEEK_WIDTH, SEGMENT_BYTES, SIMULATE_CACHE_MAX_RANKS } from '../../limits.ts';
 import { rankWinners } from '../../placement/rendezvous.ts';
 import { POOLS, type PolicyName, type PoolSettings } from './pools.ts';
 import { UNKNOWN_CLIENT, type Workload } from './workload.ts';
@@ -89,6 +90,9 @@ function createCatalogue(sizes: number[], scenario: Scenario): (object: number) 
   }));
   // Twice as many ranks as it takes, on average, to find enough nodes that are up.
   const depth = Math.ceil((2 * Math.max(PEEK_WIDTH, scenario.winners)) / scenario.up);
+  if (sizes.length * Math.min(depth, members.length) > SIMULATE_CACHE_MAX_RANKS) {
+    throw new UserError('too large to simulate: use fewer objects or nodes, or a higher --up', 2);
+  }
   const known = new Array<Part[] | undefined>(sizes.length);
   const cut = (object: number, size: number): Part[] =>
     Array.from({ length: Math.ceil(size / SEGMENT_BYTES) }, (_, segment) => {

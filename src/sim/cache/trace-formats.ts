@@ -64,7 +64,8 @@ function csv(delimiter: string, columns: string[]): TraceFormat {
       const [client = '', object, size] = [cells[clientAt], cells[objectAt], cells[sizeAt]];
       // Files that were joined repeat their header.
       const isHeader = object?.toLowerCase() === 'object' && size?.toLowerCase() === 'size';
-      if (isHeader || line.startsWith('#') || cells.every((cell) => cell === '')) return undefined;
+      const isComment = /^#(\s|$)/.test(line);
+      if (isHeader || isComment || cells.every((cell) => cell === '')) return undefined;
       if (object === undefined || size === undefined || cells.slice(columns.length).some(Boolean)) {
         throw new Error(`expected ${columns.length} fields, found ${cells.length}`);
       }

@@ -1,8 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { detectFormat } from '../../../src/sim/cache/trace-formats.ts';
-
-const runs = { numRuns: Number(process.env.FUZZ_RUNS ?? 200), seed: 5 };
+import { FUZZ } from '../../support/fuzz.ts';
 
 test('any quoted name comes back from a CSV row', () => {
   const name = fc.string({ minLength: 1 }).filter((text) => text.trim() === text);
@@ -12,7 +11,7 @@ test('any quoted name comes back from a CSV row', () => {
     const row = ['c', `"${object.replaceAll('"', '""')}"`, size].join(delimiter);
     expect(format.parse(row)).toEqual({ client: 'c', object, size });
   });
-  fc.assert(property, runs);
+  fc.assert(property, FUZZ);
 });
 
 test('a mangled log line is skipped, or gives a whole size', () => {
@@ -24,5 +23,5 @@ test('a mangled log line is skipped, or gives a whole size', () => {
     const request = detectFormat(line).parse(line.slice(0, at) + noise + line.slice(at + 1));
     expect(!request || (Number.isInteger(request.size) && request.object !== '')).toBe(true);
   });
-  fc.assert(property, runs);
+  fc.assert(property, FUZZ);
 });
