@@ -9,13 +9,13 @@ import { until } from '../support/wait.ts';
 
 const NAMES = ['office', 'kitchen', 'garage', 'attic', 'workshop'];
 const CROWDED = ['/firmware/lamp-14.2.bin', '/pool/libssl3_arm64.deb', '/pool/curl_arm64.deb'];
-const FILES = [...CROWDED, ...Array.from({ length: 80 }, (_, n) => `/pool/package-${n}.deb`)];
-const SCREENS = { desktop: { width: 1248, height: 1010 }, phone: { width: 390, height: 844 } };
+const FILES = [...CROWDED, ...Array.from({ length: 30 }, (_, n) => `/pool/package-${n}.deb`)];
+const SCREENS = { desktop: { width: 1248, height: 800 }, phone: { width: 390, height: 844 } };
 
 const folder = process.argv[2] ?? '.';
 const random = seededRandom(1);
 const pick = (list, skew = 1) => list[Math.floor(random() ** skew * list.length)];
-const bodies = FILES.map((path, n) => [path, staticFile(sampleBytes(n < 3 ? 2e5 : 15e5, path))]);
+const bodies = FILES.map((path, n) => [path, staticFile(sampleBytes(n < 3 ? 3e5 : 2e6, path))]);
 const origin = await startOrigin(Object.fromEntries(bodies));
 const key = await keygen();
 const agents = [];
@@ -30,15 +30,21 @@ async function client(choose, pauseMs) {
 }
 
 try {
-  const set = { disk: '256MiB', 'load.period': '1s', 'load.max_bytes': '12MB' };
+  const set = {
+    disk: '256MiB',
+    'load.period': '1s',
+    'load.max_bytes': '12MB',
+    'replication.expand_above': 5,
+    'replication.contract_below': 1,
+  };
   for (const name of NAMES) {
     agents.push(await startBundle({ key, name, set, upstreams: { mirror: origin.url } }));
   }
   await until(async () => (await agents[0].status()).group.members.length === NAMES.length);
   const clients = [client(() => pick(FILES, 2), 60)];
-  await pause(20_000);
+  await pause(40_000);
   clients.push(...[1, 2, 3, 4, 5].map(() => client(() => pick(CROWDED, 2), 15)));
-  await pause(15_000);
+  await pause(25_000);
   const [link] = /http\S+/.exec((await agents[0].cli('dashboard')).stdout);
   for (const [screen, viewport] of Object.entries(SCREENS)) {
     const page = await browser.newPage({ viewport });

@@ -1,9 +1,9 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { accepts, freePort } from './ports.ts';
 import { until } from './wait.ts';
 
 /**
@@ -104,18 +104,4 @@ function makeCertificate(keyFile, certificateFile, host) {
   const names = ['-subj', '/CN=test broker', '-addext', `subjectAltName=IP:${host}`];
   const files = ['-keyout', keyFile, '-out', certificateFile];
   execFileSync('openssl', [...request.split(' '), ...names, ...files], { stdio: 'ignore' });
-}
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
-
-async function accepts(host, port) {
-  const socket = connect(port, host);
-  await once(socket, 'connect').finally(() => socket.destroy());
-  return true;
 }

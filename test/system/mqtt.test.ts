@@ -108,3 +108,19 @@ test('the printed mosquitto_sub line works, and top follows the broker when it m
   top.child.kill('SIGINT');
   expect((await top.exited).code).toBe(0);
 });
+
+test('top and the dashboard reach into other groups', async () => {
+  const key = await keygen();
+  const set = { 'load.period': '200ms', 'group.max_children': 1 };
+  const agents = await Promise.all(['a', 'b', 'c'].map((name) => startAgent({ key, name, set })));
+  const fleet = await until(async () => {
+    const reading = await agents[0].json('top');
+    const online = reading.devices.filter((device) => device.online);
+    return online.length === 3 && reading.brokers.length === 2 && online;
+  });
+  expect(fleet.map(({ name }) => name)).toEqual(['a', 'b', 'c']);
+  await until(async () => {
+    const { devices, otherGroups } = await (await fetch(`${agents[0].url}/_/overview`)).json();
+    return otherGroups.length === 1 && devices.length + otherGroups[0].length === 3;
+  });
+});
