@@ -8,7 +8,8 @@ import {
   GROUP_LABEL_BYTES,
   GROUP_REFERRAL_ADDRESSES,
 } from '../../src/limits.ts';
-import { entryOf, FRAMES, FUZZ, keysOf } from './samples.ts';
+import { FUZZ } from '../support/fuzz.ts';
+import { entryOf, FRAMES, keysOf } from './samples.ts';
 
 const envelope = new Envelope(keysOf('sample'));
 const LARGEST = Number.MAX_SAFE_INTEGER;

@@ -1,7 +1,5 @@
 import { createHash } from 'node:crypto';
 
-export const FUZZ = { numRuns: Number(process.env.FUZZ_RUNS ?? 200), seed: 1 };
-
 /** Stands in for a community's keys. */
 export const keysOf = (secret) => ({
   derive: (purpose) => createHash('sha256').update(`${secret} ${purpose}`).digest(),
@@ -50,4 +48,5 @@ export const FRAMES = [
   { type: 'stray', merit: 5 },
   { type: 'ask', known: 0 },
   { type: 'referral', parents: [place], others: [] },
+  { type: 'strays' },
 ].map((message, seq) => ({ id: 'a', boot: 2 ** 50, seq, stamp: 2 ** 50 + 9, echo: 12, message }));

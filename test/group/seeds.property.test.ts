@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { UserError } from '../../src/base/errors.ts';
 import { asSeenFromHere } from '../../src/group/protocol/addresses.ts';
 import { parseSeed } from '../../src/group/seeds.ts';
-import { FUZZ } from './samples.ts';
+import { FUZZ } from '../support/fuzz.ts';
 
 test.each([
   ['pi.example.org', 'pi.example.org', 3143],

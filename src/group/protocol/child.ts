@@ -64,14 +64,13 @@ export class Child implements RoleState {
       this.askAt = now + (this.current ? RETRY_MS : JOIN_RETRY_MS);
     }
     if (!this.stray || now < this.stray.wakeAt) return undefined;
-    const move = this.stray.tick(now, this.current);
-    if (move) this.self.link.send(this.parent, { type: 'leave', moved: true });
-    return move;
+    return this.moving(this.stray.tick(now, this.current));
   }
 
   receive(incoming: Incoming, now: number): Transition | undefined {
     const { from, fresh, message } = incoming;
-    if (from.id !== this.parent.id || !fresh) return this.stray?.receive(incoming, now);
+    if (from.id !== this.parent.id || !fresh)
+      return this.moving(this.stray?.receive(incoming, now));
     if (message.type === 'orphan') return this.orphaned(message);
     if (message.type === 'memb_query') this.answer(from, message, now);
     if (message.type === 'invite' && message.radius === 1) {
@@ -79,6 +78,11 @@ export class Child implements RoleState {
       this.stray = undefined;
     }
     return undefined;
+  }
+
+  private moving(move: Transition | undefined): Transition | undefined {
+    if (move) this.self.link.send(this.parent, { type: 'leave', moved: true });
+    return move;
   }
 
   private answer(from: Route, query: MessageOf<'memb_query'>, now: number): void {

@@ -1,4 +1,4 @@
-import { addressOf } from './addresses.ts';
+import { addressOf, likeliestNear } from './addresses.ts';
 import { type ActiveChild, ChildTable } from './ctable.ts';
 import { Ledger, pageBytes } from './ledger.ts';
 import type { Incoming, Route } from './link.ts';
@@ -8,6 +8,7 @@ import { CHILD_ALLOWANCE_MS, CHILD_SILENCE_MS, HOMESICK_MS } from './timing.ts';
 
 /** A query and its acknowledgement, without list entries. */
 const EXCHANGE_BYTES = 550;
+const STRAYS_REFERRED = 2;
 
 /** A parent's dealings with its children: invitations, queries, and orphaning. */
 export class Family {
@@ -65,6 +66,7 @@ export class Family {
     if (message.type === 'adopt' && !this.invite(from, message.radius, now)) {
       if (message.radius === 1 && !message.settled) this.self.link.send(from, { type: 'full' });
     }
+    if (message.type === 'strays') this.referToStrays(from);
     if (message.type === 'memb_ack') {
       if (fresh && this.table.mayJoin(from.id)) this.acknowledged(from, message, now);
       else if (!this.table.active.get(from.id)?.route.stamp) {
@@ -107,6 +109,14 @@ export class Family {
   release(id: string): void {
     this.table.remove(id);
     this.ledger.drop(id);
+  }
+
+  private referToStrays(asker: Route): void {
+    const strays = [...this.table.active.values()]
+      .filter(({ distance }) => distance > 1)
+      .map(({ route: { host, port } }) => ({ host, port }));
+    const others = likeliestNear(asker.host, strays).slice(0, STRAYS_REFERRED);
+    if (others.length > 0) this.self.link.send(asker, { type: 'referral', parents: [], others });
   }
 
   private bury(route: Route, now: number): void {

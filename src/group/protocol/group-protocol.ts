@@ -178,11 +178,11 @@ export class GroupProtocol {
   private become(transition: Transition, now: number): void {
     const { self } = this;
     const { members, otherParents } = this.position;
-    const mates = members.filter((member) => member.id !== self.id).map(addressOf);
     this.reason = transition.reason;
     if (transition.to === 'child') {
       this.state = new Child(self, now, transition.parent, transition.distance);
     } else if (transition.to === 'newborn') {
+      const mates = members.filter((member) => member.id !== self.id).map(addressOf);
       const nearest = otherParents.toSorted((a, b) => (a.distance ?? 0) - (b.distance ?? 0));
       const known = [...nearest.slice(0, GROUP_REFERRAL_ADDRESSES).map(addressOf), ...mates];
       for (const address of known.reverse()) self.contacts.remember(address);
@@ -193,10 +193,6 @@ export class GroupProtocol {
       const contacts = self.contacts.all().slice(0, 2 * GROUP_REFERRAL_ADDRESSES);
       const leader = members.filter((member) => member.id === this.position.parentId);
       parent.introduce([...[...leader, ...otherParents].map(addressOf), ...contacts]);
-      // Tells the strays among its former mates that their subnet has a parent now.
-      for (const mate of transition.home ? [] : mates) {
-        self.link.send(mate, { type: 'probe', radius: 1 }, 1);
-      }
     }
   }
 }

@@ -87,6 +87,8 @@ const message = v.variant('type', [
   v.object({ type: v.literal('probe'), radius: hops }),
   // A distant parent's child, in answer to another on the same subnet.
   v.object({ type: v.literal('stray'), merit: count }),
+  // Asks a parent for a referral to its distant children.
+  v.object({ type: v.literal('strays') }),
   v.object({ type: v.literal('ask'), known: count }),
   v.object({ type: v.literal('referral'), parents: v.array(address), others: v.array(address) }),
 ]);

@@ -12,6 +12,8 @@ import { QUERY_MS } from './timing.ts';
 const NEWS_DELAY_MS = 40;
 /** For newborns to join, distances to be measured, or a move to finish, before judging sizes. */
 const SETTLE_MS = 800;
+/** Longer, since a move to another subnet is the last resort. */
+const DISTANT_SETTLE_MS = 2500;
 /** A child this much fitter takes over, once it has proved that it stays. */
 const HANDOVER_MERIT = 4;
 const HANDOVER_AFTER_MS = 120_000;
@@ -139,7 +141,7 @@ export class Parent implements RoleState {
   /** A group that expects a member back waits for it, unless that member leads the other. */
   private mayRebalanceWith(other: OtherParent, me: Side, now: number): boolean {
     if (other.distance > this.self.maxHops || other.unanswered > 1) return false;
-    if (other.distance > 1 && now - other.metAt < SETTLE_MS) return false;
+    if (other.distance > 1 && now - other.metAt < DISTANT_SETTLE_MS) return false;
     return me.away === 0 || this.family.table.isKin(other.route.id);
   }
 

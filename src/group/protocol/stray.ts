@@ -1,13 +1,16 @@
-import { GROUP_RIVALS } from '../../limits.ts';
-import { addressOf, likeliestNear } from './addresses.ts';
+import { GROUP_REFERRAL_ADDRESSES, GROUP_RIVALS } from '../../limits.ts';
+import { addressOf, asSeenFromHere, keyOf, likeliestNear } from './addresses.ts';
 import type { Incoming, Route } from './link.ts';
+import type { Address, MessageOf } from './messages.ts';
 import type { Candidate, Lists, Self, Transition } from './role.ts';
 import { fittest, quorumOf } from './role.ts';
 
 const LISTEN_MS = 400;
 const FIRST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 15_000;
-const UNICAST_TARGETS = 6;
+const UNICAST_TARGETS = 4;
+/** The nearest other parents, which are asked in turn for their strays. */
+const GUIDES = 4;
 
 /**
  * A child whose parent is on another subnet looks around its own now and then: for a parent with
@@ -16,8 +19,11 @@ const UNICAST_TARGETS = 6;
 export class Stray {
   wakeAt: number;
   private pauseMs = FIRST_PAUSE_MS;
-  private look: { others: Map<string, Candidate>; offer?: Route } | undefined;
-  private readonly met = new Set<string>();
+  private looks = 0;
+  /** During a look, the strays that have answered. */
+  private answers: Map<string, Candidate & Route> | undefined;
+  /** Strays met on this subnet. */
+  private readonly met = new Map<string, Address>();
 
   constructor(
     private readonly self: Self,
@@ -26,57 +32,76 @@ export class Stray {
     this.wakeAt = now + this.pause();
   }
 
-  receive({ from, fresh, message }: Incoming, now: number): undefined {
+  receive({ from, fresh, message }: Incoming, now: number): Transition | undefined {
     const { link, card } = this.self;
     if (message.type === 'adopt' && message.radius === 1 && message.settled) {
       link.send(from, { type: 'stray', merit: card.merit });
-      this.meet(from.id, now);
+      this.meet(from, now);
     }
-    if (message.type === 'probe' && message.radius === 1) this.lookSoon(now);
-    if (!fresh || !this.look) return;
-    if (message.type === 'invite' && message.radius === 1) this.look.offer ??= from;
-    if (message.type === 'stray' && this.look.others.size < GROUP_RIVALS) {
-      this.look.others.set(from.id, { id: from.id, merit: message.merit });
+    if (!fresh) return undefined;
+    if (message.type === 'invite' && message.radius === 1) {
+      return { to: 'child', parent: from, distance: 1, reason: 'a parent is nearer' };
     }
+    // From one that has just founded a group.
+    if (message.type === 'probe') link.send(from, this.call(), 1);
+    if (message.type === 'referral') {
+      for (const { host, port } of message.others) {
+        link.send({ host: asSeenFromHere(host, from.host), port }, this.call(), 1);
+      }
+    }
+    if (message.type === 'stray' && this.answers && this.answers.size < GROUP_RIVALS) {
+      this.answers.set(from.id, { ...from, merit: message.merit });
+      this.meet(from, now);
+    }
+    return undefined;
   }
 
   tick(now: number, lists: Lists | undefined): Transition | undefined {
-    const { look, self } = this;
-    if (!look) {
-      this.look = { others: new Map() };
+    const { answers, self } = this;
+    if (!answers) {
+      this.answers = new Map();
       this.wakeAt = now + LISTEN_MS;
       this.callOut(lists);
       return undefined;
     }
-    this.look = undefined;
+    this.answers = undefined;
     this.pauseMs = Math.min(1.5 * this.pauseMs, LONGEST_PAUSE_MS);
     this.wakeAt = now + this.pause();
-    if (look.offer) {
-      return { to: 'child', parent: look.offer, distance: 1, reason: 'a parent is nearer' };
-    }
-    const strays = [{ id: self.id, merit: self.card.merit }, ...look.others.values()];
+    const strays = [{ id: self.id, merit: self.card.merit }, ...answers.values()];
     if (strays.length < quorumOf(self) || fittest(strays)?.id !== self.id) return undefined;
+    for (const other of answers.values()) self.link.send(other, { type: 'probe', radius: 1 }, 1);
     return { to: 'parent', reason: 'its subnet has enough agents for a group' };
   }
 
   private callOut(lists: Lists | undefined): void {
-    const { id, card, link } = this.self;
-    const known = [...(lists?.members ?? []), ...(lists?.otherParents ?? [])];
+    const { id, link } = this.self;
+    const parents = lists?.otherParents ?? [];
+    const known = [...(lists?.members ?? []), ...parents];
     const ownHost = known.find((entry) => entry.id === id)?.host ?? '';
     const others = known.filter((entry) => entry.id !== id).map(addressOf);
-    const targets = likeliestNear(ownHost, others).slice(0, UNICAST_TARGETS);
-    link.spread({ type: 'adopt', radius: 1, merit: card.merit, settled: true }, 1, targets);
+    const likeliest = likeliestNear(ownHost, others).slice(0, UNICAST_TARGETS);
+    const targets = new Map([...likeliest, ...this.met.values()].map((to) => [keyOf(to), to]));
+    link.spread(this.call(), 1, targets.values());
+
+    const guides = parents.toSorted((a, b) => (a.distance ?? 0) - (b.distance ?? 0));
+    const guide = guides[this.looks++ % Math.min(GUIDES, guides.length)];
+    if (guide) link.send(addressOf(guide), { type: 'strays' });
   }
 
-  private meet(id: string, now: number): void {
-    if (this.met.has(id) || this.met.size >= GROUP_RIVALS) return;
-    this.met.add(id);
-    this.lookSoon(now);
+  private call(): MessageOf<'adopt'> {
+    return { type: 'adopt', radius: 1, merit: this.self.card.merit, settled: true };
   }
 
-  private lookSoon(now: number): void {
+  private meet({ id, host, port }: Route, now: number): void {
+    const isNew = !this.met.delete(id);
+    this.met.set(id, { host, port });
+    for (const oldest of this.met.keys()) {
+      if (this.met.size > GROUP_REFERRAL_ADDRESSES) this.met.delete(oldest);
+    }
+    // Once it knows enough for a group, one more changes nothing.
+    if (!isNew || this.met.size >= GROUP_REFERRAL_ADDRESSES) return;
     this.pauseMs = FIRST_PAUSE_MS;
-    if (!this.look) this.wakeAt = Math.min(this.wakeAt, now + this.pause());
+    if (!this.answers) this.wakeAt = Math.min(this.wakeAt, now + this.pause());
   }
 
   private pause(): number {

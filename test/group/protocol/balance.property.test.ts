@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { orphaningChance, remedyFor } from '../../../src/group/protocol/balance.ts';
-import { FUZZ } from '../samples.ts';
+import { FUZZ } from '../../support/fuzz.ts';
 
 const side = (id, children, changes = {}) => ({
   ...{ id, merit: 4, children, away: 0, capacity: 10, rooted: true },

@@ -3,7 +3,8 @@ import { expect, test } from 'vitest';
 import { seededRandom } from '../../../src/base/random.ts';
 import { Ledger, Replica } from '../../../src/group/protocol/ledger.ts';
 import { GROUP_TOMBSTONES } from '../../../src/limits.ts';
-import { entryOf, FUZZ } from '../samples.ts';
+import { FUZZ } from '../../support/fuzz.ts';
+import { entryOf } from '../samples.ts';
 
 function catchUp(ledger, replica) {
   for (

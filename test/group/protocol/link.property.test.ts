@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { seededRandom } from '../../../src/base/random.ts';
 import { Link } from '../../../src/group/protocol/link.ts';
 import { GROUP_FRESH_MS } from '../../../src/limits.ts';
-import { FUZZ } from '../samples.ts';
+import { FUZZ } from '../../support/fuzz.ts';
 
 const place = { host: '192.0.2.1', port: 3143 };
 

@@ -75,6 +75,15 @@ describe.each(['routed', 'local', 'blocked'])('with multicast %s', (multicast) =
     expect(settle(world)).toMatchObject({ groups: 3, smallest: 8, strays: 0 });
   });
 
+  test.each(SEEDS)('three on each subnet, started at random, group by subnet (seed %i)', (seed) => {
+    const world = worldOf({ seed, multicast });
+    for (let index = 0; index < 9; index++) {
+      const agent = world.add(index % 3);
+      world.timeline.at(world.random() * 8000, () => world.start(agent));
+    }
+    expect(settle(world)).toMatchObject({ groups: 3, smallest: 3, strays: 0 });
+  });
+
   test.each([1, 4, 6])('a partition that cut off %i of 12 heals', (cut) => {
     const world = settled(12, { multicast });
     for (const agent of world.agents.slice(0, cut)) agent.side = 1;
@@ -113,11 +122,14 @@ describe.each(['routed', 'local', 'blocked'])('with multicast %s', (multicast) =
     expect(groupsOf(world)).toEqual(before);
   });
 
-  test.each(['child', 'parent'])('a %s that slept for five minutes returns to its group', (role) => {
-    const world = settled(6, { multicast });
-    world.pause(withRole(world, role).at(-1), 300_000, true);
-    expectOneGroupAfter(world, 315_000);
-  });
+  test.each(['child', 'parent'])(
+    'a %s that slept for five minutes returns to its group',
+    (role) => {
+      const world = settled(6, { multicast });
+      world.pause(withRole(world, role).at(-1), 300_000, true);
+      expectOneGroupAfter(world, 315_000);
+    },
+  );
 
   test.each(['child', 'parent'])('a %s may change its address', (role) => {
     const world = settled(6, { multicast });

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { compilePattern } from '../../../src/group/search/pattern.ts';
-import { FUZZ } from '../samples.ts';
+import { FUZZ } from '../../support/fuzz.ts';
 
 const URL = 'https://example.org/pool/main/g%2B%2B-12_12.2_ARM64.deb?v=1';
 

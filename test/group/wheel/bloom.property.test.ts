@@ -8,7 +8,8 @@ import {
   partKeyOf,
 } from '../../../src/group/wheel/bloom.ts';
 import { GROUP_DIGEST_BYTES } from '../../../src/limits.ts';
-import { FUZZ, partId } from '../samples.ts';
+import { FUZZ } from '../../support/fuzz.ts';
+import { partId } from '../samples.ts';
 
 const idsFrom = (first, length) => Array.from({ length }, (_, index) => partId(first + index));
 
