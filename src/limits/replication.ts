@@ -28,6 +28,8 @@ export const REPLICA_HEARSAY_PERIODS = 10;
 export const REPLICA_QUIET_PERIODS = 3;
 /** How long an agent that refused a copy is left alone. */
 export const REPLICA_REST_PERIODS = 5;
+/** Tries to find another copy of a part before an extra one is kept: ten minutes by default. */
+export const REPLICA_RELEASE_TRIES = 6;
 /** Copies that one holder sends at a time. The rest wait for new holders to pass them on. */
 export const REPLICA_TRANSFERS_PER_SOURCE = 2;
 /** Invitations waiting or under way, for all parts. */

@@ -64,11 +64,11 @@ export class Controller {
 
   /** Ends a report period. */
   tick(reading: Reading): Effect[] {
-    this.extras.forgetEvicted();
+    const releases = this.extras.tick();
     this.directory.sweep();
     this.own.close(reading, this.stewarded());
     this.directory.hearStatus(this.host.view().self.id, this.own.status());
-    const effects = [...this.invitations.tick(), ...this.shed()];
+    const effects = [...releases, ...this.invitations.tick(), ...this.shed()];
 
     const survey = this.surveyor.survey();
     this.crowds = survey.crowds;
@@ -148,7 +148,7 @@ export class Controller {
     );
     const from = holders.map(({ contact }) => contact.name);
     const { policy } = this.host.settings;
-    // The last invited holder leaves only if placement has a copy; otherwise its own becomes that.
+    // The last invited holder leaves only if placement has a copy; otherwise its own stays.
     const event = { type: 'contract', reason, item, policy, copies: Math.max(1, copies), from };
     return [...dismissals, { type: 'event', event }];
   }

@@ -45,7 +45,7 @@ export function startReplication(
     changed: () => ledger.saveSoon(),
     failed: (what, error) => log.debug(`${what} failed: ${messageOf(error)}`),
   });
-  void ledger.load((copy) => extras.serve(copy));
+  void ledger.load((copy) => extras.restore(copy));
 
   telemetry.onPeriod((load) => {
     replicator.run(controller.tick(load));

@@ -80,24 +80,26 @@ export class Replicator {
     try {
       copied = await this.parts.holdings.copyFrom(copy.item, copy.source);
     } finally {
-      if (copied) this.controller.extras.serve(copy);
+      if (copied) this.controller.extras.arrived(copy);
       else this.controller.extras.forget(copy.item);
       this.parts.changed();
     }
     return copied;
   }
 
-  /** If nobody vouches, this may be the last copy: it stays, and placement governs it from now on. */
+  /** If nobody vouches, this may be the last copy, so it stays. */
   private async release(item: string, witnesses: Contact[]): Promise<void> {
+    const { extras } = this.controller;
     for (const witness of witnesses) {
       const vouched = await this.ask(witness, VOUCH, { item });
       if (this.stopped) return;
       if (!vouched) continue;
+      extras.forget(item);
       this.parts.holdings.release(item);
-      break;
+      this.parts.changed();
+      return;
     }
-    this.controller.extras.forget(item);
-    this.parts.changed();
+    extras.postpone(item);
   }
 
   /** Undefined if the peer fails, which only costs time: the next period plans again. */

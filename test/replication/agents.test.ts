@@ -100,7 +100,6 @@ describe('real agents', () => {
     await scene.home.halt();
     await burst.stop();
     await scene.untilCopies(1);
-    await until(() => others.every(({ dataDir }) => !existsSync(join(dataDir, 'replicas.cbor'))));
     expect((await others[0].get(`${scene.origin.url}/file`)).status).toBe(200);
     expect(scene.origin.count('/file')).toBe(1);
   });

@@ -213,6 +213,16 @@ describe('contraction', () => {
     expect(scene.holders()).toHaveLength(1);
   });
 
+  test('releases that copy too if the first winner comes back', async () => {
+    const scene = createScene();
+    await scene.run(5, scene.stream(80));
+    scene.home.up = false;
+    await scene.run(20);
+    scene.home.up = true;
+    await scene.run(20);
+    expect(scene.holders()).toEqual([scene.home]);
+  });
+
   test('keeps one copy if the first winner has lost its own', async () => {
     const scene = createScene();
     await scene.run(5, scene.stream(80));

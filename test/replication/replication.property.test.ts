@@ -49,11 +49,9 @@ test('whatever the crowds and faults, one copy stays, and only one', async () =>
           expect(readStatus(decodeCbor(encodeCbor(status)))).toEqual(status);
         }
       }
-      // The slowest copy takes 80 s, and a copy that nobody could vouch for is kept.
-      const wasCutOff = phases.some(({ fault }) => fault === 'pause');
+      // The slowest copy takes 80 s.
       for (let left = 150; left > 0 && (left > 140 || copies() > 1); left--) await scene.run(1);
-      expect(copies()).toBeGreaterThan(0);
-      if (!wasCutOff) expect(scene.holders()).toEqual([scene.home]);
+      expect(scene.holders().map(({ member }) => member)).toEqual([scene.home.member]);
       expect(world.failures.filter(({ error }) => !/not answer/.test(error.message))).toEqual([]);
     }),
     { ...FUZZ, numRuns: Math.ceil(FUZZ.numRuns / 4) },

@@ -1,0 +1,67 @@
+// Three agents from the bundle, with the default settings, under bursts at full speed. Prints how
+// soon each burst expanded and contracted, and who served it.
+import { setTimeout as pause } from 'node:timers/promises';
+import { sharesOf, startBurst } from '../replication/burst.ts';
+import { readAll, send } from '../support/agents.ts';
+import { keygen, startBundle } from '../support/bundle.ts';
+import { mosquittoSub, startMosquitto } from '../support/mosquitto.ts';
+import { sampleBytes, startOrigin, staticFile } from '../support/origin.ts';
+import { until } from '../support/wait.ts';
+
+const BURST_MS = 8000;
+const CLIENTS = 6;
+const SIZES = [16 * 1024, 2 ** 20, 20 * 2 ** 20];
+
+const origin = await startOrigin();
+const broker = await startMosquitto();
+const watcher = mosquittoSub(['-p', `${broker.port}`, '-t', 'mashcache/+/+/event']);
+const agents = [];
+
+async function secondsUntil(type, since) {
+  const start = performance.now();
+  const seen = () => watcher.messages.slice(since).some((m) => JSON.parse(m.payload).type === type);
+  const came = await until(seen, type, 20_000).catch(() => false);
+  return came ? ((performance.now() - start) / 1000).toFixed(1) : 'never';
+}
+
+async function measure(size, through) {
+  const path = `/${size}-${through.length}`;
+  const bytes = sampleBytes(size, path);
+  origin.routes[path] = staticFile(bytes);
+  const clients = Array.from({ length: CLIENTS }, (_, i) => async () => {
+    return readAll(await send(through[i % through.length].port, `/files${path}`));
+  });
+  await clients[0]();
+  const since = watcher.messages.length;
+  const burst = startBurst(clients, bytes, 0);
+  const expanding = secondsUntil('expand', since);
+  await pause(BURST_MS);
+  await burst.stop();
+  const contract = await secondsUntil('contract', watcher.messages.length);
+  const { servedBy } = burst;
+  const shares = Object.values(sharesOf(servedBy.slice(servedBy.length / 2)));
+  return {
+    bytes: size,
+    through: through.length,
+    'requests/s': Math.round((1000 * servedBy.length) / BURST_MS),
+    'expand s': await expanding,
+    'contract s': contract,
+    'shares, second half': shares.map((share) => share.toFixed(2)).join(' '),
+    'origin requests': origin.count(path),
+  };
+}
+
+try {
+  const options = { key: await keygen(), upstreams: { files: origin.url } };
+  for (const name of ['ash', 'birch', 'cedar']) {
+    agents.push(await startBundle({ ...options, name, args: ['--mqtt', broker.url] }));
+  }
+  await until(async () => (await agents[2].status()).group.members.length === 3, 'one group');
+  const rows = [];
+  for (const size of SIZES) {
+    for (const through of [agents.slice(0, 1), agents]) rows.push(await measure(size, through));
+  }
+  console.table(rows);
+} finally {
+  await Promise.all([...agents, watcher, broker, origin].map((started) => started.stop()));
+}
