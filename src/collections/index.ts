@@ -43,7 +43,10 @@ export async function startCollections(
     onUsage: (bytes) => parts.holdings.setReservedBytes(bytes),
     onDamage: (space) => warden.noteDamage(space),
   });
-  await Promise.all([log.load(), ledger.load(), blobs.load()]);
+  await Promise.all([log.load(), ledger.load()]);
+  // Listing many shards takes a while, and cached items need not wait for it.
+  const offering = log.start();
+  await blobs.load();
 
   const reputation = new Reputation(context);
   const documents = new Documents(parts, blobs, log.links, reputation);
@@ -57,7 +60,7 @@ export async function startCollections(
   handlePinCommands(workspace);
   handlePurge(workspace);
   scheduleUpkeep(workspace, pinKeeper, [warden, pins]);
-  await log.start();
+  await offering;
 
   return {
     async open(name, path) {

@@ -18,6 +18,8 @@ export const LOG_SYNC_WIDTH = 3;
 export const LOG_RETRIES = 8;
 /** A digest comparison or a flooded entry: one round trip, on a busy Pi. */
 export const LOG_CALL_DEADLINE_MS = 2000;
+/** A purge reads every stored item, which takes minutes on a full SD card. */
+export const LOG_CONFIRM_DEADLINE_MS = 600_000;
 /** A restarted agent that has found nobody by now serves what it has. */
 export const LOG_CATCH_UP_MS = 2500;
 /** Agents asked at once while catching up, and the addresses kept on disk for that. */
@@ -73,6 +75,8 @@ export const SHARD_MAX_BYTES = 256 * 1024;
 export const COLLECTION_MAX_SURVIVE = 8;
 /** Checked shards in RAM, so that the small files of one stripe cost one transfer. */
 export const SHARD_RAM_BYTES = 4 * 1024 * 1024;
+/** The Reed-Solomon module's own RAM, past which it is replaced. A usual stripe takes 3 MiB. */
+export const SHARD_CODEC_MAX_BYTES = 8 * 1024 * 1024;
 /** Shards being found at once; further readers wait. Rebuilding one takes about 3 MiB. */
 export const SHARD_PARALLEL_READS = 8;
 /** Holders of one shard that an agent is told of when it is to take a copy. */

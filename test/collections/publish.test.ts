@@ -1,6 +1,7 @@
 import { rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { BlobStore } from '../../src/collections/blobs/blob-store.ts';
 import { startTestAgent, startTestGroup, untilGrouped } from '../support/agents.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { testFolder } from '../support/folder.ts';
@@ -163,6 +164,30 @@ test('a damaged copy is never sent, and is replaced', async () => {
   await agents[1].halt();
   await agents[0].restart();
   await expectWhole(agents[0]);
+});
+
+test('a member that sends bad bytes is caught, reported and read around', async () => {
+  const { agents } = await stoppedAfter(startTestGroup(3));
+  await publish(agents[0], writeFiles(testFolder(), COURSE), { survive: 2 });
+  const [reader, liar, honest] = agents;
+  await Promise.all([reader.halt(), honest.halt()]);
+  for (const path of shardFiles(reader)) rmSync(path);
+  const { read } = BlobStore.prototype;
+  const lying = vi.spyOn(BlobStore.prototype, 'read').mockImplementation(async function (...args) {
+    const content = await read.apply(this, args);
+    return this.folder.startsWith(liar.dataDir) ? content?.reverse() : content;
+  });
+  onTestFinished(() => lying.mockRestore());
+  await reader.restart();
+  await untilGrouped([reader, liar]);
+
+  expect((await reader.get('/collections/course/notes/one.txt')).status).toBe(503);
+  const caught = reader.context.events.recent.filter(({ type }) => type === 'bad-bytes');
+  expect(caught).toMatchObject([{ member: liar.name }]);
+
+  await honest.restart();
+  await untilGrouped(agents);
+  await expectWhole(reader);
 });
 
 test('a holder that returns after it was replaced leaves no spare copies', async () => {

@@ -5,10 +5,10 @@ import { messageOf, UserError } from '../../base/errors.ts';
 import type { Context } from '../../context.ts';
 import type { Member } from '../../group/types.ts';
 import {
-  COLLECTIONS_CALL_DEADLINE_MS,
   COLLECTIONS_FAN_OUT,
   LOG_CALL_DEADLINE_MS,
   LOG_COMPACT_AT_ENTRIES,
+  LOG_CONFIRM_DEADLINE_MS,
   LOG_ENTRY_MAX_BYTES,
   LOG_MAX_STANDING_ENTRIES,
   LOG_PAUSE_MS,
@@ -169,7 +169,7 @@ export class SharedLog {
     const agents = (await this.parts.group.community()).flat();
     await inParallel(agents, COLLECTIONS_FAN_OUT, async (agent) => {
       const reply = await this.parts.peers
-        .call(agent, confirmMethod, { entry }, COLLECTIONS_CALL_DEADLINE_MS)
+        .call(agent, confirmMethod, { entry }, LOG_CONFIRM_DEADLINE_MS)
         .catch(() => undefined);
       receipt[reply ? 'confirmed' : 'silent'].push(agent);
       receipt.removed += reply?.value.removed ?? 0;

@@ -1,26 +1,23 @@
 import { messageOf, UserError } from '../../base/errors.ts';
-import { formatBytes } from '../../base/format.ts';
 import type { ControlCall } from '../../control/types.ts';
 import { SHARD_PARALLEL_MOVES } from '../../limits.ts';
-import { diskBytesOf } from '../blobs/blob-store.ts';
 import { type CommandOf, isOfType } from '../log/entry.ts';
 import { inParallel } from '../tasks.ts';
 import type { Workspace } from '../workspace.ts';
-import { domainCount, type Holder, isReadable, pairDomains, whereabouts } from './census.ts';
-import { chooseCoding, encodeStripe, hashShards } from './erasure.ts';
+import { domainCount, type Holder, pairDomains } from './census.ts';
+import { encodeStripe, hashShards } from './erasure.ts';
 import { assess } from './health.ts';
-import { type FreshStripe, type Piece, planLayout, type SourceFile } from './layout.ts';
+import type { FreshStripe, Piece, SourceFile } from './layout.ts';
 import {
   type Coding,
   decodeManifest,
   encodeManifest,
-  type Manifest,
   type Stripe,
   shardCount,
   shardHash,
-  shardLength,
 } from './manifest.ts';
 import { collectionKey } from './paths.ts';
+import { planEdition } from './plan.ts';
 import { type Edition, restoreRedundancy } from './repair.ts';
 import { type CollectionReport, reportOn } from './report.ts';
 import { Rings } from './rings.ts';
@@ -68,10 +65,7 @@ export class Publisher {
       document &&
       (await workspace.documents.get(key, document, decodeManifest).catch(() => undefined));
     const holders = await survey(workspace, { key, document: before && document, check: true });
-    const coding = this.codingFor(holders, before?.coding);
-    const base = before?.coding === coding ? baseOf(before, holders) : undefined;
-    const { files, kept, fresh } = planLayout(this.request.files, coding, base);
-    checkRoom(coding, fresh, holders);
+    const { coding, files, kept, fresh } = planEdition(this.request, holders, before);
     const stripes = [...kept, ...(await this.placeAll(coding, fresh, holders, read))];
     const manifest = { coding, stripes, files };
     const result = await this.commit({
@@ -85,19 +79,6 @@ export class Publisher {
   private current(): CommandOf<'publish'> | undefined {
     const entry = this.workspace.log.commands.get(this.key);
     return entry && isOfType(entry, 'publish') ? entry.command : undefined;
-  }
-
-  /** Keeps the coding of the version before if it can, as another would move every byte again. */
-  private codingFor(holders: Holder[], before?: Coding): Coding {
-    const domains = domainCount(holders.filter(({ diskBytes }) => diskBytes > 0));
-    const survive = this.request.survive ?? Math.max(before?.survive ?? 0, domains > 1 ? 1 : 0);
-    if (survive > 0 && domains <= survive) {
-      throw new UserError(
-        `surviving ${survive} takes ${survive + 1} failure domains, and the running agents are in ${domains}: start more agents, or lower --survive`,
-      );
-    }
-    const isStillGood = before?.survive === survive && shardCount(before) <= domains;
-    return isStillGood ? before : chooseCoding(domains, survive);
   }
 
   private async placeAll(
@@ -179,27 +160,3 @@ export class Publisher {
 
 const bytesOf = (stripes: FreshStripe[]): number =>
   stripes.reduce((sum, { length }) => sum + length, 0);
-
-function baseOf(manifest: Manifest, holders: Holder[]): Parameters<typeof planLayout>[2] {
-  const { coding, stripes } = manifest;
-  const readable = new Set(
-    stripes.filter((_, number) => isReadable(coding, whereabouts(coding, number, holders))),
-  );
-  return { manifest, isReadable: (stripe) => readable.has(stripe) };
-}
-
-/** A domain may hold one shard of each stripe, so room beyond that is of no use. */
-function checkRoom(coding: Coding, fresh: FreshStripe[], holders: Holder[]): void {
-  const perRing = fresh.reduce((sum, stripe) => sum + diskBytesOf(shardLength(coding, stripe)), 0);
-  const room = new Map<string, number>();
-  for (const { domain, freeBytes } of holders) {
-    room.set(domain, Math.min(perRing, (room.get(domain) ?? 0) + freeBytes));
-  }
-  const needed = perRing * shardCount(coding);
-  const shortfall = [...room.values()].reduce((rest, bytes) => rest - bytes, needed);
-  if (shortfall > 0) {
-    throw new UserError(
-      `the files need ${formatBytes(needed)} with their redundancy, and the agents are ${formatBytes(shortfall)} short: raise collections.quota or disk, or add agents`,
-    );
-  }
-}

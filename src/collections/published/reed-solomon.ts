@@ -1,5 +1,6 @@
 // Imported on first use, so that an agent without shards never compiles it.
 import dataUrl from '@subspace/reed-solomon-erasure.wasm/dist/reed_solomon_erasure_bg.wasm?inline';
+import { SHARD_CODEC_MAX_BYTES } from '../../limits.ts';
 import type { Coding } from './manifest.ts';
 
 /**
@@ -15,8 +16,9 @@ interface Codec {
   reconstruct(...shardsThenFlags: [number, number, number, number, number, number]): number;
 }
 
-const code = Buffer.from(dataUrl.slice(dataUrl.indexOf(',') + 1), 'base64');
-const codec = new WebAssembly.Instance(new WebAssembly.Module(code)).exports as unknown as Codec;
+const compiled = new WebAssembly.Module(Buffer.from(dataUrl.split(',')[1] ?? '', 'base64'));
+const freshCodec = (): Codec => new WebAssembly.Instance(compiled).exports as unknown as Codec;
+let codec = freshCodec();
 
 /**
  * `all` holds every shard end to end. Computes in place the parity shards, and first any data
@@ -33,6 +35,8 @@ export function completeShards(all: Buffer, coding: Coding, isPresent?: boolean[
     all.set(new Uint8Array(codec.memory.buffer, at, all.length));
   } finally {
     codec.__wbindgen_free(at, all.length);
+    // Its allocator fragments without bound when sizes vary.
+    if (codec.memory.buffer.byteLength > SHARD_CODEC_MAX_BYTES) codec = freshCodec();
   }
 }
 

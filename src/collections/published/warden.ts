@@ -75,7 +75,8 @@ export class Warden {
     const { document } = command;
     const manifest = await workspace.documents.get(key, document, decodeManifest);
     const edition = { key, document, manifest };
-    if (hasSurplus) return dropOwnSurplus(workspace, edition);
+    if (hasSurplus) await dropOwnSurplus(workspace, edition);
+    if (hasSurplus && !isDamaged) return;
     const holders = await restoreRedundancy(workspace, edition);
     if (command.mirror) await mirrorHere(workspace, edition, holders);
     if (!isParent) return;
