@@ -8,7 +8,7 @@ import { aptFiles, routesOf } from '../support/apt-repository.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { sha256, staticFile } from '../support/origin.ts';
 import { packedList } from './samples.ts';
-import { expectRefused, newAgent, newOrigin } from './support.ts';
+import { expectRefused, hang, newAgent, newOrigin } from './support.ts';
 
 const RELEASE = 'dists/stable/InRelease';
 const INDEX = 'dists/stable/main/binary-amd64/Packages.gz';
@@ -163,6 +163,18 @@ describe('a package', () => {
     const { bytes } = (await agent.status()).store;
     expect(Math.floor(bytes / 2 ** 20)).toBe(1);
   });
+});
+
+test('while the origin hangs, a restarted agent serves a whole install', async () => {
+  const repository = await newRepository();
+  const agent = await newAgent({ origins: { timeout: '10m' } });
+  const files = repository.publish('A');
+  for (const _ of ['online', 'hanging']) {
+    for (const path of [RELEASE, INDEX, PACKAGE])
+      expect((await repository.get(agent, path)).body).toEqual(files[path]);
+    hang(repository.origin);
+    await agent.restart();
+  }
 });
 
 test('offline, a repository without InRelease still sends apt on to its Release', async () => {

@@ -1,3 +1,5 @@
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
 import makeMdns from 'multicast-dns';
 import { expect, onTestFinished, test } from 'vitest';
 import { createLog } from '../../src/base/log.ts';
@@ -46,6 +48,15 @@ test('announces, answers a browser and says goodbye', async () => {
     answers.find((record) => record.type === type && record.name === name).data;
   const service = find('SRV', find('PTR', '_apt_proxy._tcp.local'));
   expect([find('A', service.target), service.port]).toEqual(['127.0.0.1', 4242]);
+
+  const socket = createSocket('udp4');
+  await once(socket.bind(0, '127.0.0.1'), 'listening');
+  socket.setMulticastInterface('127.0.0.1');
+  const plainClient = makeMdns({ socket, bind: false, multicast: false });
+  onTestFinished(() => plainClient.destroy());
+  plainClient.query({ id: 7, questions: [{ name: service.target, type: 'A' }] });
+  const [reply] = await once(plainClient, 'response');
+  expect([reply.id, reply.answers.at(-1).data]).toEqual([7, '127.0.0.1']);
 
   await advertisement.stop();
   await until(() => heard.at(-1).every(({ ttl }) => ttl === 0), 'the goodbye');
