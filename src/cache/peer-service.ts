@@ -46,7 +46,7 @@ export class PeerService {
 
     peers.handle(PEEK, async ({ id, start, purpose, passesOn }, reader) => {
       const reading = { id, start, reader, isLoad: purpose === 'read', passesOn };
-      if (reading.isLoad && core.replication?.overflows(id, 'peek')) {
+      if (reading.isLoad && core.replication?.overflows(id)) {
         return this.reply(reading, DECLINED);
       }
       const part =

@@ -61,7 +61,7 @@ export function startReplication(
   return {
     copiesToTry: (item, ranked) => routing.copiesToTry(item, ranked),
     served: (item, bytes, reader) => routing.served(item, bytes, reader),
-    overflows: (item, call) => routing.overflows(item, call),
+    overflows: (item) => routing.overflows(item),
     noteFor: (item) => routing.noteFor(item),
     heard: (item, from, found, note) => routing.heard(item, from, found, note),
     stop() {

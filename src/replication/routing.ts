@@ -55,8 +55,8 @@ export class Routing implements ReplicationHooks {
     return order.slice(0, winner < 0 ? undefined : winner).filter(isOther);
   }
 
-  overflows(item: string, call?: 'peek'): boolean {
-    const listed = call ? this.directory.holders(item) : [];
+  overflows(item: string): boolean {
+    const listed = this.directory.holders(item);
     if (listed.length === 0 || this.own.pressure(item).pressure <= 1) return false;
     const { self } = this.host.view();
     return listed.some(({ id, pressure }) => id !== self.id && pressure < 1);

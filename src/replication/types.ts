@@ -11,7 +11,7 @@ export interface ReplicationHooks {
    * True turns a peek that came from `copiesToTry` away to the reader's next choice. A request is
    * never turned away: the next winner would count it, and keep a copy for good.
    */
-  overflows(partId: string, call?: 'peek'): boolean;
+  overflows(partId: string): boolean;
   /** A small CBOR value that rides on this agent's reply to a peer. */
   noteFor(partId: string, reader: Contact): unknown;
   /** A peer's answer, with its note. `found` is false if it did not have the part. */

@@ -1,8 +1,7 @@
 // Three agents from the bundle, with the default settings, under bursts at full speed. Prints how
 // soon each burst expanded and contracted, and who served it.
 import { setTimeout as pause } from 'node:timers/promises';
-import { sharesOf, startBurst } from '../replication/burst.ts';
-import { readAll, send } from '../support/agents.ts';
+import { clientOf, sharesOf, startBurst } from '../replication/burst.ts';
 import { keygen, startBundle } from '../support/bundle.ts';
 import { mosquittoSub, startMosquitto } from '../support/mosquitto.ts';
 import { sampleBytes, startOrigin, staticFile } from '../support/origin.ts';
@@ -28,9 +27,9 @@ async function measure(size, through) {
   const path = `/${size}-${through.length}`;
   const bytes = sampleBytes(size, path);
   origin.routes[path] = staticFile(bytes);
-  const clients = Array.from({ length: CLIENTS }, (_, i) => async () => {
-    return readAll(await send(through[i % through.length].port, `/files${path}`));
-  });
+  const clients = Array.from({ length: CLIENTS }, (_, i) =>
+    clientOf(`${through[i % through.length].url}/files${path}`),
+  );
   await clients[0]();
   const since = watcher.messages.length;
   const burst = startBurst(clients, bytes, 0);

@@ -34,3 +34,9 @@ export function sharesOf(names) {
   for (const name of names) shares[name] = (shares[name] ?? 0) + 1 / names.length;
   return shares;
 }
+
+export const clientOf = (url) => async () => {
+  const response = await fetch(url);
+  const body = Buffer.from(await response.arrayBuffer());
+  return { body, cacheStatus: response.headers.get('cache-status') };
+};

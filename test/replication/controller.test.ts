@@ -172,12 +172,12 @@ describe('readers', () => {
     const { hooks } = scene.home.strategy;
     const flood = () => Array.from({ length: 100 }, () => scene.home.serve(scene.item));
     flood();
-    expect(hooks.overflows(scene.item, 'peek')).toBe(false);
+    expect(hooks.overflows(scene.item)).toBe(false);
     await scene.run(2);
     flood();
-    expect(hooks.overflows(scene.item, 'peek')).toBe(true);
+    expect(hooks.overflows(scene.item)).toBe(true);
     await scene.run(3, scene.stream(200));
-    expect(hooks.overflows(scene.item, 'peek')).toBe(false);
+    expect(hooks.overflows(scene.item)).toBe(false);
   });
 
   test('stop believing a holder whose reports have gone stale', async () => {

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { sharesOf, startBurst } from '../replication/burst.ts';
+import { clientOf, sharesOf, startBurst } from '../replication/burst.ts';
 import { keygen, startBundle } from '../support/bundle.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { mosquittoSub, startMosquitto } from '../support/mosquitto.ts';
@@ -48,11 +48,7 @@ test('mosquitto_sub shows a burst expand and contract, and the holders share it'
   const copies = async () => (await statuses()).filter(({ store }) => store.items > 0).length;
   const eventOf = (type) => until(() => published('event').find((e) => e.type === type), type);
 
-  const clients = agents.map((url) => async () => {
-    const response = await fetch(`${url}/files/lecture`);
-    const body = Buffer.from(await response.arrayBuffer());
-    return { body, cacheStatus: response.headers.get('cache-status') };
-  });
+  const clients = agents.map((url) => clientOf(`${url}/files/lecture`));
   const burst = await stoppedAfter(startBurst([...clients, ...clients], bytes, 50));
   const expand = await eventOf('expand');
   expect(expand.reason).toMatch(/requests\/s/);

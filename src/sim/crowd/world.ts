@@ -129,7 +129,7 @@ export class World {
     if (!holder.up) return false;
     this.reads.calls++;
     const { hooks } = holder.strategy;
-    const found = holder.disk.has(item) && !(call === 'peek' && hooks.overflows(item, call));
+    const found = holder.disk.has(item) && !(call === 'peek' && hooks.overflows(item));
     if (found) holder.serve(item, reader.member);
     reader.strategy.hooks.heard(item, holder.member, found, hooks.noteFor(item, reader.member));
     return found;
