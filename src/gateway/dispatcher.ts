@@ -32,6 +32,8 @@ export class Dispatcher {
   readonly mounts = new Map<string, RouteHandler>();
   private readonly via: string;
   private readonly plainHits: PlainHits;
+  /** Hits that `answerFromRam` found but could not send. Finding them again would count them twice. */
+  private readonly unsent = new WeakMap<IncomingMessage, Resource>();
 
   constructor(
     private readonly identity: Identity,
@@ -65,22 +67,44 @@ export class Dispatcher {
     });
   }
 
+  /** Sends a plain request's hit. False, with nothing sent, if it needs `dispatch`. */
+  answerFromRam(request: IncomingMessage): boolean {
+    try {
+      const route = this.certainRouteOf(request);
+      const hit = route && this.fromRam(this.describe(request, route));
+      if (!hit) return false;
+      if (this.plainHits.send(request, hit)) return true;
+      this.unsent.set(request, hit);
+    } catch {
+      // `dispatch` meets the same error, and can send it.
+    }
+    return false;
+  }
+
   /** Starts on a pipelined request for an immutable file, which no request before it can change. */
   fetchAhead(request: IncomingMessage): Promise<Resource> | undefined {
-    const { method, url: target = '' } = request;
-    const mayBeOwn =
-      target[0] === '/' ? this.mounts.has(firstSegmentOf(target)) : this.ownAddress.mayBeIn(target);
-    if (method !== 'GET' || mayBeOwn) return undefined;
     const { sources } = this.parts;
     try {
-      const wanted = this.describe(request, this.routes.find(target));
-      return sources.plan(wanted).request.policy.kind === 'immutable'
-        ? sources.get(wanted)
-        : undefined;
+      const route = request.method === 'GET' ? this.certainRouteOf(request) : undefined;
+      const wanted = route && this.describe(request, route);
+      if (wanted && sources.plan(wanted).request.policy.kind === 'immutable')
+        return sources.get(wanted);
     } catch {
-      // The same error comes again at the request's turn, when it can be sent.
-      return undefined;
+      // As above.
     }
+    return undefined;
+  }
+
+  /** Undefined for a target that may be one of the agent's own pages. */
+  private certainRouteOf({ url: target = '' }: IncomingMessage): Route | undefined {
+    const mayBeOwn =
+      target[0] === '/' ? this.mounts.has(firstSegmentOf(target)) : this.ownAddress.mayBeIn(target);
+    return mayBeOwn ? undefined : this.routes.find(target);
+  }
+
+  private fromRam(wanted: SourceRequest): Resource | undefined {
+    const plan = this.parts.sources.plan(wanted);
+    return plan.direct ? this.parts.cache.getFromRam(plan.request) : undefined;
   }
 
   private describe(request: IncomingMessage, { url, source }: Route): SourceRequest {
@@ -111,7 +135,6 @@ export class Dispatcher {
     response: ServerResponse,
     target: string,
   ): void | Promise<void> {
-    const { cache, sources } = this.parts;
     const route = this.routes.find(target);
     if (request.method !== 'GET' && request.method !== 'HEAD') {
       const headers = forwardedHeaders(request.headers, this.via);
@@ -120,11 +143,11 @@ export class Dispatcher {
       );
     }
     const wanted = this.describe(request, route);
-    const plan = sources.plan(wanted);
-    const hit = plan.direct ? cache.getFromRam(plan.request) : undefined;
-    if (hit && this.plainHits.send(request, response, hit)) return;
+    const hit = this.unsent.get(request) ?? this.fromRam(wanted);
     if (hit) return this.send(request, response, route, hit);
-    return sources.get(wanted).then((resource) => this.send(request, response, route, resource));
+    return this.parts.sources
+      .get(wanted)
+      .then((resource) => this.send(request, response, route, resource));
   }
 
   private send(

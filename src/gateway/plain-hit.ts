@@ -1,27 +1,33 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+// The commonest request, a plain GET for something in RAM, is answered straight from Node's
+// parser. Making a ServerResponse and rendering its head would cost more than all the rest.
+import { type IncomingMessage, validateHeaderName, validateHeaderValue } from 'node:http';
+import type { Socket } from 'node:net';
+import { LRUCache } from 'lru-cache';
 import type { HeaderMap, Resource } from '../cache/types.ts';
+import { GATEWAY_JOIN_AFTER_HITS, GATEWAY_JOINED_BYTES, GATEWAY_MAX_URL_BYTES } from '../limits.ts';
 import { fieldsOf } from './head.ts';
 
-/** Where Node keeps the head that `writeHead` has checked and rendered, until it is sent. */
-type WithRenderedHead = ServerResponse & { _header?: unknown };
-
-interface RenderedHead {
-  text: string;
-  age: number;
-  length: number;
-  outcome: Resource['outcome'];
-  isMirrored: boolean;
+/** The two undocumented members of a server's socket that this relies on. */
+interface ServerSocket extends Socket {
+  parser?: { onIncoming?: (request: IncomingMessage, keepAlive: boolean) => number };
+  /** The response that is being sent; null once the last one has finished. */
+  _httpMessage?: unknown;
 }
 
-/** A GET for a whole 200, on a connection that stays open: every such answer has the same head. */
-function isPlain(request: IncomingMessage, response: ServerResponse, resource: Resource): boolean {
-  const { headers } = request;
+/** What `onIncoming` returns to let the parser go on. */
+const CONTINUE = 0;
+
+/** No body, condition or range: the answer is the whole item, under the same head for everyone. */
+function isPlain({ method, httpVersion, url = '', headers }: IncomingMessage): boolean {
   return (
-    resource.status === 200 &&
-    request.method === 'GET' &&
-    request.httpVersionMinor === 1 &&
-    response.shouldKeepAlive &&
+    method === 'GET' &&
+    httpVersion === '1.1' &&
+    url.length <= GATEWAY_MAX_URL_BYTES &&
+    headers.host !== undefined &&
+    headers['content-length'] === undefined &&
+    headers['transfer-encoding'] === undefined &&
     headers.expect === undefined &&
+    headers.upgrade === undefined &&
     headers.range === undefined &&
     headers['if-none-match'] === undefined &&
     headers['if-modified-since'] === undefined &&
@@ -31,43 +37,93 @@ function isPlain(request: IncomingMessage, response: ServerResponse, resource: R
 }
 
 /**
- * Sends hits from RAM. An item's head changes once a second, with its age, so Node checks and
- * renders it once and is handed the same text for the rest of that second. If a later Node keeps
- * the text elsewhere, nothing is remembered and every head is rendered.
+ * Offers `answer` each plain request that arrives while nothing is being sent. Whatever it declines
+ * takes the usual path, as does everything on a Node whose parser has no such hook.
  */
+export function offerPlainRequests(
+  socket: ServerSocket,
+  answer: (request: IncomingMessage) => boolean,
+): void {
+  const { parser } = socket;
+  const usualPath = parser?.onIncoming;
+  if (!parser || !usualPath) return;
+  let hasHadResponse = false;
+  parser.onIncoming = (request, keepAlive): number => {
+    const isNext = !hasHadResponse || socket._httpMessage === null;
+    const isIdle = isNext && socket.writable && socket.writableLength === 0;
+    if (keepAlive && isIdle && isPlain(request) && answer(request)) return CONTINUE;
+    hasHadResponse = true;
+    return usualPath(request, keepAlive);
+  };
+}
+
+/** An item's head, which changes once a second with its age. */
+interface Rendered {
+  head: string;
+  age: number;
+  bytes: Buffer;
+  outcome: Resource['outcome'];
+  isMirrored: boolean;
+  hits: number;
+}
+
 export class PlainHits {
-  private readonly heads = new WeakMap<HeaderMap, RenderedHead>();
+  private readonly rendered = new WeakMap<HeaderMap, Rendered>();
+  /** Head and body in one buffer, for the hottest items: one write is cheaper than two. */
+  private readonly joined = new LRUCache<Rendered, Buffer>({
+    maxSize: GATEWAY_JOINED_BYTES,
+    sizeCalculation: (message) => message.length,
+  });
 
   constructor(private readonly agentName: string) {}
 
-  /** False, with nothing sent, if the request needs more than the whole body. */
-  send(request: IncomingMessage, response: WithRenderedHead, resource: Resource): boolean {
-    const { bytes, headers, outcome, ageSeconds } = resource;
-    if (!bytes || ageSeconds === undefined || !isPlain(request, response, resource)) return false;
-    const { length } = bytes;
+  /** False, with nothing sent, unless the resource is a whole 200. Throws on an invalid header. */
+  send(request: IncomingMessage, resource: Resource): boolean {
+    const { bytes } = resource;
+    if (!bytes || resource.status !== 200) return false;
+    const { socket } = request;
+    const rendered = this.render(request, resource, bytes);
+    if (++rendered.hits === GATEWAY_JOIN_AFTER_HITS) {
+      this.joined.set(rendered, Buffer.concat([Buffer.from(rendered.head, 'latin1'), bytes]));
+    }
+    const message = this.joined.get(rendered);
+    if (message) {
+      socket.write(message);
+    } else {
+      socket.cork();
+      socket.write(rendered.head, 'latin1');
+      socket.write(bytes);
+      socket.uncork();
+    }
+    resource.close();
+    return true;
+  }
+
+  private render(request: IncomingMessage, resource: Resource, bytes: Buffer): Rendered {
+    const { headers, outcome, ageSeconds = 0 } = resource;
     const age = Math.floor(ageSeconds);
     const isMirrored = request.url?.[0] === '/';
-    const last = this.heads.get(headers);
+    const last = this.rendered.get(headers);
     if (
       last?.age === age &&
-      last.length === length &&
+      last.bytes === bytes &&
       last.outcome === outcome &&
       last.isMirrored === isMirrored
     ) {
-      response._header = last.text;
-    } else {
-      const fields = fieldsOf(request, resource, this.agentName);
-      response.writeHead(200, resource.statusText || 'OK', [
-        ...fields,
-        'Content-Length',
-        `${length}`,
-      ]);
-      const text = response._header;
-      if (typeof text === 'string')
-        this.heads.set(headers, { text, age, length, outcome, isMirrored });
+      return last;
     }
-    response.end(bytes);
-    resource.close();
-    return true;
+    let head = 'HTTP/1.1 200 OK\r\n';
+    const fields = fieldsOf(request, resource, this.agentName);
+    for (let index = 0; index < fields.length; index += 2) {
+      const [name = '', value = ''] = [fields[index], fields[index + 1]];
+      validateHeaderName(name);
+      validateHeaderValue(name, value);
+      head += `${name}: ${value}\r\n`;
+    }
+    head += `Content-Length: ${bytes.length}\r\nConnection: keep-alive\r\n\r\n`;
+    const rendered = { head, age, bytes, outcome, isMirrored, hits: 0 };
+    if (last) this.joined.delete(last);
+    this.rendered.set(headers, rendered);
+    return rendered;
   }
 }

@@ -9,6 +9,7 @@ import type { Admission } from './admission.ts';
 import type { Dispatcher } from './dispatcher.ts';
 import { describeBadRequest, endWithError, sendError } from './errors.ts';
 import { Pipelines } from './pipeline.ts';
+import { offerPlainRequests } from './plain-hit.ts';
 import { breakOff } from './send-body.ts';
 import { openTunnel } from './tunnel.ts';
 
@@ -27,6 +28,12 @@ export class Reception {
     private readonly dispatcher: Dispatcher,
     private readonly origin: Origin,
   ) {}
+
+  onConnection(socket: Socket): void {
+    this.admission.onConnection(socket);
+    if (this.admission.refusalOf(socket)) return;
+    offerPlainRequests(socket, (request) => this.dispatcher.answerFromRam(request));
+  }
 
   onRequest(request: IncomingMessage, response: ServerResponse, early?: Promise<Resource>): void {
     const { socket } = request;

@@ -42,7 +42,7 @@ export async function startGateway(
   const dispatcher = new Dispatcher(identity, parts, routes, new OwnAddress(listening, machine));
   const reception = new Reception(context, admission, dispatcher, parts.origin);
   server
-    .on('connection', (socket) => admission.onConnection(socket))
+    .on('connection', (socket) => reception.onConnection(socket))
     .on('request', (request, response) => reception.onRequest(request, response))
     .on('connect', (request, _socket, early) => reception.onConnect(request, early))
     .on('clientError', (error, socket) => reception.onBadRequest(error, socket as Socket))

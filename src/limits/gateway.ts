@@ -21,6 +21,9 @@ export const GATEWAY_MAX_REFUSALS = 64;
 export const GATEWAY_REFUSAL_TIMEOUT_MS = 2000;
 /** Characters of request targets whose routes are remembered, so that a hit parses no URL. */
 export const GATEWAY_ROUTE_MEMO_CHARS = 256 * 1024;
+/** Hits in one second that repay copying an item behind its head, and the RAM for such copies. */
+export const GATEWAY_JOIN_AFTER_HITS = 32;
+export const GATEWAY_JOINED_BYTES = 512 * 1024;
 /** The end of a body, held back until its source has vouched for the whole. */
 export const GATEWAY_HELD_TAIL_BYTES = 16 * 1024;
 /** An idle tunnel may be a long poll or a push channel, so it gets longer than a request. */

@@ -124,6 +124,54 @@ describe('past a limit comes a clear refusal', () => {
   });
 });
 
+describe('a hit in RAM on a kept-alive connection', () => {
+  async function gatewayWithHit(settings = {}, more = {}, bytes = Buffer.from('<hit>')) {
+    const started = await gatewayWith(settings, () => resourceOf('<miss>'));
+    const hit = resourceOf(bytes, {}, { bytes, ...more });
+    const found = { count: 0 };
+    started.cache.getFromRam = ({ url }) =>
+      url.endsWith('miss') ? undefined : ++found.count && hit;
+    return { ...started, found };
+  }
+  const keepAlive = { connection: 'keep-alive' };
+
+  it('does not overtake an earlier miss', async () => {
+    const { port } = await gatewayWithHit();
+    const names = ['hit', 'miss', 'hit', 'hit', 'miss'];
+    const client = dial(port, names.map((name) => rawGet(PATH + name)).join(''));
+    await until(() => client.received.match(/<\w+>/g).length === names.length);
+    expect(client.received.match(/(?<=<)\w+/g)).toEqual(names);
+  });
+
+  it.runIf(process.platform === 'linux')('is not for a stranger', async () => {
+    const { ask } = await gatewayWithHit({ clients: { allow: ['127.0.0.3'] } });
+    expect((await ask(PATH, keepAlive, { localAddress: '127.0.0.2' })).status).toBe(403);
+  });
+
+  it('is counted once, whatever its status', async () => {
+    const { ask, found } = await gatewayWithHit({}, { status: 404 });
+    expect([(await ask(PATH, keepAlive)).status, found.count]).toEqual([404, 1]);
+  });
+
+  it('cannot be split by a stored header', async () => {
+    const { ask } = await gatewayWithHit({}, { headers: { 'x-a': '1\r\nx-b: 2' } });
+    const { status, headers } = await ask(PATH, keepAlive);
+    expect([status, headers['x-b']]).toEqual([502, undefined]);
+  });
+
+  it('is not piled up for a client that never reads', async () => {
+    const { port, found, ask } = await gatewayWithHit(
+      { clients: { timeout: '500ms', connections: 1 } },
+      {},
+      Buffer.alloc(2 ** 20),
+    );
+    dial(port, rawGet(PATH).repeat(100), { paused: true });
+    await until(() => found.count > 0);
+    await until(async () => (await ask(`${PATH}miss`)).status === 200);
+    expect(found.count).toBeLessThan(50);
+  });
+});
+
 describe('RFC 9112 §9.3.2: pipelining', () => {
   it('fetches the next few immutable files ahead, and keeps a failure for its turn', async () => {
     const names = ['0.deb', 'index', 'bad.deb', '3.deb', '4.deb', '5.deb', '6.deb'];

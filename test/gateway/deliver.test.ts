@@ -2,6 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { bodyFrom } from '../../src/base/body.ts';
 import { HttpError } from '../../src/base/errors.ts';
 import { cacheStatus } from '../../src/gateway/cache-status.ts';
+import { GATEWAY_JOIN_AFTER_HITS } from '../../src/limits.ts';
 import { sampleBytes } from '../support/origin.ts';
 import { until } from '../support/wait.ts';
 import { dial, gatewayWith, rawGet, resourceOf } from './support.ts';
@@ -101,7 +102,7 @@ it('repeats the head of a hit in RAM only for requests that would get the same o
   const { port, cache } = await gatewayWith();
   const hit = resourceOf(
     CONTENT,
-    { 'content-type': 'text/html', etag: '"v1"' },
+    { 'content-type': 'text/html', etag: '"v1"', date: MODIFIED },
     { bytes: Buffer.from(CONTENT) },
   );
   cache.getFromRam = () => hit;
@@ -109,13 +110,14 @@ it('repeats the head of a hit in RAM only for requests that would get the same o
   const answerTo = async (text) => {
     client.received = '';
     client.socket.write(text);
-    return until(
-      () =>
-        /(789|304 .*\r\n\r\n)$/s.test(client.received) && client.received.replace(/Date: .*/, ''),
-    );
+    return until(() => /(789|304 .*\r\n\r\n)$/s.test(client.received) && client.received);
   };
   const first = await answerTo(rawGet(TARGET));
-  expect(await answerTo(rawGet(TARGET))).toBe(first);
+  for (let count = 0; count <= GATEWAY_JOIN_AFTER_HITS; count++) {
+    expect(await answerTo(rawGet(TARGET))).toBe(first);
+  }
+  // A request with a body takes the usual path, which must say the same.
+  expect(await answerTo(rawGet(TARGET, 'Content-Length: 0\r\n'))).toBe(first);
   expect(await answerTo(rawGet('/http/example.org/file'))).toContain('sandbox');
   expect(await answerTo(rawGet(TARGET, 'If-None-Match: "v1"\r\n'))).toContain('304');
   expect(await answerTo(rawGet(TARGET))).toBe(first);
