@@ -43,7 +43,7 @@ export function onSchedule(
   const stepMs = fields.second.every((second) => second === 0) ? MINUTE_MS : 1000;
   const stepAt = (time: number): number => Math.floor(time / stepMs);
   let checked = stepAt(Date.now());
-  let running: Promise<unknown> | undefined;
+  let isRunning = false;
   let timer: NodeJS.Timeout;
   const tick = (): void => {
     const now = Date.now();
@@ -53,11 +53,12 @@ export function onSchedule(
     }
     checked = stepAt(now);
     timer = setTimeout(tick, stepMs - (now % stepMs));
-    if (!isDue) return;
-    running ??= action()
+    if (!isDue || isRunning) return;
+    isRunning = true;
+    void action()
       .catch(onError)
       .finally(() => {
-        running = undefined;
+        isRunning = false;
       });
   };
   tick();
