@@ -42,13 +42,13 @@ export const apt: Client = async ({ agent, file }) => {
 /** Asks for an answer, not just a connection: an agent that hangs or refuses us is away too. */
 function proxyDetector(agent: URL, hasOtherProxy: boolean): string {
   const socket = `/dev/tcp/${agent.hostname.replace(/^\[|\]$/g, '')}/${agent.port || 80}`;
-  const request = 'GET / HTTP/1.0\\r\\nUser-Agent: Debian APT-HTTP/1.3\\r\\n\\r\\n';
+  const request = 'GET /_/status HTTP/1.0\\r\\n\\r\\n';
   return [
     '#!/bin/sh',
     '# Tells apt to use the mashcache agent only while it answers.',
     `probe='exec 3<>${socket} && printf "${request}" >&3 && head -n 1 <&3'`,
     `case $(timeout ${PROBE_SECONDS} bash -c "$probe" 2>/dev/null) in`,
-    `  *' 406 '*) echo '${agent.origin}' ;;`,
+    `  *' 200 '*) echo '${agent.origin}' ;;`,
     // With no answer, apt uses the proxy that it had before.
     ...(hasOtherProxy ? [] : ['  *) echo DIRECT ;;']),
     'esac',
