@@ -39,6 +39,7 @@ function hasSettled(fleet: Fleet): boolean {
   const { brokers, devices } = fleet.snapshot();
   return (
     devices.length > 0 &&
+    !fleet.isHalfHeard &&
     brokers.every(({ connected, error }) => connected || error) &&
     performance.now() - fleet.discoveredMs > SETTLE_MS / 2
   );

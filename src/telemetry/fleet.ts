@@ -58,9 +58,14 @@ export class Fleet {
     }
     return {
       brokers: [...this.links].map(([url, { connected, error }]) => ({ url, connected, error })),
-      devices: [...devices.values()].sort((a, b) => a.name.localeCompare(b.name)),
+      devices: [...devices.values()].sort((a, b) => (a.name < b.name ? -1 : 1)),
       events: this.events,
     };
+  }
+
+  /** True between the two retained messages of some device. */
+  get isHalfHeard(): boolean {
+    return [...this.heard.values()].some(({ state, online }) => !state || online === undefined);
   }
 
   async stop(): Promise<void> {
@@ -83,7 +88,7 @@ export class Fleet {
     }
     const key = `${url} ${agent}`;
     const entry = this.heard.get(key) ?? { url };
-    if (!entry.state) this.discoveredMs = performance.now();
+    if (!entry.state || entry.online === undefined) this.discoveredMs = performance.now();
     if (kind === 'state') entry.state = parseState(payload);
     else entry.online = payload.toString() === 'online';
     this.heard.set(key, entry);

@@ -15,7 +15,7 @@ const SCREENS = { desktop: { width: 1248, height: 800 }, phone: { width: 390, he
 const folder = process.argv[2] ?? '.';
 const random = seededRandom(1);
 const pick = (list, skew = 1) => list[Math.floor(random() ** skew * list.length)];
-const bodies = FILES.map((path, n) => [path, staticFile(sampleBytes(n < 3 ? 3e5 : 2e6, path))]);
+const bodies = FILES.map((path, n) => [path, staticFile(sampleBytes(n < 3 ? 2e5 : 6e5, path))]);
 const origin = await startOrigin(Object.fromEntries(bodies));
 const key = await keygen();
 const agents = [];
@@ -33,7 +33,7 @@ try {
   const set = {
     disk: '256MiB',
     'load.period': '1s',
-    'load.max_bytes': '12MB',
+    'load.max_bytes': '8MB',
     'replication.expand_above': 5,
     'replication.contract_below': 1,
   };
@@ -41,20 +41,19 @@ try {
     agents.push(await startBundle({ key, name, set, upstreams: { mirror: origin.url } }));
   }
   await until(async () => (await agents[0].status()).group.members.length === NAMES.length);
+  const [link] = /http\S+/.exec((await agents[0].cli('dashboard')).stdout);
+  const page = await browser.newPage();
+  await page.goto(link);
   const clients = [client(() => pick(FILES, 2), 60)];
   await pause(40_000);
-  clients.push(...[1, 2, 3, 4, 5].map(() => client(() => pick(CROWDED, 2), 15)));
+  clients.push(...Array.from({ length: 10 }, () => client(() => pick(CROWDED, 1.3), 60)));
   await pause(25_000);
-  const [link] = /http\S+/.exec((await agents[0].cli('dashboard')).stdout);
   for (const [screen, viewport] of Object.entries(SCREENS)) {
-    const page = await browser.newPage({ viewport });
-    await page.goto(link);
-    await pause(2000);
+    await page.setViewportSize(viewport);
     for (const colorScheme of ['light', 'dark']) {
       await page.emulateMedia({ colorScheme });
       await page.screenshot({ path: `${folder}/${screen}-${colorScheme}.png`, fullPage: true });
     }
-    await page.close();
   }
   console.log((await agents[0].cli('top', '--once')).stdout);
   running = false;

@@ -147,3 +147,18 @@ test('a monitor that stops reading is cut off, and holds up nobody', async () =>
   }
   expect(agent.textsOn('')).toEqual(['cut off']);
 });
+
+test('loses nothing when retained, acknowledged and plain messages arrive together', async () => {
+  const { as } = await startBroker();
+  const [agent, monitor] = [await as('agent'), await as('monitor', ['#', 'mashcache/c/a/+'])];
+  const publish = (payload, options) => agent.client.publish('mashcache/c/a/x', payload, options);
+  agent.client.stream.cork();
+  publish('retained', { retain: true });
+  await new Promise((resolve) => publish('acknowledged', { qos: 1, cbStorePut: resolve }));
+  publish('plain');
+  agent.client.stream.uncork();
+  await until(() => monitor.textsOn('').includes('plain'));
+  publish('marker');
+  await until(() => monitor.textsOn('').includes('marker'));
+  expect(monitor.textsOn('').sort()).toEqual(['acknowledged', 'marker', 'plain', 'retained']);
+});

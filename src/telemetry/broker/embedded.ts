@@ -35,6 +35,7 @@ export async function startEmbeddedBroker(
     ...rulesOf(access, connections),
   });
   boundRetained(broker);
+  numberOnDelivery(broker);
   const accept = (socket: Socket): void => void broker.handle(connections.accept(socket));
   const closeBroker = (): Promise<void> => new Promise((resolve) => broker.close(resolve));
   try {
@@ -91,6 +92,19 @@ function rulesOf(access: BrokerAccess, connections: Connections): AedesOptions {
       return user && access.mayReceive(user, packet.topic) ? packet : null;
     },
   };
+}
+
+/**
+ * aedes numbers a message on arrival, and drops as a duplicate one whose number is not the highest
+ * that a client has seen. A retained or QoS 1 message takes longer inside it than a plain one sent
+ * just after, and would be lost. Numbering them as they go out keeps the numbers in order.
+ */
+function numberOnDelivery(broker: Aedes): void {
+  type Emit = (packet: { brokerCounter: number }, done: () => void) => void;
+  const { mq } = broker as Aedes & { mq: { emit: Emit } };
+  const emit = mq.emit.bind(mq);
+  let counter = 0;
+  mq.emit = (packet, done) => emit(Object.assign(packet, { brokerCounter: ++counter }), done);
 }
 
 function boundRetained(broker: Aedes): void {
