@@ -1,7 +1,15 @@
 // Packs dist/ as a Debian package, into the folder given or the checkout, and prints its path.
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { chmodSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -23,7 +31,11 @@ const changelog = `mashcache (${debianVersion}) unstable; urgency=medium
 `;
 
 const files = {
-  'usr/bin/mashcache': read('dist/mashcache.mjs').replace(/^#!.*/, '#!/usr/bin/node'),
+  // Only by its extension does Node 20 know that it is an ES module, so the command is a link.
+  'usr/share/mashcache/mashcache.mjs': read('dist/mashcache.mjs').replace(
+    /^#!.*/,
+    '#!/usr/bin/node',
+  ),
   'usr/lib/systemd/system/mashcache.service': read('packaging/mashcache.service'),
   'usr/lib/sysusers.d/mashcache.conf': read('packaging/mashcache.sysusers'),
   'usr/share/doc/mashcache/copyright': `${read('LICENSE')}\n${read('dist/THIRD-PARTY-LICENSES')}`,
@@ -68,6 +80,8 @@ try {
       mode: `${content}`.startsWith('#!') ? 0o755 : 0o644,
     });
   }
+  mkdirSync(join(tree, 'usr/bin'));
+  symlinkSync('../share/mashcache/mashcache.mjs', join(tree, 'usr/bin/mashcache'));
   const output = resolve(process.argv[2] ?? root, `mashcache_${debianVersion}_all.deb`);
   execFileSync('dpkg-deb', ['--root-owner-group', '-Zxz', '--build', tree, output]);
   console.log(output);

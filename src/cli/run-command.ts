@@ -1,6 +1,8 @@
 import { getPriority, setPriority } from 'node:os';
+import { setFlagsFromString } from 'node:v8';
 import { type ConfigFlags, loadConfig } from '../config/load.ts';
-import { SHUTDOWN_TIMEOUT_MS } from '../limits.ts';
+import type { Config } from '../config/schema.ts';
+import { SHUTDOWN_TIMEOUT_MS, SMALL_MEMORY_BYTES } from '../limits.ts';
 import { withExamples, withFolderOptions, withSettingOptions } from './cli.ts';
 import type { Cli } from './types.ts';
 
@@ -31,13 +33,21 @@ export function untilSignalled(): Promise<void> {
   });
 }
 
+function tuneProcess({ nice, memory_max: memoryMax }: Config['service']): void {
+  if (nice > 0 && nice > getPriority()) setPriority(Math.min(nice, 19));
+  // Left alone, V8 lets garbage grow to several times the live heap. It reads both of these anew
+  // at each collection, so they work without a command-line flag.
+  setFlagsFromString('--heap-growing-percent=25');
+  if (memoryMax > 0 && memoryMax <= SMALL_MEMORY_BYTES)
+    setFlagsFromString('--semi-space-growth-factor=1');
+}
+
 async function run(flags: ConfigFlags): Promise<void> {
   const loaded = loadConfig(flags, process.env);
   const key = process.env.MASHCACHE_KEY || undefined;
   // Programs that the agent starts have no need of it.
   delete process.env.MASHCACHE_KEY;
-  const { nice } = loaded.config.service;
-  if (nice > 0 && nice > getPriority()) setPriority(Math.min(nice, 19));
+  tuneProcess(loaded.config.service);
 
   const signalled = untilSignalled();
   const { superviseAgent } = await import('../supervisor.ts');

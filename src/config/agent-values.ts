@@ -27,7 +27,7 @@ export const agentName = v.pipe(
   text,
   v.regex(
     /^[\p{L}\p{N}][\p{L}\p{M}\p{N}._-]*$/u,
-    'must be letters, digits, dots, dashes or underscores, such as kitchen-pi',
+    'must be one word of letters, digits, dots, dashes or underscores, such as kitchen-pi',
   ),
   v.maxBytes(63, 'must be at most 63 bytes long'),
 );

@@ -10,6 +10,12 @@ import { decodeTypedText } from './typed-text.ts';
 export function readConfigFile(path: string): Assignment[] {
   const text = decodeTypedText(readBytes(path));
   const lines = text.split('\n');
+  // A legacy code page is harmless in a comment. In a value, guessing it could misread a path.
+  const garbled = lines.findIndex((line) =>
+    /^([^#"']|"[^"]*"|'[^']*')*("[^"]*|'[^']*)?\ufffd/.test(line),
+  );
+  if (garbled >= 0)
+    throw new UserError(`${path}:${garbled + 1}: is not UTF-8; save the file as UTF-8`, 2);
   const placeOf = (key: string): string => {
     const line = lineOf(lines, key);
     return line === undefined ? path : `${path}:${line}`;
@@ -62,6 +68,7 @@ function fixFor(line: string): string | undefined {
   }
   if (/(?![\t])\p{Cc}/u.test(line)) return 'has control characters; save it as plain UTF-8 text';
   if (/^\s*(\{|<)/.test(line)) return 'is not TOML; write lines such as disk = "2GiB"';
+  if (line.startsWith('```')) return 'the ``` lines came with the paste; delete them';
   if (/^\s*(;|\/\/)/.test(line)) return 'comments start with # in TOML';
   const [, key, sign, value = ''] = /^\s*([\w.-]+)\s*([=:])\s*(.*?)\s*(#.*)?$/.exec(line) ?? [];
   if (sign === ':') return `TOML wants "=" and not ":", as in ${key} = "..."`;

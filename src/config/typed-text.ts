@@ -17,6 +17,5 @@ function decode(bytes: Buffer): string {
   const even = bytes.subarray(0, bytes.length & ~1);
   if (/^(fffe|..00)/.test(start)) return even.toString('utf16le');
   if (/^(feff|00)/.test(start)) return Buffer.from(even).swap16().toString('utf16le');
-  const utf8 = bytes.toString('utf8');
-  return Buffer.from(utf8).equals(bytes) ? utf8 : bytes.toString('latin1');
+  return bytes.toString('utf8');
 }

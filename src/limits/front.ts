@@ -36,3 +36,5 @@ export const DOCTOR_CLOCK_SKEW_MS = 5 * 60_000;
 export const DOCTOR_PROBE_TIMEOUT_MS = 10_000;
 /** A step of the demo takes seconds; this allows for a Pi Zero 2 running all five agents. */
 export const DEMO_STEP_TIMEOUT_MS = 90_000;
+/** With a memory cap up to this, the garbage collector trades some speed for about 30 MiB. */
+export const SMALL_MEMORY_BYTES = 256 * 1024 * 1024;

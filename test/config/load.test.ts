@@ -81,6 +81,7 @@ describe('a mistake is named with its place and its fix', () => {
     ['[gruop]\nmax_children = 3', /toml:1: .*did you mean "group.max_children"/],
     ['[cache]\ndisk = "1GB"', /toml:2: .*above the first \[table\]/],
     ['disk = "lots"', /toml:1: disk = "lots": must be a size/],
+    [Buffer.from('# caf\u00e9\ndata_dir = "/caf\u00e9"', 'latin1'), /toml:2: is not UTF-8/],
     ['disk = 20', /needs a unit/],
     ['disk = 2GiB', /toml:1: the value of disk needs quotes/],
     ['disk: "2GiB"', /"=" and not ":"/],

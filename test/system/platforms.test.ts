@@ -46,12 +46,16 @@ test.runIf(process.arch === 'x64').each([
     const key = await keygen();
     const native = await sharing.start('native', { key });
     await untilOneGroup([native]);
-    const other = await sharing.start('other', { key, command: [...node, BUNDLE] });
+    const other = await sharing.start('other', {
+      key,
+      command: [...node, BUNDLE],
+      set: { profile: 'pi-zero-2' },
+    });
     await untilOneGroup([native, other]);
     await sharing.expectOneFetch([other, native]);
     expect(await other.stop()).toMatchObject({
       code: 0,
-      stderr: expect.not.stringMatching(/Warning/),
+      stderr: expect.not.stringMatching(/Warning|flag/),
     });
   },
 );
