@@ -8,7 +8,7 @@ import type { Endpoint } from './endpoint.ts';
 import { BrokerLink } from './link.ts';
 import { Outbox } from './outbox.ts';
 import type { BrokerStatus } from './status-types.ts';
-import { communityRoot, matchesFilter, type TopicKind, topicName } from './topics.ts';
+import { communityRoot, matchesFilter, type Named, type TopicKind, topicName } from './topics.ts';
 import type { MqttMessageHandler } from './types.ts';
 
 export type MemberMessageHandler = (member: Member, payload: Buffer) => void;
@@ -67,9 +67,9 @@ export class Channel {
     await this.host?.stop();
   }
 
-  topic(kind: TopicKind, agent: { id: string; name: string } = this.context.identity): string {
+  topic(kind: TopicKind, agent: Named = this.context.identity): string {
     const root = communityRoot(this.context.identity.keys.community);
-    return `${root}/${topicName(agent, this.group.view().members)}/${kind}`;
+    return `${root}/${this.nameOf(agent)}/${kind}`;
   }
 
   /** `announce` publishes what is retained. A broker that we have just reached has none of it. */
@@ -100,11 +100,19 @@ export class Channel {
     };
   }
 
+  private nameOf(agent: Named): string {
+    return topicName(agent, this.group.view().members);
+  }
+
   private follow(): void {
     if (this.unsubscribers.length === 0) return;
     const url = this.host?.url();
     const embedded = url ? { url, ...loginOf(this.context.identity.keys, 'agent') } : undefined;
-    this.link.pointAt(this.external ?? embedded, this.topic('availability'));
+    const { name } = this.context.identity;
+    const namesake = this.group.view().members.find((member) => this.nameOf(member) === name);
+    const isOther = namesake && namesake.id !== this.context.identity.id;
+    const ceded = isOther ? this.topic('availability', namesake) : undefined;
+    this.link.pointAt(this.external ?? embedded, this.topic('availability'), ceded);
     this.resubscribe();
     const members = this.group
       .view()

@@ -36,13 +36,15 @@ export class BrokerLink {
     return this.client?.connected ?? false;
   }
 
-  /** `availabilityTopic` says `online` while the link is up, and `offline` however it ends. */
-  pointAt(endpoint: Endpoint | undefined, availabilityTopic?: string): void {
+  /**
+   * `availabilityTopic` says `online` while the link is up, and `offline` however it ends, unless
+   * it is `cededTopic`, which another agent speaks for from now on.
+   */
+  pointAt(endpoint: Endpoint | undefined, availabilityTopic?: string, cededTopic?: string): void {
     if (endpoint?.url === this.endpoint?.url && availabilityTopic === this.availabilityTopic) {
       return;
     }
-    // After a change of name the old topic belongs to the agent that kept the name.
-    this.leave(availabilityTopic === undefined || availabilityTopic === this.availabilityTopic);
+    this.leave(this.availabilityTopic !== cededTopic);
     this.endpoint = endpoint;
     this.availabilityTopic = availabilityTopic;
     this.error = undefined;

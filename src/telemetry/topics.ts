@@ -1,4 +1,4 @@
-type Named = { id: string; name: string };
+export type Named = { id: string; name: string };
 export type TopicKind = 'load' | 'state' | 'availability' | 'event';
 
 /** The NAME under which microcontrollers talk to agents. */
