@@ -25,7 +25,7 @@ const SUFFIX = '.doc';
 const deltaSchema = v.array(v.union([count, bytes]));
 
 /** The body is a delta against the chunks in `prints`. No body: the document is not here. */
-const readMethod = {
+export const readDocumentMethod = {
   name: 'document.read',
   args: v.object({ key: v.string(), sha256: sha256Schema, prints: bytes }),
   value: nothing,
@@ -49,7 +49,7 @@ export class Documents {
     private readonly links: Links,
     private readonly reputation: Reputation,
   ) {
-    parts.peers.handle(readMethod, async ({ key, sha256, prints }) => {
+    parts.peers.handle(readDocumentMethod, async ({ key, sha256, prints }) => {
       const content = await blobs.read(spaceOf(key), documentName({ sha256 }));
       return { value: {}, body: content && bodyOf(encodeCbor(makeDelta(content, prints))) };
     });
@@ -116,11 +116,16 @@ export class Documents {
 
   private async pull(
     source: Contact,
-    args: v.InferOutput<typeof readMethod.args>,
+    args: v.InferOutput<typeof readDocumentMethod.args>,
     base: Buffer,
     length: number,
   ): Promise<Buffer | undefined> {
-    const { body } = await this.parts.peers.call(source, readMethod, args, SHARD_CALL_DEADLINE_MS);
+    const { body } = await this.parts.peers.call(
+      source,
+      readDocumentMethod,
+      args,
+      SHARD_CALL_DEADLINE_MS,
+    );
     if (!body) return undefined;
     const delta = v.parse(deltaSchema, decodeCbor(await collect(body, 2 * DOCUMENT_MAX_BYTES)));
     return applyDelta(base, delta, length);

@@ -1,4 +1,5 @@
 import * as v from 'valibot';
+import { isCron } from '../../base/cron.ts';
 import { UserError } from '../../base/errors.ts';
 import { formatBytes } from '../../base/format.ts';
 import type { ControlCall } from '../../control/types.ts';
@@ -7,7 +8,6 @@ import {
   PIN_MAX_TARGETS,
   PIN_PARALLEL_FETCHES,
 } from '../../limits.ts';
-import { isCron } from '../cron.ts';
 import type { DocumentRef } from '../log/entry.ts';
 import { inParallel } from '../tasks.ts';
 import { urlReader } from '../typed-url.ts';
@@ -52,7 +52,7 @@ export async function addPin(
 ): Promise<PinResult> {
   const { log, documents } = workspace;
   const { schedule, bytesPerSecond, expiresAt } = request;
-  if (schedule !== undefined && !(await isCron(schedule))) {
+  if (schedule !== undefined && !isCron(schedule)) {
     throw new UserError(`"${schedule}" is not a cron schedule such as "0 2 * * 1"`, 2);
   }
   await log.prepareToWrite('pin');

@@ -1,6 +1,7 @@
+import { isCron, onSchedule } from '../../base/cron.ts';
 import { within } from '../../base/deadline.ts';
+import { messageOf } from '../../base/errors.ts';
 import { PIN_POLL_MS } from '../../limits.ts';
-import { onSchedule } from '../cron.ts';
 import { Chore } from '../tasks.ts';
 import type { Workspace } from '../workspace.ts';
 import { pinWith } from './keeper.ts';
@@ -39,6 +40,7 @@ export class PinCoordinator {
 
   private tendAll(): void {
     const { log, context } = this.workspace;
+    const warn = (error: unknown): void => context.log.warn(`a pin failed: ${messageOf(error)}`);
     const pins = standingPins(log.commands);
     for (const [key, run] of this.runs) if (!pins.includes(run.pin)) this.runs.delete(key);
     for (const [id, stop] of this.schedules) {
@@ -48,12 +50,12 @@ export class PinCoordinator {
     }
     for (const pin of pins) {
       const { schedule } = pin.command;
-      const run = (): void => {
+      const run = async (): Promise<void> => {
         if (this.workspace.group.view().role === 'parent') this.start(pin, schedule !== undefined);
       };
-      if (schedule === undefined) run();
-      else if (!this.schedules.has(pin.id)) {
-        this.schedules.set(pin.id, onSchedule(schedule, context.log, run));
+      if (schedule === undefined) void run();
+      else if (isCron(schedule) && !this.schedules.has(pin.id)) {
+        this.schedules.set(pin.id, onSchedule(schedule, run, warn));
       }
     }
   }

@@ -2,20 +2,12 @@ import * as v from 'valibot';
 import { collect } from '../../base/body.ts';
 import { UserError } from '../../base/errors.ts';
 import { PIN_IMAGE_MANIFEST_MAX_BYTES } from '../../limits.ts';
+import { ANY_MANIFEST } from '../../sources/oci.ts';
 import type { Sources } from '../../sources/types.ts';
 import { sha256Hex } from '../digest.ts';
 import { count } from '../wire.ts';
 import type { ImageReference } from './image-reference.ts';
 import type { Target } from './pin-list.ts';
-
-/** What containerd sends when it resolves a tag. */
-const ACCEPT = [
-  'application/vnd.docker.distribution.manifest.v2+json',
-  'application/vnd.docker.distribution.manifest.list.v2+json',
-  'application/vnd.oci.image.manifest.v1+json',
-  'application/vnd.oci.image.index.v1+json',
-  '*/*',
-].join(', ');
 
 const descriptor = v.object({
   digest: v.pipe(v.string(), v.regex(/^sha(256|512):[0-9a-f]+$/)),
@@ -49,7 +41,7 @@ export async function imageTargets(
 ): Promise<Target[]> {
   const targetAt = (kind: string, name: string, length?: number): Target => ({
     ...sources.locate(`/v2/${repository}/${kind}/${name}`),
-    ...(kind === 'manifests' && { accept: ACCEPT }),
+    ...(kind === 'manifests' && { accept: ANY_MANIFEST }),
     length,
   });
   const isWanted = (image: Descriptor): boolean =>
@@ -80,7 +72,12 @@ export async function imageTargets(
 }
 
 async function readManifest(sources: Sources, { url, source }: Target): Promise<Buffer> {
-  const resource = await sources.get({ url, source, headers: { accept: ACCEPT }, agentUrl: '' });
+  const resource = await sources.get({
+    url,
+    source,
+    headers: { accept: ANY_MANIFEST },
+    agentUrl: '',
+  });
   if (resource.status === 200) return collect(resource.open(), PIN_IMAGE_MANIFEST_MAX_BYTES);
   resource.close();
   throw new UserError(`the registry answered ${resource.status} for ${url}`);

@@ -2,6 +2,7 @@ import { setTimeout as pause } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { within } from '../../base/deadline.ts';
 import { messageOf } from '../../base/errors.ts';
+import { pacer } from '../../base/pace.ts';
 import { PIN_MAX_JOBS, PIN_POLL_MS } from '../../limits.ts';
 import type { DocumentRef } from '../log/entry.ts';
 import type { Workspace } from '../workspace.ts';
@@ -103,11 +104,13 @@ export class PinKeeper {
     };
     try {
       reserve(target.length ?? 0);
-      const kept = await cache.keep(requestFor(sources, target), async (count) => {
+      const pace = bytesPerSecond ? pacer(bytesPerSecond) : undefined;
+      const kept = await cache.keep({ ...requestFor(sources, target), pace }, async (count) => {
         job.fetchedBytes += count;
         reserve(job.fetchedBytes);
         signal.throwIfAborted();
         if (!bytesPerSecond) return;
+        // This also slows copies from other groups, and makes the next item wait its turn.
         const aheadMs = (1000 * job.fetchedBytes) / bytesPerSecond + startedAt - performance.now();
         if (aheadMs >= 1) await pause(aheadMs, undefined, { signal });
         pinWith(this.workspace, pin.key, document);

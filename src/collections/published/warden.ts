@@ -1,7 +1,7 @@
-import { setTimeout as pause } from 'node:timers/promises';
+import { isCron, onSchedule } from '../../base/cron.ts';
 import { messageOf } from '../../base/errors.ts';
+import { pacer } from '../../base/pace.ts';
 import { spaceOf } from '../blobs/blob-store.ts';
-import { onSchedule } from '../cron.ts';
 import type { CommandOf, Entry } from '../log/entry.ts';
 import { Chore } from '../tasks.ts';
 import type { Workspace } from '../workspace.ts';
@@ -41,7 +41,8 @@ export class Warden {
     if (log.commands.ofType('publish').length === 0) return;
     this.chore.after(delayMs);
     const { scrub } = context.config.cache;
-    if (scrub !== 'off') this.stopScrub ??= onSchedule(scrub, context.log, () => this.scrub());
+    const warn = (error: unknown): void => context.log.warn(`scrub failed: ${messageOf(error)}`);
+    if (isCron(scrub)) this.stopScrub ??= onSchedule(scrub, () => this.scrub(), warn);
   }
 
   noteDamage(space: string): void {
@@ -92,12 +93,12 @@ export class Warden {
   /** Reading a blob checks it, and damage leads to a repair. */
   private async scrub(): Promise<void> {
     const { blobs, context, signal } = this.workspace;
-    const rate = context.config.cache.scrub_rate;
+    const pace = pacer(context.config.cache.scrub_rate);
     for (const { key } of this.workspace.log.commands.ofType('publish')) {
       for (const name of blobs.names(spaceOf(key))) {
         const length = (await blobs.read(spaceOf(key), name))?.length ?? 0;
         if (signal.aborted) return;
-        if (rate > 0) await pause((1000 * length) / rate, undefined, { ref: false });
+        await pace(length);
       }
     }
   }
