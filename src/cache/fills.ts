@@ -1,7 +1,7 @@
 import { deferred } from '../base/deadline.ts';
 import { HttpError } from '../base/errors.ts';
 import { FILLS_MAX, SEGMENT_BYTES } from '../limits.ts';
-import type { Part } from './part.ts';
+import { asJoined, type Part } from './part.ts';
 import type { RelayMemory, Spool } from './spool.ts';
 import type { Tiers } from './tiers.ts';
 import { Transfer } from './transfer.ts';
@@ -52,13 +52,7 @@ export class Fill {
     const awaited = this.stage !== 'flowing';
     const result = await this.result;
     const part = 'sole' in result ? undefined : await this.open(result);
-    if (!part) return undefined;
-    const { outcome } = part;
-    return {
-      ...part,
-      awaited: awaited && part.awaited,
-      outcome: outcome.tier === 'origin' ? { ...outcome, tier: 'collapsed' } : outcome,
-    };
+    return part && asJoined({ ...part, awaited: awaited && part.awaited });
   }
 
   /** For a peer: like `join`, but it never waits while this agent is asking others. */

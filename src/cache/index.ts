@@ -1,26 +1,22 @@
 import { LRUCache } from 'lru-cache';
-import { type Body, bodyOf, chunksOf } from '../base/body.ts';
-import { HttpError } from '../base/errors.ts';
+import { type Body, chunksOf } from '../base/body.ts';
 import { PART_ATTEMPTS, PROVE_FIRST_MAX_BYTES, SEGMENT_BYTES, URL_NOTES } from '../limits.ts';
 import type { Ask } from './ask.ts';
 import { Borrowings } from './borrowings.ts';
+import { bypass } from './bypass.ts';
 import type { Connected } from './core.ts';
 import { DigestError, isCheckable, verified } from './digest.ts';
 import { explain } from './explain.ts';
-import { ageSecondsOf, type Head } from './head.ts';
+import { ageSecondsOf } from './head.ts';
 import { Item } from './item.ts';
 import { ItemReader } from './item-reader.ts';
-import { judge } from './judge.ts';
+import { isOpenToClients } from './judge.ts';
 import { keep } from './keep.ts';
 import { isPrivate } from './keys.ts';
-import { observed } from './part.ts';
 import { Path } from './path.ts';
 import { PeerService } from './peer-service.ts';
-import { onlyIfCached } from './rules/index.ts';
-import type { RamPart } from './tiers.ts';
+import { isConditional, ramHit } from './ram-hit.ts';
 import type { Cache, CacheRequest, Explanation, Outcome, Resource } from './types.ts';
-
-const RAM_HIT: Outcome = { tier: 'ram' };
 
 /** Turns a client's request into parts, and the parts into a response. */
 export class CommunityCache implements Cache {
@@ -39,43 +35,7 @@ export class CommunityCache implements Cache {
   }
 
   getFromRam(request: CacheRequest): Resource | undefined {
-    const { keys, tiers, clock, traffic } = this.core;
-    const now = clock.now();
-    let id = keys.entry(request);
-    let entry = tiers.fromRam(id);
-    let verdict = entry && judge(request, entry.head, now);
-    if (entry && verdict === 'other-variant') {
-      id = keys.entry(request, entry.head);
-      entry = tiers.fromRam(id);
-      verdict = entry && judge(request, entry.head, now);
-    }
-    if (!entry || verdict !== 'fresh' || !this.isAllowed(entry.head)) return undefined;
-    const { head } = entry;
-    if (request.policy.digest && request.policy.digest !== head.digest) return undefined;
-    const bodyId = head.split ? keys.segment(head, 0) : id;
-    const body: RamPart | undefined = head.split ? tiers.fromRam(bodyId) : entry;
-    if (!body || head.private) return undefined;
-    const { bytes } = body;
-    if (head.split) this.path.countHit(id, 0);
-    this.path.countHit(bodyId, bytes.length);
-    traffic.requests.ram++;
-    const { headers } = request;
-    const isPlain =
-      request.firstByte === undefined && !headers['if-none-match'] && !headers['if-modified-since'];
-    if (isPlain) traffic.bytes.ram += bytes.length;
-    return {
-      status: head.status,
-      statusText: head.statusText,
-      headers: head.headers,
-      length: bytes.length,
-      ageSeconds: ageSecondsOf(head, now),
-      outcome: RAM_HIT,
-      bytes: isPlain ? bytes : undefined,
-      seekable: true,
-      open: (start, end) =>
-        this.counted(bodyOf(bytes.subarray(start, end)), isPlain ? undefined : 'ram'),
-      close: () => undefined,
-    };
+    return ramHit(this.core, request);
   }
 
   get(request: CacheRequest): Promise<Resource> {
@@ -105,7 +65,7 @@ export class CommunityCache implements Cache {
   private async lookUp(request: CacheRequest, onPinned?: (id: string) => void): Promise<Resource> {
     for (let attempt = 1; ; attempt++) {
       const item = await this.findItem(request, onPinned);
-      if (!item) return this.passThrough(request);
+      if (!item) return bypass(this.core, request);
       try {
         return this.resourceOf(item, await this.prime(item));
       } catch (error) {
@@ -139,7 +99,7 @@ export class CommunityCache implements Cache {
       const answer = await this.path.find(ask, new Set());
       if (answer.kind === 'varies') {
         ask = { ...ask, id: core.keys.entry(request, answer.head), isVariant: true };
-      } else if (answer.kind === 'part' && this.isAllowed(answer.part.head)) {
+      } else if (answer.kind === 'part' && isOpenToClients(core, answer.part.head)) {
         return new Item(core, this.path, ask, answer.part, onPinned);
       } else {
         if (answer.kind === 'part') answer.part.close();
@@ -147,11 +107,6 @@ export class CommunityCache implements Cache {
       }
     }
     return undefined;
-  }
-
-  /** What another member was allowed to fetch is not thereby open to this agent's clients. */
-  private isAllowed(head: Head): boolean {
-    return !head.restricted || this.core.origin.isConfigured(head.url);
   }
 
   /** Finds the first bytes before a status is promised. Returns where the response comes from. */
@@ -164,7 +119,7 @@ export class CommunityCache implements Cache {
       for await (const _ of chunksOf(this.read(item, 0, undefined)));
     }
     const isHead = firstByte === 0 && !headers.range;
-    const mayNeedNoBody = isHead || headers['if-none-match'] || headers['if-modified-since'];
+    const mayNeedNoBody = isHead || isConditional(ask.request);
     const position = String(headers.range).startsWith('bytes=-') ? Infinity : (firstByte ?? 0);
     if (!head.split || mayNeedNoBody || position >= (head.length ?? Infinity)) return entry.outcome;
     const { outcome } = await item.prefetch(position);
@@ -198,34 +153,5 @@ export class CommunityCache implements Cache {
     const isWhole = start === 0 && (end ?? length) >= length;
     if (!digest || !isWhole || !isCheckable(digest, head.length)) return reader;
     return verified(reader, digest, head, () => void item.forget(digest === head.digest));
-  }
-
-  /** The client's request as it is, for a response that cannot be shared. */
-  private async passThrough(request: CacheRequest): Promise<Resource> {
-    if (onlyIfCached(request))
-      throw new HttpError(504, 'it is not cached, and only-if-cached was set');
-    const { origin, traffic } = this.core;
-    const { body, restricted: _, ...response } = await origin.fetch({ ...request, method: 'GET' });
-    const { url, policy } = request;
-    const { status, length } = response;
-    const digest = status === 200 ? policy.digest : undefined;
-    const checked =
-      digest && isCheckable(digest, length) ? verified(body, digest, { url, length }) : body;
-    traffic.requests.origin++;
-    return {
-      ...response,
-      outcome: { tier: 'origin', forward: 'uri-miss', forwardStatus: status, detail: 'not-shared' },
-      seekable: false,
-      open: () => this.counted(checked, 'origin'),
-      close: () => body.close(),
-    };
-  }
-
-  private counted(body: Body, tier: Outcome['tier'] | undefined): Body {
-    const { bytes } = this.core.traffic;
-    if (!tier) return body;
-    return observed(body, (count) => {
-      bytes[tier] += count;
-    });
   }
 }

@@ -1,3 +1,4 @@
+import type { Core } from './core.ts';
 import { algorithmOf } from './digest.ts';
 import { ageSecondsOf, type Head } from './head.ts';
 import { reuse, varySelection } from './rules/index.ts';
@@ -14,4 +15,9 @@ export function judge(request: CacheRequest, head: Head, now: number): Verdict {
     if (algorithmOf(wanted) === algorithmOf(head.digest)) return 'other-bytes';
   }
   return reuse(request, head, ageSecondsOf(head, now));
+}
+
+/** What another member was allowed to fetch is not thereby open to this agent's clients. */
+export function isOpenToClients({ origin }: Core, head: Head): boolean {
+  return !head.restricted || origin.isConfigured(head.url);
 }

@@ -1,7 +1,7 @@
 import { type Body, bodyOf } from '../base/body.ts';
 import type { Contact } from '../peer/types.ts';
 import type { Meta } from './head.ts';
-import type { HeaderMap, Outcome } from './types.ts';
+import type { HeaderMap, Outcome, Tier, Traffic } from './types.ts';
 
 /** An entry or a segment, found somewhere and ready to be read. `read` it once, or `close` it. */
 export interface Part extends Meta {
@@ -81,4 +81,16 @@ export function observed(body: Body, count: (bytes: number) => void, onClose?: (
       notify = undefined;
     },
   };
+}
+
+export function counted(body: Body, traffic: Traffic, tier: Tier): Body {
+  return observed(body, (count) => {
+    traffic.bytes[tier] += count;
+  });
+}
+
+/** A part as a later reader sees it: the origin was not asked on its account. */
+export function asJoined(part: Part): Part {
+  const { outcome } = part;
+  return outcome.tier === 'origin' ? { ...part, outcome: { ...outcome, tier: 'collapsed' } } : part;
 }

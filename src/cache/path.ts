@@ -8,7 +8,7 @@ import type { Answer, Ask } from './ask.ts';
 import type { Borrowings } from './borrowings.ts';
 import type { Connected } from './core.ts';
 import { partLength } from './head.ts';
-import { overBytes, type Part } from './part.ts';
+import { asJoined, overBytes, type Part } from './part.ts';
 import type { RemoteAnswer } from './remote.ts';
 import { serveAsWinner, verdictOn } from './winner.ts';
 
@@ -44,18 +44,11 @@ export class Path {
     const held = tiers.mayHave(ask.id) ? await tiers.open(ask.id) : undefined;
     if (!held) return undefined;
     if (verdictOn(this.core, ask, held) === 'fresh') {
-      this.countHit(ask.id, (held.length ?? 0) - ask.start);
+      countHit(this.core, ask.id, (held.length ?? 0) - ask.start);
       return { kind: 'part', part: held };
     }
     held.close();
     return undefined;
-  }
-
-  /** A hit on a borrowed copy or a replica is load, but no reason for this disk to want the part. */
-  countHit(id: string, bytes: number): void {
-    const { tiers, replication, replicas } = this.core;
-    if (tiers.store.inventory.has(id) && !replicas.has(id)) tiers.store.count(id);
-    replication?.served(id, bytes);
   }
 
   private async fromTransfer(ask: Ask, avoided: Avoided): Promise<Answer | undefined> {
@@ -65,9 +58,7 @@ export class Path {
       if (answer.kind !== 'declined') return answer;
     }
     const part = this.borrowings.has(ask.id) && (await this.borrowings.follow(ask.id));
-    if (!part) return undefined;
-    const tier = part.outcome.tier === 'origin' ? 'collapsed' : part.outcome.tier;
-    return { kind: 'part', part: { ...part, outcome: { ...part.outcome, tier } } };
+    return part ? { kind: 'part', part: asJoined(part) } : undefined;
   }
 
   private async fromGroup(ask: Ask, avoided: Avoided, passesOn: boolean): Promise<Answer> {
@@ -145,10 +136,7 @@ export class Path {
     if (answer.kind !== 'follow') return answer;
     if (!remote.isAskable(answer.reader)) return undefined;
     const passed = (await remote.peek(answer.reader, 'follow', { id, start })).answer;
-    if (passed.kind !== 'part') return undefined;
-    const { outcome } = passed.part;
-    const tier = outcome.tier === 'origin' ? 'collapsed' : outcome.tier;
-    return { kind: 'part', part: { ...passed.part, outcome: { ...outcome, tier } } };
+    return passed.kind === 'part' ? { kind: 'part', part: asJoined(passed.part) } : undefined;
   }
 
   /** A small part is read whole, and kept in RAM for the next client. */
@@ -168,4 +156,11 @@ export class Path {
     }
     return answer;
   }
+}
+
+/** A hit on a borrowed copy or a replica is load, but no reason for this disk to want the part. */
+export function countHit(core: Connected, id: string, bytes: number): void {
+  const { store } = core.tiers;
+  if (store.inventory.has(id) && !core.replicas.has(id)) store.count(id);
+  core.replication?.served(id, bytes);
 }

@@ -1,18 +1,15 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
-import { connect } from 'node:tls';
 import * as v from 'valibot';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { bodyFrom, bodyOf, collect } from '../../src/base/body.ts';
-import { BufferPool } from '../../src/base/buffer-pool.ts';
 import { HttpError } from '../../src/base/errors.ts';
 import { PEER_VALUE_MAX_BYTES } from '../../src/limits.ts';
-import { Frame, Link } from '../../src/peer/link.ts';
-import { TLS_OPTIONS } from '../../src/peer/messages.ts';
+import { Frame } from '../../src/peer/link.ts';
 import { includes, parseHours } from '../../src/peer/sharing-hours.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { sampleBytes } from '../support/origin.ts';
-import { keysFrom, startBarePeer } from '../support/peers.ts';
+import { keysFrom, rawLink, startBarePeer } from '../support/peers.ts';
 import { until } from '../support/wait.ts';
 
 const PATIENT_MS = 30_000;
@@ -26,14 +23,6 @@ async function pair(handler = ({ size }) => ({ value: size, body: bodyOf(sampleB
   server.handle(SAMPLE, handler);
   const call = (size = 0, from = caller) => from.call(server.contact, SAMPLE, { size }, PATIENT_MS);
   return { caller, server, call };
-}
-
-function rawLink({ port }) {
-  const psk = keysFrom('community').derive('peer');
-  const options = { ...TLS_OPTIONS, port, host: '127.0.0.1', checkServerIdentity: () => undefined };
-  const socket = connect({ ...options, pskCallback: () => ({ psk, identity: 'mashcache' }) });
-  onTestFinished(() => void socket.destroy());
-  return { socket, link: new Link(new BufferPool(65_536), (feed) => socket.on('data', feed)) };
 }
 
 test('bodies of any size arrive whole, side by side and after abandoned ones', async () => {

@@ -1,7 +1,12 @@
 import { createHash, randomBytes } from 'node:crypto';
+import { connect } from 'node:tls';
+import { onTestFinished } from 'vitest';
+import { BufferPool } from '../../src/base/buffer-pool.ts';
 import { createLog } from '../../src/base/log.ts';
 import { parseConfig } from '../../src/config/load.ts';
 import { startPeers } from '../../src/peer/index.ts';
+import { Link } from '../../src/peer/link.ts';
+import { TLS_OPTIONS } from '../../src/peer/messages.ts';
 
 /** Peer links with nothing on top. `keys` is an agent's, to stand in for one of its members. */
 export async function startBarePeer(keys = keysFrom('community'), settings = {}) {
@@ -13,4 +18,13 @@ export async function startBarePeer(keys = keysFrom('community'), settings = {})
 
 export function keysFrom(secret) {
   return { derive: (purpose) => createHash('sha256').update(`${secret} ${purpose}`).digest() };
+}
+
+/** A link on which the test writes the frames itself. */
+export function rawLink({ port }, keys = keysFrom('community')) {
+  const psk = keys.derive('peer');
+  const options = { ...TLS_OPTIONS, port, host: '127.0.0.1', checkServerIdentity: () => undefined };
+  const socket = connect({ ...options, pskCallback: () => ({ psk, identity: 'mashcache' }) });
+  onTestFinished(() => void socket.destroy());
+  return { socket, link: new Link(new BufferPool(65_536), (feed) => socket.on('data', feed)) };
 }

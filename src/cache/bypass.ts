@@ -1,0 +1,27 @@
+import { HttpError } from '../base/errors.ts';
+import type { Core } from './core.ts';
+import { isCheckable, verified } from './digest.ts';
+import { counted } from './part.ts';
+import { onlyIfCached } from './rules/index.ts';
+import type { CacheRequest, Resource } from './types.ts';
+
+/** Sends the client's request on as it is, for a response that cannot be shared. */
+export async function bypass({ origin, traffic }: Core, request: CacheRequest): Promise<Resource> {
+  if (onlyIfCached(request)) {
+    throw new HttpError(504, 'it is not cached, and only-if-cached was set');
+  }
+  const { body, restricted: _, ...response } = await origin.fetch({ ...request, method: 'GET' });
+  const { url, policy } = request;
+  const { status, length } = response;
+  const digest = status === 200 ? policy.digest : undefined;
+  const isChecked = digest !== undefined && isCheckable(digest, length);
+  traffic.requests.origin++;
+  return {
+    ...response,
+    outcome: { tier: 'origin', forward: 'uri-miss', forwardStatus: status, detail: 'not-shared' },
+    seekable: false,
+    open: () =>
+      counted(isChecked ? verified(body, digest, { url, length }) : body, traffic, 'origin'),
+    close: () => body.close(),
+  };
+}
