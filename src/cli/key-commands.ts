@@ -1,17 +1,18 @@
+import { existsSync } from 'node:fs';
 import { createInterface } from 'node:readline/promises';
-import { setTimeout as pause } from 'node:timers/promises';
 import type { Command } from 'commander';
 import { bodyOfStream, collect } from '../base/body.ts';
 import { UserError } from '../base/errors.ts';
 import { loadConfig } from '../config/load.ts';
+import { SERVICE_DATA_DIR } from '../config/places.ts';
 import { decodeTypedText } from '../config/typed-text.ts';
-import { callAgent, NoAgentError, unlessStopped } from '../control/client.ts';
+import { agentComesUp, callAgent, NoAgentError, unlessStopped } from '../control/client.ts';
 import { makeInvite, seedsOf } from '../identity/invite.ts';
 import { adoptKey, communityOf, type KeyChange, readKey } from '../identity/key-store.ts';
 import { formatKey, parseKey } from '../identity/key-text.ts';
 import { generateKey, type KeyMaterial } from '../identity/keys.ts';
 import { KEY_IS_FIXED } from '../identity/membership-calls.ts';
-import { INVITE_MAX_CHARACTERS, RESTART_TIMEOUT_MS } from '../limits.ts';
+import { INVITE_MAX_CHARACTERS } from '../limits.ts';
 import type { About } from '../supervisor.ts';
 import { dataDirOf, withExamples } from './cli.ts';
 import { print } from './terminal.ts';
@@ -43,7 +44,7 @@ export function addKeyCommands(cli: Cli): void {
     .action(async (words: string[], _options: unknown, command: Command) => {
       const isGiven = words.length > 0 && words[0] !== '-';
       const key = parseKey(isGiven ? words.join('') : await readInvite());
-      cli.report(command, await switchKey(dataDirOf(command), key), describeJoin);
+      cli.report(command, await switchKey(command, key), describeJoin);
     });
 
   cli
@@ -53,7 +54,7 @@ export function addKeyCommands(cli: Cli): void {
     .action(async (_options: unknown, command: Command) => {
       const dataDir = dataDirOf(command);
       if (!(await readKey(dataDir))) throw new UserError(`${dataDir} is in no community`);
-      cli.report(command, await switchKey(dataDir, generateKey()), describeLeave);
+      cli.report(command, await switchKey(command, generateKey()), describeLeave);
     });
 
   const keygen = cli.program.command('keygen').description('print the key of a new community');
@@ -102,12 +103,17 @@ function isWhole(pasted: string): boolean {
   }
 }
 
-async function switchKey(dataDir: string, key: KeyMaterial): Promise<Outcome> {
+async function switchKey(command: Command, key: KeyMaterial): Promise<Outcome> {
+  const { config, chosen } = loadConfig(command.opts(), process.env);
+  const dataDir = config.data_dir;
   const invite = formatKey(key);
   const live = await callAgent<KeyChange>(dataDir, 'join', { invite }).catch(unlessStopped);
   if (live) {
     await untilBack(dataDir, live);
     return { ...live, isRunning: true };
+  }
+  if (!chosen.has('data_dir') && dataDir !== SERVICE_DATA_DIR && existsSync(SERVICE_DATA_DIR)) {
+    throw new UserError('use sudo for the system service, or --data-dir for an agent of your own');
   }
   const fixed = keyOfEnvironment();
   if (fixed && communityOf(fixed) !== communityOf(key)) throw new UserError(KEY_IS_FIXED);
@@ -119,11 +125,9 @@ export async function untilBack(
   dataDir: string,
   wanted: Pick<About, 'community' | 'isAdmin'>,
 ): Promise<void> {
-  for (const deadline = performance.now() + RESTART_TIMEOUT_MS; performance.now() < deadline; ) {
-    const about = await callAgent<About>(dataDir, 'about').catch(() => undefined);
-    if (about?.community === wanted.community && about.isAdmin === wanted.isAdmin) return;
-    await pause(100);
-  }
+  const isWanted = ({ community, isAdmin }: About): boolean =>
+    community === wanted.community && isAdmin === wanted.isAdmin;
+  if (await agentComesUp(dataDir, isWanted)) return;
   throw new UserError('the new key is stored, but the agent has not come back; see its log');
 }
 

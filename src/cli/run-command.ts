@@ -1,6 +1,7 @@
 import { getPriority, setPriority } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
 import { type ConfigFlags, loadConfig } from '../config/load.ts';
+import { redact } from '../config/redact.ts';
 import type { Config } from '../config/schema.ts';
 import { SHUTDOWN_TIMEOUT_MS, SMALL_MEMORY_BYTES } from '../limits.ts';
 import { withExamples, withFolderOptions, withSettingOptions } from './cli.ts';
@@ -33,6 +34,16 @@ export function untilSignalled(): Promise<void> {
   });
 }
 
+/** Every user of the machine can read the arguments, until a title overwrites them. */
+function hideSecretArguments(): void {
+  const given = process.argv.slice(2);
+  const shown = given.map((argument) => {
+    const [, key = '', value] = /^((?:--\w+=)?[^=:]*=)?(.*)$/s.exec(argument) ?? [];
+    return key + redact(key.slice(0, -1).toLowerCase(), value);
+  });
+  if (shown.join() !== given.join()) process.title = ['mashcache', ...shown].join(' ');
+}
+
 function tuneProcess({ nice, memory_max: memoryMax }: Config['service']): void {
   if (nice > 0 && nice > getPriority()) setPriority(Math.min(nice, 19));
   // Left alone, V8 lets garbage grow to several times the live heap. It reads both of these anew
@@ -47,6 +58,7 @@ async function run(flags: ConfigFlags): Promise<void> {
   const key = process.env.MASHCACHE_KEY || undefined;
   // Programs that the agent starts have no need of it.
   delete process.env.MASHCACHE_KEY;
+  hideSecretArguments();
   tuneProcess(loaded.config.service);
 
   const signalled = untilSignalled();

@@ -9,6 +9,8 @@ export function redact(path: string, value: unknown): unknown {
     );
   }
   if (typeof value !== 'string') return value;
+  // The @ of a path, as in a scoped package's URL, hides nothing.
+  if (/^https?:\/\/[\w.-]+(:\d+)?\//i.test(value)) return value;
   return value
     .replace(/^((?:[^/]*\/\/)?)[^@]*(?:@[^@/]*)*@/, (match, scheme: string) =>
       match.slice(scheme.length).includes(':') || scheme ? `${scheme}***@` : match,

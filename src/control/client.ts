@@ -1,9 +1,11 @@
 import { existsSync } from 'node:fs';
 import type { Socket } from 'node:net';
+import { setTimeout as pause } from 'node:timers/promises';
 import { UserError } from '../base/errors.ts';
 import { SERVICE_DATA_DIR } from '../config/places.ts';
 import { folderError } from '../identity/state-file.ts';
-import { CONTROL_GREETING_TIMEOUT_MS } from '../limits.ts';
+import { CONTROL_GREETING_TIMEOUT_MS, RESTART_TIMEOUT_MS } from '../limits.ts';
+import type { About } from '../supervisor.ts';
 import { connectTo, socketPaths } from './sockets.ts';
 import type { Progress } from './types.ts';
 import { CONTROL_VERSION, lineOf, onMessages, type Reply } from './wire.ts';
@@ -53,6 +55,18 @@ export async function callAgent<Result>(
     });
     socket.write(lineOf({ version: CONTROL_VERSION, name, args }));
   }).finally(() => socket.destroy());
+}
+
+/** Whether an agent that is starting, or restarting, comes to answer `about` as wanted. */
+export async function agentComesUp(
+  dataDir: string,
+  isWanted: (about: About) => boolean = () => true,
+): Promise<boolean> {
+  for (const deadline = performance.now() + RESTART_TIMEOUT_MS; performance.now() < deadline; ) {
+    if (await callAgent<About>(dataDir, 'about').then(isWanted, () => false)) return true;
+    await pause(100);
+  }
+  return false;
 }
 
 /** For `.catch`, in commands that also work while the agent is stopped. */

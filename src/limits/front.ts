@@ -16,7 +16,7 @@ export const INVITE_MAX_CHARACTERS = 4096;
 export const CONFIG_FILE_MAX_BYTES = 1024 * 1024;
 /** After SIGTERM the process ends by now, well before systemd would kill it. */
 export const SHUTDOWN_TIMEOUT_MS = 20_000;
-/** How long `join` waits for the agent to return: a Pi may have a large index to save and load. */
+/** How long a command waits for the agent to start: a Pi may have a large index to save and load. */
 export const RESTART_TIMEOUT_MS = 60_000;
 /** A member has to flush the new key to an SD card before it answers. */
 export const REKEY_CALL_DEADLINE_MS = 10_000;

@@ -9,6 +9,7 @@ import { UserError } from '../base/errors.ts';
 import { type ConfigFlags, loadConfig, settingsOfFlags } from '../config/load.ts';
 import { SERVICE_CONFIG_FILE, SERVICE_DATA_DIR, userDataDir } from '../config/places.ts';
 import type { Config } from '../config/schema.ts';
+import { agentComesUp } from '../control/client.ts';
 import { adoptKey, readKey } from '../identity/key-store.ts';
 import { parseKey } from '../identity/key-text.ts';
 import { configText, dropInText, unitText } from './files.ts';
@@ -68,6 +69,11 @@ export async function installService(
     return target.say('systemd is not running here; it starts at the next boot.');
   run('systemctl', 'daemon-reload');
   run('systemctl', 'restart', 'mashcache.service');
+  if (!(await agentComesUp(config.data_dir))) {
+    throw new UserError(
+      'the service is installed but has not started; see "journalctl -u mashcache"',
+    );
+  }
   target.say('Started. See "sudo mashcache status" and "journalctl -u mashcache".');
 }
 

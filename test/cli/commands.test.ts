@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { keygen, runCli } from '../support/bundle.ts';
 import { testFolder } from '../support/folder.ts';
@@ -54,7 +54,7 @@ test('an agent keeps its folder and its port to itself, and its key out of its l
 
 test('status, ls, explain, config and dashboard describe a running agent', async () => {
   const sharing = await startSharing();
-  const agent = await sharing.start('only', { set: { disk: '1GB' } });
+  const agent = await sharing.start('only', { set: { disk: '1GB', 'mqtt.password': 'hunter2' } });
   const url = `${sharing.origin.url}/file`;
   const said = async (...words) => (await agent.cli(...words)).stdout;
   expect(await said('explain', url)).toMatch(/^Not cached/);
@@ -71,6 +71,8 @@ test('status, ls, explain, config and dashboard describe a running agent', async
   expect(ls).toContain(url);
   expect(config).toMatch(/^disk +--set +1GB$/m);
   expect(dashboard).toMatch(/\/_\/#token=\w{32}\n$/);
+  const listed = process.platform === 'linux' ? readFileSync(`/proc/${agent.pid}/cmdline`) : '';
+  expect(config + listed).not.toContain('hunter2');
   expect(status + config).not.toContain('\x1b');
   expect(explain).toMatch(/^Cached.*only +293 KiB.*until/s);
 });

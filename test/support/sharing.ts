@@ -8,6 +8,16 @@ export async function startSharing() {
   const bytes = sampleBytes(300_000);
   const origin = await startOrigin({ '/file': staticFile(bytes) });
   onTestFinished(origin.stop);
+
+  /** Downloads through each agent in turn; resolves to how often the origin has sent that URL. */
+  async function fetchesFor(agents, query = '') {
+    for (const agent of agents) {
+      const response = await fetch(`${agent.url}/files/file${query}`);
+      expect(sha256(Buffer.from(await response.arrayBuffer()))).toBe(sha256(bytes));
+    }
+    return origin.requests.filter(({ url }) => url === `/file${query}`).length;
+  }
+
   return {
     origin,
     async start(name, options = {}) {
@@ -15,13 +25,9 @@ export async function startSharing() {
       onTestFinished(agent.stop);
       return agent;
     },
-    /** Downloads through each agent in turn, and expects the origin to have sent the file once. */
+    fetchesFor,
     async expectOneFetch(agents) {
-      for (const agent of agents) {
-        const response = await fetch(`${agent.url}/files/file`);
-        expect(sha256(Buffer.from(await response.arrayBuffer()))).toBe(sha256(bytes));
-      }
-      expect(origin.count('/file')).toBe(1);
+      expect(await fetchesFor(agents)).toBe(1);
     },
   };
 }
