@@ -1,11 +1,15 @@
 // Communities of real agents, for the group tests and for their larger runs in test/bench/.
 import assert from 'node:assert/strict';
+import { setTimeout as pause } from 'node:timers/promises';
+import { callAgent } from '../../src/control/client.ts';
 import { keygen, startBundle } from '../support/bundle.ts';
 import { createNetwork } from '../support/network.ts';
 import { sampleBytes, sha256, startOrigin, staticFile } from '../support/origin.ts';
 import { until } from '../support/wait.ts';
 
 const PATIENCE_MS = 100_000;
+/** Asking every agent is work for them all. */
+const POLL_MS = 250;
 const fileAt = (path) => sampleBytes(100_000, path);
 
 export const startFileOrigin = () =>
@@ -23,6 +27,7 @@ export async function download({ url }, path) {
 export function untilGroups(agents, isWanted) {
   return until(
     async () => {
+      await pause(POLL_MS);
       const statuses = await Promise.all(
         agents.map(async ({ url }) => (await fetch(`${url}/_/status`)).json()),
       );
@@ -43,7 +48,11 @@ export function untilGroups(agents, isWanted) {
 }
 
 export function untilKnown(agents, groupCount) {
-  const knowsAll = async (agent) => (await agent.json('peers')).groups.length === groupCount;
+  const knowsAll = async ({ dataDir }) => {
+    await pause(POLL_MS);
+    const { groups } = await callAgent(dataDir, 'group.peers', {}, () => {});
+    return groups.length === groupCount && groups.every(({ answered }) => answered);
+  };
   return Promise.all(
     agents.map((agent) => until(() => knowsAll(agent), 'all parents', PATIENCE_MS)),
   );
@@ -116,7 +125,7 @@ export async function exerciseCampus(site, perSubnet, usesPeer) {
   const oneOfEach = [0, 1, 2].map((subnet) =>
     agents.findLast(({ host }) => host.subnet === subnet),
   );
-  await untilKnown(oneOfEach, 3);
+  await untilKnown(agents, 3);
 
   await download(oneOfEach[0], '/shared');
   const before = origin.bytesSent();
@@ -135,6 +144,6 @@ export async function exerciseCampus(site, perSubnet, usesPeer) {
     await network.heal();
     healedMs = await timed(() => untilGroups(agents, isBySubnet));
   });
-  await untilKnown(oneOfEach, 3);
+  await untilKnown(agents, 3);
   return { groupedMs, healedMs, requests };
 }

@@ -11,11 +11,10 @@ async function expectSharing({ agents, origin }, path) {
   expect(origin.count(path)).toBe(1);
 }
 
-test.concurrent.for(['routed', 'blocked'])(
+test.each(['routed', 'blocked'])(
   'with multicast %s, three subnets group apart, share files, and outlive a partition',
-  async (multicast, { expect, onTestFinished }) => {
-    const site = await startSite({ subnets: 3, multicast });
-    onTestFinished(() => site.stop());
+  async (multicast) => {
+    const site = await stoppedAfter(startSite({ subnets: 3, multicast }));
     const { requests } = await exerciseCampus(site, 3, multicast === 'blocked');
     expect(requests).toBeGreaterThan(0);
     const [agent] = site.agents;

@@ -13,6 +13,7 @@ export interface ActiveChild {
   card: Card;
   distance: number;
   joinedAt: number;
+  heardAt: number;
   deadAt: number;
   stock: number;
   /** The versions of the parent's lists that it holds. */
@@ -72,6 +73,7 @@ export class ChildTable {
       card,
       distance,
       joinedAt: now,
+      heardAt: now,
       deadAt: now,
       stock: 0,
       holds: { members: 0, parents: 0 },

@@ -4,7 +4,7 @@ import { Ledger, pageBytes } from './ledger.ts';
 import type { Incoming, Route } from './link.ts';
 import type { GroupStatus, MessageOf } from './messages.ts';
 import { type Home, quorumOf, type Self } from './role.ts';
-import { CHILD_ALLOWANCE_MS, CHILD_SILENCE_MS, HOMESICK_MS } from './timing.ts';
+import { CHILD_ALLOWANCE_MS, CHILD_SILENCE_MS, HOMESICK_MS, QUERY_MS } from './timing.ts';
 
 /** A query and its acknowledgement, without list entries. */
 const EXCHANGE_BYTES = 550;
@@ -89,11 +89,18 @@ export class Family {
     return true;
   }
 
-  queryAll(now: number): void {
+  /** Queries every child, or only those that missed a whole cycle. True if any has. */
+  queryChildren(now: number, which: 'all' | 'overdue'): boolean {
+    let isAnyOverdue = false;
     for (const child of this.table.active.values()) {
       if (now >= child.deadAt) this.bury(child.route, now);
     }
-    for (const child of this.table.active.values()) this.query(child, now, true);
+    for (const child of this.table.active.values()) {
+      const isOverdue = now - child.heardAt > 1.5 * QUERY_MS;
+      if (isOverdue || which === 'all') this.query(child, now, true);
+      isAnyOverdue ||= isOverdue;
+    }
+    return isAnyOverdue;
   }
 
   sendNews(now: number): void {
@@ -128,7 +135,7 @@ export class Family {
   private acknowledged(from: Route, ack: MessageOf<'memb_ack'>, now: number): void {
     const { card, distance } = ack;
     const child = this.table.active.get(from.id) ?? this.table.activate(from, card, distance, now);
-    Object.assign(child, { route: from, card, distance, stock: ack.stock });
+    Object.assign(child, { route: from, card, distance, stock: ack.stock, heardAt: now });
     child.deadAt = now + CHILD_SILENCE_MS + Math.min(2 * ack.stallMs, CHILD_ALLOWANCE_MS);
     child.holds = { members: ack.members, parents: ack.parents };
     const surplus = this.table.surplus();

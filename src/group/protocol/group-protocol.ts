@@ -129,6 +129,10 @@ export class GroupProtocol {
         for (const address of learned.reverse()) contacts.remember(address);
       }
     }
+    const { role, parentId } = this.position;
+    if (message.type === 'memb_query' && role !== 'newborn' && from.id !== parentId) {
+      link.send(from, { type: 'leave', moved: true });
+    }
     if (this.state instanceof Parent || multicast) return;
     if (message.type === 'memb_ack') link.send(from, { type: 'orphan', abdicated: true });
     if (message.type === 'hello' || message.type === 'lonely') {

@@ -6,7 +6,7 @@ import type { Address } from './messages.ts';
 import { type OtherParent, OtherParents } from './other-parents.ts';
 import type { Home, Lists, RoleState, Self, Transition } from './role.ts';
 import { fittest, UNFIT } from './role.ts';
-import { QUERY_MS } from './timing.ts';
+import { QUERY_MS, RETRY_MS } from './timing.ts';
 
 /** Changes within this time travel together. */
 const NEWS_DELAY_MS = 40;
@@ -29,6 +29,7 @@ export class Parent implements RoleState {
   readonly family: Family;
   private readonly others: OtherParents;
   private queryAt: number;
+  private retryAt = Infinity;
   private newsAt = Infinity;
   private judgeAt: number;
   private quietUntil: number;
@@ -51,7 +52,7 @@ export class Parent implements RoleState {
   }
 
   get wakeAt(): number {
-    return Math.min(this.queryAt, this.newsAt, this.judgeAt, this.others.wakeAt);
+    return Math.min(this.queryAt, this.retryAt, this.newsAt, this.judgeAt, this.others.wakeAt);
   }
 
   lists(): Lists {
@@ -88,8 +89,11 @@ export class Parent implements RoleState {
   }
 
   tick(now: number): Transition | undefined {
+    if (now >= Math.min(this.queryAt, this.retryAt)) {
+      const isAnyOverdue = this.family.queryChildren(now, now >= this.queryAt ? 'all' : 'overdue');
+      this.retryAt = isAnyOverdue ? now + RETRY_MS : Infinity;
+    }
     if (now >= this.queryAt) {
-      this.family.queryAll(now);
       this.queryAt = now + QUERY_MS;
       this.judgeAt = now;
     }
@@ -141,7 +145,8 @@ export class Parent implements RoleState {
   /** A group that expects a member back waits for it, unless that member leads the other. */
   private mayRebalanceWith(other: OtherParent, me: Side, now: number): boolean {
     if (other.distance > this.self.maxHops || other.unanswered > 1) return false;
-    if (other.distance > 1 && now - other.metAt < DISTANT_SETTLE_MS) return false;
+    if (other.distance > 1 && now - other.metAt < DISTANT_SETTLE_MS + 4 * this.self.stallMs)
+      return false;
     return me.away === 0 || this.family.table.isKin(other.route.id);
   }
 

@@ -5,6 +5,7 @@ import type { Address, MessageOf } from './messages.ts';
 import type { Candidate, Lists, Self, Transition } from './role.ts';
 import { fittest, quorumOf } from './role.ts';
 
+/** Before it founds a group, for a fitter one to answer. */
 const LISTEN_MS = 400;
 const FIRST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 15_000;
@@ -20,8 +21,8 @@ export class Stray {
   wakeAt: number;
   private pauseMs = FIRST_PAUSE_MS;
   private looks = 0;
-  /** During a look, the strays that have answered. */
-  private answers: Map<string, Candidate & Route> | undefined;
+  /** The strays that have answered its last look. */
+  private answers: (Candidate & Route)[] = [];
   /** Strays met on this subnet. */
   private readonly met = new Map<string, Address>();
 
@@ -49,28 +50,30 @@ export class Stray {
         link.send({ host: asSeenFromHere(host, from.host), port }, this.call(), 1);
       }
     }
-    if (message.type === 'stray' && this.answers && this.answers.size < GROUP_RIVALS) {
-      this.answers.set(from.id, { ...from, merit: message.merit });
-      this.meet(from, now);
-    }
+    if (message.type !== 'stray') return undefined;
+    this.meet(from, now);
+    const earlier = this.answers.filter(({ id }) => id !== from.id);
+    this.answers = [{ ...from, merit: message.merit }, ...earlier].slice(0, GROUP_RIVALS);
+    if (this.wins()) this.wakeAt = Math.min(this.wakeAt, now + LISTEN_MS);
     return undefined;
   }
 
   tick(now: number, lists: Lists | undefined): Transition | undefined {
-    const { answers, self } = this;
-    if (!answers) {
-      this.answers = new Map();
-      this.wakeAt = now + LISTEN_MS;
-      this.callOut(lists);
-      return undefined;
+    if (this.wins()) {
+      for (const other of this.answers) this.self.link.send(other, { type: 'probe', radius: 1 }, 1);
+      return { to: 'parent', reason: 'its subnet has enough agents for a group' };
     }
-    this.answers = undefined;
+    this.answers = [];
     this.pauseMs = Math.min(1.5 * this.pauseMs, LONGEST_PAUSE_MS);
     this.wakeAt = now + this.pause();
-    const strays = [{ id: self.id, merit: self.card.merit }, ...answers.values()];
-    if (strays.length < quorumOf(self) || fittest(strays)?.id !== self.id) return undefined;
-    for (const other of answers.values()) self.link.send(other, { type: 'probe', radius: 1 }, 1);
-    return { to: 'parent', reason: 'its subnet has enough agents for a group' };
+    this.callOut(lists);
+    return undefined;
+  }
+
+  private wins(): boolean {
+    const { id, card } = this.self;
+    const strays = [{ id, merit: card.merit }, ...this.answers];
+    return strays.length >= quorumOf(this.self) && fittest(strays)?.id === id;
   }
 
   private callOut(lists: Lists | undefined): void {
@@ -101,7 +104,7 @@ export class Stray {
     // Once it knows enough for a group, one more changes nothing.
     if (!isNew || this.met.size >= GROUP_REFERRAL_ADDRESSES) return;
     this.pauseMs = FIRST_PAUSE_MS;
-    if (!this.answers) this.wakeAt = Math.min(this.wakeAt, now + this.pause());
+    this.wakeAt = Math.min(this.wakeAt, now + this.pause());
   }
 
   private pause(): number {

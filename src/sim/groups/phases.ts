@@ -59,10 +59,12 @@ export function settle(world: World): Phase {
   for (const agent of world.agents) agent.usage = noUsage();
   let calmSince = startedAt;
   let problem: string | undefined;
+  let dispute = disagreement(world.running);
   while (timeline.now - calmSince < CALM_MS && timeline.now - startedAt < GIVE_UP_MS) {
     world.advance(CHECK_MS);
     const hasMoved = world.lastMoveAt > timeline.now - CHECK_MS;
-    const trouble = disagreement(world.running) ?? (hasMoved ? 'agents keep moving' : undefined);
+    if (world.lastChangeAt > timeline.now - CHECK_MS) dispute = disagreement(world.running);
+    const trouble = dispute ?? (hasMoved ? 'agents keep moving' : undefined);
     if (trouble) [problem, calmSince] = [trouble, timeline.now + CHECK_MS];
   }
   const { running } = world;

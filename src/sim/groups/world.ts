@@ -73,6 +73,8 @@ export class World {
   /** How often, and when last, an agent came under another parent or became one. */
   moves = 0;
   lastMoveAt = 0;
+  /** When an agent's view last changed in any way. */
+  lastChangeAt = 0;
   /** Sees every datagram as it is sent. */
   onSend: ((sender: SimAgent, outgoing: Outgoing) => void) | undefined;
   private readonly byHost = new Map<string, SimAgent>();
@@ -183,6 +185,7 @@ export class World {
     const { position } = protocol;
     if (position === agent.position) return;
     agent.position = position;
+    this.lastChangeAt = this.timeline.now;
     checkAgent(agent.id, protocol, this.conditions.maxChildren);
     if (position.parentId === undefined || position.parentId === agent.groupId) return;
     agent.groupId = position.parentId;
