@@ -5,7 +5,7 @@ import { replay } from '../../src/sim/cache/replay.ts';
 import { readTrace } from '../../src/sim/cache/trace.ts';
 import { scenarioFor, WORKLOADS } from '../sim/cache/workloads.ts';
 
-const POOLS = [0.02, 0.1, 0.3];
+const POOLS = [0.02, 0.1, 0.4];
 
 function printRow(name, workload) {
   const cells = POOLS.map((pool) => {
