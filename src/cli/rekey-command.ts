@@ -32,7 +32,9 @@ async function confirm({ moving, excluded }: RekeyPlan): Promise<void> {
     (fate: string) =>
     ({ name, id, host }: NamedMember) => [name, id, host, fate];
   const rows = [...moving.map(row('gets the new key')), ...excluded.map(row('is left behind'))];
-  process.stderr.write(`${table(['MEMBER', 'ID', 'ADDRESS', ''], rows)}
+  const list =
+    rows.length > 0 ? table(['MEMBER', 'ID', 'ADDRESS', ''], rows) : 'No other member is running.';
+  process.stderr.write(`${list}
 
 Check that you know each one: whoever has the old key can appear here under a new name.
 Members that are not listed stay on the old key until you invite them again.

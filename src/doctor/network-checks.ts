@@ -16,7 +16,7 @@ export function judgeMulticast(diagnosis: Diagnosis, port: number): Finding {
     case 'silent':
       return warn('other members send it, but none arrives here', fix);
     case 'untested':
-      return skip('no other member has been heard', `If one is running: ${fix}`);
+      return skip('no other member has been heard', `One may be running unheard. ${fix}`);
   }
 }
 
@@ -44,7 +44,7 @@ export function judgeCommunity({ foreignHosts, others }: Diagnosis): Finding {
   if (foreignHosts.length === 0) return ok('no agent with another key has been heard');
   const [inviter, joiner] = others === 0 ? ['there', 'here'] : ['here', 'there'];
   return warn(
-    `an agent with another key runs on ${foreignHosts.join(', ')}`,
+    `an agent with another key runs on ${[...new Set(foreignHosts)].join(', ')}`,
     `If they belong together, run "mashcache invite" ${inviter} and "mashcache join" ${joiner}.`,
   );
 }
