@@ -2,13 +2,21 @@ import { addressOf, likeliestNear } from './addresses.ts';
 import { type ActiveChild, ChildTable } from './ctable.ts';
 import { Ledger, pageBytes } from './ledger.ts';
 import type { Incoming, Route } from './link.ts';
-import type { GroupStatus, MessageOf } from './messages.ts';
+import type { Address, GroupStatus, MessageOf } from './messages.ts';
 import { type Home, quorumOf, type Self } from './role.ts';
 import { CHILD_ALLOWANCE_MS, CHILD_SILENCE_MS, HOMESICK_MS, QUERY_MS } from './timing.ts';
 
 /** A query and its acknowledgement, without list entries. */
 const EXCHANGE_BYTES = 550;
 const STRAYS_REFERRED = 2;
+
+export function orphanMessage(
+  abdicated: boolean,
+  next?: Address & { id: string },
+): MessageOf<'orphan'> {
+  const toward = next && { next: { id: next.id, host: next.host, port: next.port } };
+  return { type: 'orphan', abdicated, ...toward };
+}
 
 /** A parent's dealings with its children: invitations, queries, and orphaning. */
 export class Family {
@@ -73,7 +81,7 @@ export class Family {
         // It knew this agent before a restart or a long sleep, and must join afresh.
         const isWelcome = this.table.room > 0 && this.table.isKin(from.id);
         const next = isWelcome ? { id: this.self.id, host: '', port: 0 } : undefined;
-        this.self.link.send(from, { type: 'orphan', abdicated: false, ...(next && { next }) });
+        this.self.link.send(from, orphanMessage(false, next));
       }
     }
     if (message.type === 'leave' && fresh && this.table.active.has(from.id)) {
@@ -107,9 +115,8 @@ export class Family {
     for (const child of this.table.active.values()) this.query(child, now, false);
   }
 
-  orphan(child: ActiveChild, abdicated: boolean, next?: Route): void {
-    const toward = next && { next: { id: next.id, host: next.host, port: next.port } };
-    this.self.link.send(child.route, { type: 'orphan', abdicated, ...toward });
+  orphan(child: ActiveChild, message = orphanMessage(false)): void {
+    this.self.link.send(child.route, message);
     this.release(child.route.id);
   }
 
@@ -139,7 +146,7 @@ export class Family {
     child.deadAt = now + CHILD_SILENCE_MS + Math.min(2 * ack.stallMs, CHILD_ALLOWANCE_MS);
     child.holds = { members: ack.members, parents: ack.parents };
     const surplus = this.table.surplus();
-    if (surplus) this.orphan(surplus, false);
+    if (surplus) this.orphan(surplus);
     if (surplus === child) return;
     this.self.contacts.forget(from);
     this.list(child);

@@ -40,7 +40,9 @@ export class GroupProtocol {
     const link = new Link(settings.id, random);
     link.now = now;
     const contacts = new Contacts();
-    this.self = { ...settings, card, brokerPort: undefined, stallMs: 0, random, link, contacts };
+    const farewell = { type: 'orphan', abdicated: true } as const;
+    const unset = { brokerPort: undefined, stallMs: 0, farewell };
+    this.self = { ...settings, ...unset, card, random, link, contacts };
     this.state = new Newborn(this.self, now, home);
   }
 
@@ -134,7 +136,7 @@ export class GroupProtocol {
       link.send(from, { type: 'leave', moved: true });
     }
     if (this.state instanceof Parent || multicast) return;
-    if (message.type === 'memb_ack') link.send(from, { type: 'orphan', abdicated: true });
+    if (message.type === 'memb_ack') link.send(from, this.self.farewell);
     if (message.type === 'hello' || message.type === 'lonely') {
       link.send(from, { type: 'resign' });
     }

@@ -1,6 +1,6 @@
 import { isLonely, orphaningChance, remedyFor, type Side } from './balance.ts';
 import type { ActiveChild } from './ctable.ts';
-import { Family } from './family.ts';
+import { Family, orphanMessage } from './family.ts';
 import type { Incoming, Route } from './link.ts';
 import type { Address } from './messages.ts';
 import { type OtherParent, OtherParents } from './other-parents.ts';
@@ -10,7 +10,9 @@ import { QUERY_MS, RETRY_MS } from './timing.ts';
 
 /** Changes within this time travel together. */
 const NEWS_DELAY_MS = 40;
-/** For newborns to join, distances to be measured, or a move to finish, before judging sizes. */
+/** Sizes mislead while agents are on their way: none is judged so soon after it changed. */
+const MOVING_MS = 1500;
+/** For a new parent's first children to join, and its distances to be measured. */
 const SETTLE_MS = 800;
 /** Longer, since a move to another subnet is the last resort. */
 const DISTANT_SETTLE_MS = 2500;
@@ -33,6 +35,7 @@ export class Parent implements RoleState {
   private newsAt = Infinity;
   private judgeAt: number;
   private quietUntil: number;
+  private judgedSize = 0;
   private versions = { members: 0, parents: 0 };
   private current: Lists | undefined;
 
@@ -107,6 +110,7 @@ export class Parent implements RoleState {
       const handover = this.handOver(now);
       if (handover) return handover;
       if (now >= this.quietUntil) this.seekBalance(now);
+      else this.judgeAt = this.quietUntil;
     }
     this.noteChanges(now);
     return undefined;
@@ -131,7 +135,12 @@ export class Parent implements RoleState {
     const members = this.family.ledger.version;
     const parents = this.others.ledger.version;
     if (members === this.versions.members && parents === this.versions.parents) return;
-    if (members !== this.versions.members) this.others.greetSoon(now, 1);
+    const size = this.family.table.active.size;
+    if (size !== this.judgedSize) {
+      this.judgedSize = size;
+      this.others.greetSoon(now, 1);
+      this.quietUntil = now + MOVING_MS;
+    }
     this.versions = { members, parents };
     this.current = undefined;
     this.newsAt = Math.min(this.newsAt, now + NEWS_DELAY_MS);
@@ -169,13 +178,15 @@ export class Parent implements RoleState {
     // The lonely half of a healed partition may not know that it is missed.
     const lost = near.find((other) => isKin(other) && isLonely(other.status));
     if (lost && remedyFor(me, sideOf(lost), lost.distance)?.action === 'invite') {
+      this.quietUntil = now + MOVING_MS;
       this.family.invite(lost.route, lost.distance, now);
+      return;
     }
     const [emptiest] = near
       .filter((other) => other.distance === 1 && other.status.away === 0)
       .sort((a, b) => a.status.children - b.status.children);
     if (emptiest && this.self.random() < orphaningChance(me, emptiest.status)) {
-      this.shed(1, emptiest, now);
+      this.shed(1, emptiest);
     }
   }
 
@@ -184,18 +195,17 @@ export class Parent implements RoleState {
     if (now < this.quietUntil || lonely.distance > this.self.maxHops) return undefined;
     const remedy = remedyFor(me, sideOf(lonely), lonely.distance);
     if (remedy?.action === 'invite') {
-      this.quietUntil = now + SETTLE_MS;
+      this.quietUntil = now + MOVING_MS;
       this.family.invite(lonely.route, lonely.distance, now);
     }
     if (!this.mayRebalanceWith(lonely, me, now)) return undefined;
-    if (remedy?.action === 'orphan-children') this.shed(remedy.count, lonely, now);
+    if (remedy?.action === 'orphan-children') this.shed(remedy.count, lonely);
     return remedy?.action === 'orphan-self' ? this.mergeInto(lonely.route) : undefined;
   }
 
-  private shed(count: number, toward: OtherParent, now: number): void {
-    this.quietUntil = now + SETTLE_MS;
+  private shed(count: number, toward: OtherParent): void {
     for (const child of this.family.table.farthestFirst().slice(0, count)) {
-      this.family.orphan(child, false, toward.route);
+      this.family.orphan(child, orphanMessage(false, toward.route));
     }
   }
 
@@ -225,8 +235,9 @@ export class Parent implements RoleState {
   }
 
   private stepDown(abdicated: boolean, next: Route | undefined): void {
+    this.self.farewell = orphanMessage(abdicated, next);
     for (const child of this.family.table.active.values()) {
-      this.family.orphan(child, abdicated, next);
+      this.family.orphan(child, this.self.farewell);
     }
     this.others.leave();
   }

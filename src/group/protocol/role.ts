@@ -1,7 +1,7 @@
 import type { Random } from '../../base/random.ts';
 import type { Contacts } from './contacts.ts';
 import type { Incoming, Link, Route } from './link.ts';
-import type { Address, Card, Entry } from './messages.ts';
+import type { Address, Card, Entry, MessageOf } from './messages.ts';
 
 export interface Settings {
   id: string;
@@ -17,6 +17,8 @@ export interface Self extends Settings {
   brokerPort: number | undefined;
   /** The longest that this agent was recently held up. Others wait longer for it. */
   stallMs: number;
+  /** What it told its children when it last stepped down, to repeat to any that missed it. */
+  farewell: MessageOf<'orphan'>;
   random: Random;
   link: Link;
   contacts: Contacts;
