@@ -1,5 +1,5 @@
 // Three agents from the bundle, with the default settings, under bursts at full speed. Prints how
-// soon each burst expanded and contracted, and who served it.
+// soon each burst expanded and contracted, and who served it. Arguments go to `mashcache run`.
 import { setTimeout as pause } from 'node:timers/promises';
 import { clientOf, sharesOf, startBurst } from '../replication/burst.ts';
 import { keygen, startBundle } from '../support/bundle.ts';
@@ -16,11 +16,19 @@ const broker = await startMosquitto();
 const watcher = mosquittoSub(['-p', `${broker.port}`, '-t', 'mashcache/+/+/event']);
 const agents = [];
 
-async function secondsUntil(type, since) {
+/** Until the events from `since` on pass the check. */
+async function secondsUntil(check, since) {
   const start = performance.now();
-  const seen = () => watcher.messages.slice(since).some((m) => JSON.parse(m.payload).type === type);
-  const came = await until(seen, type, 20_000).catch(() => false);
+  const events = () => watcher.messages.slice(since).map(({ payload }) => JSON.parse(payload));
+  const came = await until(() => check(events()), 'events', 20_000).catch(() => false);
   return came ? ((performance.now() - start) / 1000).toFixed(1) : 'never';
+}
+
+const hasExpanded = (events) => events.some(({ type }) => type === 'expand');
+
+function allContracted(events) {
+  const latest = new Map(events.filter(({ item }) => item).map(({ item, type }) => [item, type]));
+  return latest.size > 0 && [...latest.values()].every((type) => type === 'contract');
 }
 
 async function measure(size, through) {
@@ -33,10 +41,10 @@ async function measure(size, through) {
   await clients[0]();
   const since = watcher.messages.length;
   const burst = startBurst(clients, bytes, 0);
-  const expanding = secondsUntil('expand', since);
+  const expanding = secondsUntil(hasExpanded, since);
   await pause(BURST_MS);
   await burst.stop();
-  const contract = await secondsUntil('contract', watcher.messages.length);
+  const contract = await secondsUntil(allContracted, since);
   const { servedBy } = burst;
   const shares = Object.values(sharesOf(servedBy.slice(servedBy.length / 2)));
   return {
@@ -53,7 +61,13 @@ async function measure(size, through) {
 try {
   const options = { key: await keygen(), upstreams: { files: origin.url } };
   for (const name of ['ash', 'birch', 'cedar']) {
-    agents.push(await startBundle({ ...options, name, args: ['--mqtt', broker.url] }));
+    agents.push(
+      await startBundle({
+        ...options,
+        name,
+        args: ['--mqtt', broker.url, ...process.argv.slice(2)],
+      }),
+    );
   }
   await until(async () => (await agents[2].status()).group.members.length === 3, 'one group');
   const rows = [];
