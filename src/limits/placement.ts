@@ -13,7 +13,7 @@ export const TRACE_MAX_LINE_CHARACTERS = 65_536;
 /** No download is this large, so a larger size is in the wrong column or unit. */
 export const TRACE_MAX_OBJECT_BYTES = 2 ** 40;
 
-/** A replay keeps 16 bytes a request in memory, and takes about 15 µs for each. */
+/** A replay keeps 16 bytes a request in memory. */
 export const SIMULATE_CACHE_MAX_REQUESTS = 50_000_000;
 
 /** Each distinct object or segment costs about 600 bytes: its name, its id and its ranks. */
