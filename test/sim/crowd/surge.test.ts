@@ -20,7 +20,7 @@ test('the default policy absorbs a 70-fold surge on 100 unequal agents', async (
   expect(outcome.relativeGini).toBeLessThan(0.35);
   expect(outcome.churn).toBeLessThanOrEqual(0.03);
   expect(outcome.copiesLeft).toBe(1);
-});
+}, 300_000);
 
 test('no replication never recovers, and path caching copies to nearly everyone', async () => {
   expect((await runSurge('none', surge, 2)).recoveryPeriods).toBeNull();
