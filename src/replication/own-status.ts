@@ -27,7 +27,7 @@ export class OwnStatus {
   /** True while the device's capacity is cut, as when its board is hot. */
   slowed = false;
   private requestsPerSecond: number;
-  private bestCapacity = 0;
+  private bestCapacity: number;
   private closedAt: number;
   private parts = new Map<string, PartStatus>();
 
@@ -38,6 +38,7 @@ export class OwnStatus {
   ) {
     this.device = { load: reading.utilization, capacity: reading.capacity };
     this.requestsPerSecond = reading.requestsPerSecond;
+    this.bestCapacity = reading.capacity.requestsPerSecond;
     this.closedAt = host.now();
   }
 

@@ -96,17 +96,18 @@ describe('expansion', () => {
   test.each([true, false])('passes over busy members (broker: %s)', async (broker) => {
     const scene = createScene({ settings: { max_ratio: 1 }, broker });
     const busy = scene.ranked.slice(1, 4);
-    const work = busy.map((agent) => {
-      agent.capacity = { requestsPerSecond: 400, bytesPerSecond: 100e6 };
-      return () => {
-        agent.sent.requests += 560;
-      };
-    });
     for (let period = 0; period < 12; period++) {
-      for (const add of work) add();
+      for (const { sent } of busy) sent.requests += 2800;
       await scene.run(1, scene.stream(period < 2 ? 0.1 : 150, scene.ranked.slice(4)));
     }
     expect(names(extrasOf(scene))).toEqual(names(scene.ranked.slice(4)));
+  });
+
+  test('passes over a board that is hot from the start', async () => {
+    const scene = createScene({ agents: 2 });
+    scene.ranked[1].capacity = { requestsPerSecond: 1000, bytesPerSecond: 50e6 };
+    await scene.run(5, scene.stream(80));
+    expect(scene.world.moves).toEqual([]);
   });
 
   test('puts copies where the demand is', async () => {
