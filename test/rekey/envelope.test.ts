@@ -1,7 +1,13 @@
 import { generateKeyPairSync, randomBytes } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import * as v from 'valibot';
 import { expect, test } from 'vitest';
+import { decodeCbor } from '../../src/base/cbor.ts';
+import { readKey } from '../../src/identity/key-store.ts';
 import { communityKeysOf, generateKey, rawPublicOf } from '../../src/identity/keys.ts';
-import { openSecret, sealSecret } from '../../src/rekey/envelope.ts';
+import { openMachine } from '../../src/identity/machine.ts';
+import { envelopeSchema, openSecret, sealSecret } from '../../src/rekey/envelope.ts';
 import { planRekey } from '../../src/rekey/index.ts';
 
 const material = generateKey();
@@ -39,4 +45,15 @@ test('a plan leaves out everyone of the given name, and refuses a name that nobo
   expect([moving, excluded]).toEqual([[members[1]], members.slice(2)]);
   expect(() => planRekey(members, 'id0', ['odl'])).toThrow(/no running member is called "odl"/);
   expect(() => planRekey(members, 'id0', ['me'])).toThrow(/names this agent/);
+});
+
+test('a version 1 envelope opens', async () => {
+  const samples = fileURLToPath(new URL('../fixtures/v1', import.meta.url));
+  const sample = v.parse(
+    envelopeSchema,
+    decodeCbor(readFileSync(`${samples}/rekey-envelope.cbor`)),
+  );
+  const { key } = await readKey(`${samples}/identity`);
+  const { exchangeKey } = await openMachine(`${samples}/identity`);
+  expect(openSecret(sample, exchangeKey, communityKeysOf(key))).toEqual(Buffer.alloc(32, 5));
 });
