@@ -1,27 +1,37 @@
 // Rewrites the tables of docs/configuration.md from the schema and profiles/.
 // With --check it changes nothing, and fails if they are out of date.
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
 import { parse } from 'smol-toml';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const page = `${root}docs/configuration.md`;
 
-const { outputFiles } = await build({
+const compiled = `${root}dist/config-keys-${process.pid}.mjs`;
+await build({
   entryPoints: [`${root}src/config/keys.ts`],
+  outfile: compiled,
   bundle: true,
+  packages: 'external',
   platform: 'node',
   format: 'esm',
-  write: false,
 });
-const source = Buffer.from(outputFiles[0].contents).toString('base64');
-const { CONFIG_KEYS } = await import(`data:text/javascript;base64,${source}`);
+const { CONFIG_KEYS } = await import(pathToFileURL(compiled)).finally(() => rmSync(compiled));
 
-const table = (header, rows) =>
-  [header, header.map(() => '---'), ...rows]
-    .map((cells) => `| ${cells.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |`)
-    .join('\n');
+/** Aligned as the formatter wants it, between the blank lines that it also wants. */
+function table(header, rows) {
+  const cells = [header, ...rows].map((row) => row.map((cell) => cell.replaceAll('|', '\\|')));
+  const widths = header.map((_, column) => Math.max(...cells.map((row) => row[column].length)));
+  cells.splice(
+    1,
+    0,
+    widths.map((width) => '-'.repeat(width)),
+  );
+  const lineOf = (row) =>
+    `| ${row.map((cell, column) => cell.padEnd(widths[column])).join(' | ')} |`;
+  return `\n${cells.map(lineOf).join('\n')}\n`;
+}
 
 const flatten = (values, prefix = '') =>
   Object.entries(values).flatMap(([name, value]) =>
