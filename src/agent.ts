@@ -1,4 +1,5 @@
 // The one place where the parts of an agent are wired together.
+import { startFirmwareBridge } from '../firmware-bridge/index.ts';
 import { handleCacheCommands } from './cache/control.ts';
 import { type Connected, createCore } from './cache/core.ts';
 import { OwnHoldings } from './cache/holdings.ts';
@@ -79,7 +80,8 @@ async function startParts(context: Context, own: Own): Promise<string> {
   const parts = { group, peers, cache, holdings, sources, gateway, origin, traffic: core.traffic };
   const telemetry = own(await startTelemetry(context, parts));
   connected.replication = own(startReplication(context, { ...parts, telemetry }));
-  own(await startCollections(context, { ...parts, telemetry }));
+  const collections = own(await startCollections(context, { ...parts, telemetry }));
+  own(await startFirmwareBridge(context, { ...parts, telemetry, collections }));
   own(startRekey(context, parts));
   own(await advertiseAptProxy(context, gateway));
   return `http://${gateway.host.includes(':') ? `[${gateway.host}]` : gateway.host}:${gateway.port}`;

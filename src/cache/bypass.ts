@@ -10,7 +10,8 @@ export async function bypass({ origin, traffic }: Core, request: CacheRequest): 
   if (onlyIfCached(request)) {
     throw new HttpError(504, 'it is not cached, and only-if-cached was set');
   }
-  const { body, restricted: _, ...response } = await origin.fetch({ ...request, method: 'GET' });
+  const fetched = await origin.fetch({ ...request, method: 'GET' });
+  const { body, restricted: _, endsAtClose: __, ...response } = fetched;
   const { url, policy } = request;
   const { status, length } = response;
   const digest = status === 200 ? policy.digest : undefined;

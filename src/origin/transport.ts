@@ -144,6 +144,7 @@ export class Transport {
       },
     });
     const length = !hasContent ? 0 : declared === undefined ? undefined : Number(declared);
-    return { status, statusText, headers, length, restricted: path.restricted, body };
+    const endsAtClose = length === undefined && message.headers['transfer-encoding'] === undefined;
+    return { status, statusText, headers, length, endsAtClose, restricted: path.restricted, body };
   }
 }

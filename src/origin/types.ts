@@ -19,6 +19,8 @@ export interface OriginResponse {
   /** Without Content-Length and hop-by-hop headers. */
   headers: HeaderMap;
   length?: number;
+  /** The body has no length and no chunks, so a cut cannot be seen. */
+  endsAtClose?: boolean;
   /** Some hop was reachable only because the config allows it. */
   restricted: boolean;
   /** Rejects with an HttpError if the origin stalls or sends less than it declared. */

@@ -1,0 +1,170 @@
+import { join } from 'node:path';
+import { LRUCache } from 'lru-cache';
+import * as v from 'valibot';
+import { within } from '../../src/base/deadline.ts';
+import { messageOf } from '../../src/base/errors.ts';
+import { StateFile } from '../../src/collections/state-file.ts';
+import { listOf, nothing } from '../../src/collections/wire.ts';
+import type { Context } from '../../src/context.ts';
+import {
+  DEVICE_TEXT_CHARS,
+  DEVICES_LISTED,
+  OTA_ANSWERS,
+  OTA_NOTE_DEADLINE_MS,
+  OTA_NOTE_WAIT_MS,
+  OTA_SAVE_AFTER_MS,
+  OTA_STARTS,
+} from '../../src/limits.ts';
+import { Starts } from '../ota/starts.ts';
+import type { FirmwareParts } from '../types.ts';
+
+const text = v.pipe(
+  v.string(),
+  v.transform((whole) => whole.slice(0, DEVICE_TEXT_CHARS)),
+);
+const startSchema = v.object({ client: text, file: text, sha256: text });
+const sightingSchema = v.object({
+  device: text,
+  /** Absent over MQTT. */
+  address: v.optional(text),
+  name: text,
+  version: text,
+  sha256: text,
+  /** `started`, `sent` or `current`; a later release may add others. */
+  state: text,
+});
+const rowSchema = v.object({ ...sightingSchema.entries, agent: text, time: text });
+const answerSchema = v.object({ mark: v.optional(text), sha256: text });
+const noteSchema = v.object({
+  agent: text,
+  start: v.optional(startSchema),
+  sighting: v.optional(sightingSchema),
+});
+const savedSchema = v.object({
+  devices: listOf(rowSchema, DEVICES_LISTED),
+  starts: listOf(v.object({ ...startSchema.entries, ageMs: v.number() }), OTA_STARTS),
+  answers: listOf(v.tuple([text, answerSchema]), OTA_ANSWERS),
+});
+
+export const NOTE = { name: 'firmware.note', args: noteSchema, value: nothing };
+
+export type Sighting = v.InferOutput<typeof sightingSchema>;
+/** One device and one file: the last that was seen of the two. */
+export type DeviceRow = v.InferOutput<typeof rowSchema>;
+type LastAnswer = v.InferOutput<typeof answerSchema>;
+type Note = v.InferOutput<typeof noteSchema>;
+type JournalParts = Pick<FirmwareParts, 'group' | 'peers' | 'telemetry'>;
+
+/** What is remembered of devices. Members tell each other, so each knows of the whole group's. */
+export class Journal {
+  readonly starts = new Starts();
+  private readonly rows = new LRUCache<string, DeviceRow>({ max: DEVICES_LISTED });
+  /** What origins told this agent. It is never sent to a peer, nor taken from one. */
+  private readonly answers = new LRUCache<string, LastAnswer>({ max: OTA_ANSWERS });
+  private readonly file: StateFile<v.InferOutput<typeof savedSchema>>;
+  private timer: NodeJS.Timeout | undefined;
+  private saving: Promise<void> = Promise.resolve();
+  private isStopped = false;
+
+  private constructor(
+    private readonly context: Context,
+    private readonly parts: JournalParts,
+  ) {
+    const path = join(context.config.data_dir, 'firmware', 'devices.cbor');
+    this.file = new StateFile(path, savedSchema, context.log);
+  }
+
+  static async open(context: Context, parts: JournalParts): Promise<Journal> {
+    const journal = new Journal(context, parts);
+    await journal.load();
+    parts.peers.handle(NOTE, (note) => {
+      journal.take(note);
+      return { value: {} };
+    });
+    parts.telemetry.addPrivateState('microcontrollers', () => journal.devices());
+    context.control.handle('devices', v.unknown(), () => journal.devices());
+    return journal;
+  }
+
+  /** The most recent first. */
+  devices(): DeviceRow[] {
+    return [...this.rows.values()];
+  }
+
+  answerTo(question: string): LastAnswer | undefined {
+    return this.answers.get(question);
+  }
+
+  setAnswer(question: string, answer: LastAnswer | undefined): void {
+    const before = this.answers.get(question);
+    this.answers.set(question, answer);
+    if (before?.sha256 !== answer?.sha256 || before?.mark !== answer?.mark) this.saveSoon();
+  }
+
+  /** Notes something here and at every member. It waits only briefly for them, and never fails. */
+  async tell(news: Omit<Note, 'agent'>): Promise<void> {
+    const { group, peers } = this.parts;
+    const { id, name } = this.context.identity;
+    const note = v.parse(noteSchema, { ...news, agent: name });
+    if (note.sighting) this.list(note.sighting, name);
+    if (note.start) this.saveSoon();
+    const others = group.view().members.filter((m) => m.id !== id && !peers.isSuspect(m.id, m));
+    const calls = others.map(async (member) => {
+      (await peers.call(member, NOTE, note, OTA_NOTE_DEADLINE_MS)).body?.close();
+    });
+    await within(OTA_NOTE_WAIT_MS, Promise.allSettled(calls));
+  }
+
+  async stop(): Promise<void> {
+    this.isStopped = true;
+    if (this.timer) this.save();
+    await this.saving;
+  }
+
+  private take({ agent, start, sighting }: Note): void {
+    if (sighting) this.list(sighting, agent);
+    if (!start) return;
+    this.starts.note(start, performance.now());
+    this.saveSoon();
+  }
+
+  private list(sighting: Sighting, agent: string): void {
+    const key = rowKey(sighting);
+    const before = this.rows.peek(key);
+    const isRoutine = sighting.state === 'current' && before?.sha256 === sighting.sha256;
+    // Devices poll. Neither the card nor the time of their update should feel that.
+    if (isRoutine && before.state === 'current') return;
+    const time = isRoutine ? before.time : new Date().toISOString();
+    this.rows.set(key, { ...sighting, agent, time });
+    this.saveSoon();
+  }
+
+  private async load(): Promise<void> {
+    const { devices = [], starts = [], answers = [] } = (await this.file.load()) ?? {};
+    for (const row of devices.toReversed()) this.rows.set(rowKey(row), row);
+    for (const start of starts) this.starts.note(start, performance.now() - start.ageMs);
+    for (const [question, answer] of answers.toReversed()) this.answers.set(question, answer);
+  }
+
+  private saveSoon(): void {
+    if (!this.isStopped) this.timer ??= setTimeout(() => this.save(), OTA_SAVE_AFTER_MS);
+  }
+
+  private save(): void {
+    clearTimeout(this.timer);
+    this.timer = undefined;
+    const write = (): Promise<void> =>
+      this.file.save({
+        devices: this.devices(),
+        starts: this.starts.list(performance.now()),
+        answers: [...this.answers.entries()],
+      });
+    this.saving = this.saving.then(write).catch((error: unknown) => {
+      this.context.log.debug(`the device list is unsaved: ${messageOf(error)}`);
+    });
+  }
+}
+
+function rowKey({ device, name }: Sighting): string {
+  return `${device}\n${name}`;
+}

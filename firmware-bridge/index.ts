@@ -1,0 +1,29 @@
+import type { Context, Stoppable } from '../src/context.ts';
+import { startBoard } from './board/index.ts';
+import { Journal } from './devices/journal.ts';
+import { serveBlocks } from './mqtt/blocks.ts';
+import { Catalogue } from './ota/catalogue.ts';
+import { OtaRoute } from './ota/route.ts';
+import { Shelf } from './ota/shelf.ts';
+import { UpstreamImages } from './ota/upstream.ts';
+import type { FirmwareParts } from './types.ts';
+
+export async function startFirmwareBridge(
+  context: Context,
+  parts: FirmwareParts,
+): Promise<Stoppable> {
+  const journal = await Journal.open(context, parts);
+  const shelf = new Shelf(context.config.ota.memory);
+  const upstream = new UpstreamImages(context, parts, shelf, journal);
+  const catalogue = new Catalogue(context, parts.collections, upstream, shelf);
+  const route = new OtaRoute(context, { catalogue, shelf, journal, traffic: parts.traffic });
+  parts.gateway.mount('ota', (request, response) => route.serve(request, response));
+  serveBlocks(context, { ...parts, catalogue, journal });
+  const board = await startBoard(context, parts);
+  return {
+    async stop() {
+      shelf.close();
+      await Promise.all([board.stop(), journal.stop()]);
+    },
+  };
+}

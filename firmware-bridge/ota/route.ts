@@ -1,0 +1,210 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { bodyOf } from '../../src/base/body.ts';
+import { HttpError } from '../../src/base/errors.ts';
+import type { HeaderMap, Outcome, Resource, Traffic } from '../../src/cache/types.ts';
+import type { Context } from '../../src/context.ts';
+import { deliver } from '../../src/gateway/deliver.ts';
+import { parseRange } from '../../src/gateway/ranges.ts';
+import { forwardedHeaders } from '../../src/gateway/request-headers.ts';
+import { OTA_PATIENCE_MS } from '../../src/limits.ts';
+import { viaEntry } from '../../src/origin/hop-by-hop.ts';
+import type { Journal, Sighting } from '../devices/journal.ts';
+import { type Catalogue, distinguishing, type Entry, type Lookup, OTA_ROOT } from './catalogue.ts';
+import { alreadyRuns, describeVersion, deviceHeader } from './image.ts';
+import { keyOf, withoutQuery } from './marks.ts';
+import type { Shelf } from './shelf.ts';
+import type { Download, Step, Version } from './starts.ts';
+
+const MEDIA_TYPES = {
+  image: 'application/octet-stream',
+  manifest: 'application/json',
+  checksum: 'text/plain',
+};
+
+interface RouteParts {
+  catalogue: Catalogue;
+  shelf: Shelf;
+  journal: Journal;
+  traffic: Traffic;
+}
+
+/** A range that no If-Range ties to a version. */
+interface BareRange {
+  isFromStart: boolean;
+  /** Its last byte, unless it runs to the end of the file. */
+  last: number | undefined;
+}
+
+interface Exchange {
+  request: IncomingMessage;
+  response: ServerResponse;
+  headers: HeaderMap;
+  download: Download;
+  range: BareRange | undefined;
+}
+
+/** `/ota/NAME/PATH`, in the one shape that every microcontroller's client accepts. */
+export class OtaRoute {
+  constructor(
+    private readonly context: Context,
+    private readonly parts: RouteParts,
+  ) {}
+
+  async serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    if (request.method !== 'GET' && request.method !== 'HEAD') {
+      response.setHeader('Allow', 'GET, HEAD');
+      throw new HttpError(405, 'firmware is fetched with GET or HEAD');
+    }
+    const headers = forwardedHeaders(request.headers, viaEntry(this.context.identity.id));
+    const client = keyOf(addressOf(request), distinguishing(headers));
+    const download = { client, file: keyOf(request.url) };
+    const exchange = { request, response, headers, download, range: bareRangeOf(request) };
+    const found = await this.choose(exchange);
+    if ('image' in found) return this.send(exchange, found);
+    const outcome: Outcome = { tier: 'origin', forward: 'request', forwardStatus: found.status };
+    const fields = { ...found.headers, 'cache-control': 'no-store' };
+    return this.deliver(exchange, resourceOf(found.status, fields, found.text, outcome));
+  }
+
+  /** The version that the download began with; else the current one, from its first byte. */
+  private async choose(exchange: Exchange): Promise<Lookup> {
+    const { request, headers, download, range } = exchange;
+    const { catalogue, journal } = this.parts;
+    const begun = (current?: string): Version => {
+      const now = performance.now();
+      if (!range) return 'any';
+      if (range.isFromStart) return journal.starts.announced(download, now);
+      return journal.starts.continued(download, range.last !== undefined, current, now);
+    };
+    const known = begun();
+    const held = typeof known === 'object' && known.isOwn && catalogue.held(known.sha256);
+    if (held) return held;
+
+    const found = await catalogue.find(request.url ?? '', headers);
+    if (!('image' in found) || !range || range.isFromStart) return found;
+    const version = begun(found.image.sha256);
+    if (version === 'any' || (version !== 'unknown' && version.sha256 === found.image.sha256)) {
+      return found;
+    }
+    // A device that reads in ranges would append a whole file to what it has.
+    if (range.last !== undefined) {
+      throw new HttpError(412, 'the file has changed since this download began; start it again');
+    }
+    exchange.range = request.headers.range = undefined;
+    return found;
+  }
+
+  private async send(exchange: Exchange, entry: Entry): Promise<void> {
+    const { request, response } = exchange;
+    const { image, kind, outcome } = entry;
+    const fields = {
+      'content-type': MEDIA_TYPES[kind],
+      // A cache between here and the devices would not know them apart.
+      'cache-control': 'private, no-cache',
+      etag: `"${image.sha256}"`,
+      'x-md5': image.md5,
+    };
+    if (kind === 'image' && alreadyRuns(request.headers, image)) {
+      void this.parts.journal.tell({ sighting: sightingOf(request, entry, 'current') });
+      return this.deliver(exchange, resourceOf(304, fields, image.bytes, outcome));
+    }
+    if (request.socket.destroyed) return;
+    this.untilSent(exchange, this.parts.shelf.hold(image));
+    if (kind === 'image') await this.record(exchange, entry);
+    const before = request.socket.bytesWritten;
+    await this.deliver(exchange, resourceOf(200, fields, image.bytes, outcome));
+    // What had to be read or fetched for this request has been counted there.
+    if (outcome.tier !== 'ram' && outcome.tier !== 'collapsed') return;
+    this.parts.traffic.requests[outcome.tier]++;
+    if (request.method === 'HEAD' || response.statusCode >= 300) return;
+    const sent = Math.min(image.bytes.length, request.socket.bytesWritten - before);
+    this.parts.traffic.bytes[outcome.tier] += sent;
+  }
+
+  /** Waits longer than usual for the device, and calls `release` when it has all or has gone. */
+  private untilSent({ request: { socket }, response }: Exchange, release: () => void): void {
+    const usualMs = this.context.config.clients.timeout;
+    if (usualMs > 0) socket.setTimeout(Math.max(usualMs, OTA_PATIENCE_MS));
+    const end = (): void => {
+      response.off('close', end);
+      socket.off('close', end);
+      socket.setTimeout(usualMs);
+      release();
+    };
+    response.on('close', end);
+    socket.on('close', end);
+  }
+
+  /** The group hears of a download before its first byte, so that it knows if this agent dies. */
+  private async record(
+    { request, response, download, range }: Exchange,
+    entry: Entry,
+  ): Promise<void> {
+    const { journal } = this.parts;
+    const { sha256, bytes } = entry.image;
+    const start = { ...download, sha256 };
+    if (request.method === 'HEAD') return journal.starts.noteHead(start, performance.now());
+    const reachesEnd = (range?.last ?? bytes.length) >= bytes.length - 1;
+    const step = stepOf(range, reachesEnd);
+    journal.starts.note(start, performance.now(), step);
+    response.once('finish', () => {
+      const isComplete = response.statusCode === 200 || (response.statusCode === 206 && reachesEnd);
+      if (isComplete && !request.socket.errored) {
+        void journal.tell({ sighting: sightingOf(request, entry, 'sent') });
+      }
+    });
+    if (step !== 'whole' && step !== 'first-range') return;
+    const isConditional = request.headers['if-none-match'] !== undefined;
+    await journal.tell({
+      start,
+      sighting: isConditional ? undefined : sightingOf(request, entry, 'started'),
+    });
+  }
+
+  private deliver({ request, response }: Exchange, resource: Resource): Promise<void> {
+    return deliver(request, response, resource, this.context.identity.name);
+  }
+}
+
+function bareRangeOf({ method, headers }: IncomingMessage): BareRange | undefined {
+  if (method !== 'GET' || !headers.range || headers['if-range'] !== undefined) return undefined;
+  const [only, second] = parseRange(headers.range) ?? [];
+  if (!only) return undefined;
+  const last = only.first === undefined ? undefined : only.last;
+  return { isFromStart: only.first === 0 && !second, last };
+}
+
+function stepOf(range: BareRange | undefined, reachesEnd: boolean): Step {
+  if (!range || range.isFromStart) return reachesEnd ? 'whole' : 'first-range';
+  return reachesEnd ? 'last-range' : 'range';
+}
+
+function addressOf({ socket }: IncomingMessage): string {
+  return (socket.remoteAddress ?? '').replace(/^::ffff:/, '');
+}
+
+function sightingOf(request: IncomingMessage, entry: Entry, state: Sighting['state']): Sighting {
+  const address = addressOf(request);
+  return {
+    device: deviceHeader(request.headers, 'sta-mac') ?? address,
+    address,
+    // A query may hold a secret.
+    name: withoutQuery(request.url ?? '').slice(OTA_ROOT.length),
+    version: describeVersion(entry),
+    sha256: entry.image.sha256,
+    state,
+  };
+}
+
+function resourceOf(status: number, headers: HeaderMap, bytes: Buffer, outcome: Outcome): Resource {
+  return {
+    status,
+    headers,
+    length: bytes.length,
+    outcome,
+    bytes,
+    seekable: true,
+    open: (start, end) => bodyOf(bytes.subarray(start, end)),
+    close: () => undefined,
+  };
+}

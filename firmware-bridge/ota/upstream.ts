@@ -1,0 +1,259 @@
+import { LRUCache } from 'lru-cache';
+import { collect } from '../../src/base/body.ts';
+import { within } from '../../src/base/deadline.ts';
+import { HttpError } from '../../src/base/errors.ts';
+import { fieldOf } from '../../src/cache/rules/index.ts';
+import type { HeaderMap, Policy } from '../../src/cache/types.ts';
+import type { Context } from '../../src/context.ts';
+import {
+  OTA_ANSWERS,
+  OTA_ERROR_PAGE_BYTES,
+  OTA_STALE_AFTER_MS,
+  OTA_TAIL_BYTES,
+  OTA_UNMARKED_REUSE_MS,
+} from '../../src/limits.ts';
+import type { OriginResponse } from '../../src/origin/types.ts';
+import type { Journal } from '../devices/journal.ts';
+import type { FirmwareParts } from '../types.ts';
+import { Flights } from './flights.ts';
+import {
+  type Answer,
+  type Declined,
+  deviceHeader,
+  type Found,
+  FROM_MEMORY,
+  type Image,
+} from './image.ts';
+import { checkImage, type Head, keyOf, type Mark, markOf, type Question } from './marks.ts';
+import type { Shelf } from './shelf.ts';
+
+/** Devices follow no redirect, and `local` keeps every peer out of it. */
+const POLICY: Policy = { local: true, followRedirects: true, firstHopHeaders: ['location'] };
+const PASSED_HEADERS = ['content-type', 'www-authenticate', 'retry-after'];
+
+const isOutage = (error: unknown): boolean => error instanceof HttpError && error.status >= 500;
+
+/**
+ * Origins choose an image, or "no update", by a device's headers and send no Vary. So the origin is
+ * asked about every device, with a HEAD, and only the bytes of a file that it names are shared.
+ */
+export class UpstreamImages {
+  private readonly questions = new Flights<Answer>();
+  private readonly downloads = new Flights<Found | undefined>();
+  /** The SHA-256 of the file with each mark. */
+  private readonly marked = new LRUCache<string, string>({ max: OTA_ANSWERS });
+  /** Questions that were fetched a moment ago from an origin that marks nothing. */
+  private readonly recent = new LRUCache<string, string>({
+    max: OTA_ANSWERS,
+    ttl: OTA_UNMARKED_REUSE_MS,
+  });
+  private hasAdvised = false;
+
+  constructor(
+    private readonly context: Context,
+    private readonly parts: Pick<FirmwareParts, 'cache' | 'origin' | 'traffic'>,
+    private readonly shelf: Shelf,
+    private readonly journal: Journal,
+  ) {}
+
+  async find(question: Question): Promise<Answer> {
+    const isJoining = this.questions.has(question.key);
+    const answer = await this.questions.join(question.key, () => this.orLastAnswer(question));
+    return isJoining && 'image' in answer ? joined(answer) : answer;
+  }
+
+  private async orLastAnswer(question: Question): Promise<Answer> {
+    const probe = this.send(question, 'HEAD');
+    try {
+      const waitMs = OTA_STALE_AFTER_MS / (this.parts.origin.isDown(question.url) ? 10 : 1);
+      const standIn = (await within(waitMs, probe)) ? undefined : await this.lastAnswer(question);
+      if (standIn) return standIn;
+      const answer = await this.follow(question, await probe);
+      if ('image' in answer) return answer;
+      if (answer.status >= 500) return (await this.lastAnswer(question)) ?? answer;
+      this.journal.setAnswer(question.key, undefined);
+      return answer;
+    } catch (error) {
+      const standIn = isOutage(error) && (await this.lastAnswer(question));
+      if (!standIn) throw error;
+      return standIn;
+    }
+  }
+
+  private async follow(question: Question, head: OriginResponse): Promise<Answer> {
+    if (head.status === 304 || head.status === 204) return declinedBy(head);
+    // Signed links and some update servers refuse a HEAD, and will answer a GET.
+    if (head.status !== 200) return this.fetchAfresh(question);
+    this.shelf.checkLength(head.length ?? 0);
+    const mark = markOf(question, head);
+    const canCompare = head.headers['accept-ranges'] === 'bytes';
+    if (!mark || (mark.isWeak && !canCompare)) this.adviseSharing(question);
+    if (!mark) return this.justFetched(question, head) ?? this.fetchAfresh(question);
+    const last = this.journal.answerTo(question.key);
+    const name = mark.isWeak && !canCompare ? keyOf(mark.name, question.key) : mark.name;
+    const isJoining = this.downloads.has(name);
+    const found = await this.once(name, () => this.throughCache(question, head, mark, name));
+    if (!found || (head.length ?? found.image.bytes.length) !== found.image.bytes.length) {
+      return this.fetchAfresh(question);
+    }
+    const wasOwnFetch = !isJoining && found.outcome.tier === 'origin';
+    const isKnown = wasOwnFetch || (last?.mark === name && last.sha256 === found.image.sha256);
+    if (mark.isWeak && canCompare && !isKnown && !(await this.endsAlike(question, found.image))) {
+      return this.fetchAfresh(question);
+    }
+    this.journal.setAnswer(question.key, { mark: name, sha256: found.image.sha256 });
+    return found;
+  }
+
+  /** The file with this mark: from memory, from a download under way, or else from `load`. */
+  private async once(
+    name: string,
+    load: () => Promise<Found | undefined>,
+  ): Promise<Found | undefined> {
+    const image = this.shelf.get(this.marked.get(name));
+    if (image) return { image, outcome: FROM_MEMORY };
+    const isJoining = this.downloads.has(name);
+    const found = await this.downloads.join(name, load);
+    if (found) this.marked.set(name, found.image.sha256);
+    return found && isJoining ? joined(found) : found;
+  }
+
+  /** Undefined if the origin's GET brought something else than its HEAD had named. */
+  private async throughCache(
+    question: Question,
+    head: Head,
+    mark: Mark,
+    variant: string,
+  ): Promise<Found | undefined> {
+    const { url, headers } = question;
+    // The cache would keep a body that was cut short, if nothing shows the cut.
+    if (head.length === undefined) return this.fetchMarked(question, mark);
+    const policy: Policy = { ...POLICY, kind: 'immutable', variant };
+    const resource = await this.parts.cache.get({ url, headers, policy });
+    const isNamed = resource.status === 200 && markOf(question, resource)?.name === mark.name;
+    if (!isNamed) return void resource.close();
+    try {
+      const check = (image: Image): void => checkImage(url, resource, image);
+      const image = await this.shelf.fill(resource.open(), head.length, check);
+      return { image, outcome: resource.outcome };
+    } catch (error) {
+      // A bad copy on disk must not hide a file that the origin has since put right.
+      if (resource.outcome.tier === 'origin') throw error;
+      return this.fetchMarked(question, mark);
+    }
+  }
+
+  private async fetchMarked(question: Question, mark: Mark): Promise<Found | undefined> {
+    const response = await this.send(question, 'GET');
+    if (response.status === 200 && markOf(question, response)?.name === mark.name) {
+      return this.download(question, response);
+    }
+    return void response.body.close();
+  }
+
+  /** The device's own GET. It is broken off if its head names a file that is here already. */
+  private async fetchAfresh(question: Question): Promise<Answer> {
+    const response = await this.send(question, 'GET');
+    try {
+      if (response.status !== 200) return await declinedBy(response);
+      const mark = markOf(question, response);
+      const download = (): Promise<Found> => this.download(question, response);
+      const shared = mark && !mark.isWeak ? await this.once(mark.name, download) : undefined;
+      const found = shared ?? (await download());
+      const { sha256 } = found.image;
+      this.journal.setAnswer(question.key, { sha256 });
+      this.recent.set(question.key, sha256);
+      return found;
+    } finally {
+      response.body.close();
+    }
+  }
+
+  private async download(question: Question, response: OriginResponse): Promise<Found> {
+    const read = (from: OriginResponse, also?: Image): Promise<Image> =>
+      this.shelf.fill(from.body, from.length, (image) => {
+        checkImage(question.url, from, image);
+        if (also && also.sha256 !== image.sha256) {
+          throw new HttpError(502, 'the origin gives no length, and sent two different files');
+        }
+      });
+    const image = await read(response);
+    // Where the end of the connection is the end of the file, only a second copy shows a cut.
+    if (response.endsAtClose && response.headers['x-md5'] === undefined) {
+      await read(await this.send(question, 'GET'), image);
+    }
+    const { traffic } = this.parts;
+    traffic.requests.origin++;
+    traffic.bytes.origin += image.bytes.length;
+    return { image, outcome: { tier: 'origin', forward: 'uri-miss', forwardStatus: 200 } };
+  }
+
+  private adviseSharing({ headers }: Question): void {
+    if (this.hasAdvised || deviceHeader(headers, 'sta-mac') === undefined) return;
+    this.hasAdvised = true;
+    this.context.log.warn(
+      'a firmware origin does not say which file it sends, so each device costs a download; ' +
+        'if it gives all devices the same, name its upstream in ota.shared',
+    );
+  }
+
+  private justFetched(question: Question, head: Head): Found | undefined {
+    const image = this.shelf.get(this.recent.get(question.key));
+    const isForbidden = /no-store|no-cache/i.test(fieldOf(head.headers, 'cache-control') ?? '');
+    const fits = image && (head.length ?? image.bytes.length) === image.bytes.length;
+    return fits && !isForbidden ? { image, outcome: FROM_MEMORY } : undefined;
+  }
+
+  private async endsAlike(question: Question, { bytes }: Image): Promise<boolean> {
+    const start = Math.max(0, bytes.length - OTA_TAIL_BYTES);
+    const range = `bytes=${start}-${bytes.length - 1}`;
+    const { status, body } = await this.send(question, 'GET', { range });
+    if (status !== 206) body.close();
+    const tail = await collect(body, OTA_TAIL_BYTES).catch(() => undefined);
+    return status === 206 && tail?.equals(bytes.subarray(start)) === true;
+  }
+
+  /** What the origin last told this very device, from memory or this agent's own disk. */
+  private async lastAnswer({ url, headers, key }: Question): Promise<Found | undefined> {
+    const last = this.journal.answerTo(key);
+    const detail = 'stale-if-error';
+    const held = this.shelf.get(last?.sha256);
+    if (held) return { image: held, outcome: { tier: 'ram', detail } };
+    if (!last?.mark) return undefined;
+    try {
+      const resource = await this.parts.cache.get({
+        url,
+        headers: { ...headers, 'cache-control': 'only-if-cached' },
+        policy: { ...POLICY, kind: 'immutable', variant: last.mark },
+      });
+      const image = await this.shelf.fill(resource.open(), resource.length, ({ sha256 }) => {
+        if (sha256 !== last.sha256) throw new Error('the stored file is another');
+      });
+      return { image, outcome: { ...resource.outcome, detail } };
+    } catch (error) {
+      this.context.log.debug(`no earlier answer stands in for ${url}: ${error}`);
+      return undefined;
+    }
+  }
+
+  private send(question: Question, method: string, more: HeaderMap = {}): Promise<OriginResponse> {
+    const headers = { ...question.headers, ...more };
+    return this.parts.origin.fetch({ method, url: question.url, headers, policy: POLICY });
+  }
+}
+
+function joined(found: Found): Found {
+  return found.outcome.tier === 'ram' ? found : { ...found, outcome: { tier: 'collapsed' } };
+}
+
+async function declinedBy({ status, headers, body }: OriginResponse): Promise<Declined> {
+  const text = await collect(body, OTA_ERROR_PAGE_BYTES).catch(() => Buffer.alloc(0));
+  // Arduino's older versions and Tasmota know only a 304 as "no update".
+  if (status === 204 || status === 304) return { status: 304, headers: {}, text };
+  if (status < 400) throw new HttpError(502, `the origin answered ${status} and sent no file`);
+  const passed = PASSED_HEADERS.flatMap((name) => {
+    const value = fieldOf(headers, name);
+    return value === undefined ? [] : [[name, value]];
+  });
+  return { status, headers: Object.fromEntries(passed), text };
+}
