@@ -17,6 +17,7 @@ import {
 } from '../../src/limits.ts';
 import { Starts } from '../ota/starts.ts';
 import type { FirmwareParts } from '../types.ts';
+import { Courier } from './courier.ts';
 
 const text = v.pipe(
   v.string(),
@@ -36,7 +37,6 @@ const sightingSchema = v.object({
 const rowSchema = v.object({ ...sightingSchema.entries, agent: text, time: text });
 const answerSchema = v.object({ mark: v.optional(text), sha256: text });
 const noteSchema = v.object({
-  agent: text,
   start: v.optional(startSchema),
   sighting: v.optional(sightingSchema),
 });
@@ -46,7 +46,11 @@ const savedSchema = v.object({
   answers: listOf(v.tuple([text, answerSchema]), OTA_ANSWERS),
 });
 
-export const NOTE = { name: 'firmware.note', args: noteSchema, value: nothing };
+export const NOTES = {
+  name: 'firmware.notes',
+  args: v.object({ agent: text, notes: v.array(noteSchema) }),
+  value: nothing,
+};
 
 export type Sighting = v.InferOutput<typeof sightingSchema>;
 /** One device and one file: the last that was seen of the two. */
@@ -62,23 +66,28 @@ export class Journal {
   /** What origins told this agent. It is never sent to a peer, nor taken from one. */
   private readonly answers = new LRUCache<string, LastAnswer>({ max: OTA_ANSWERS });
   private readonly file: StateFile<v.InferOutput<typeof savedSchema>>;
+  private readonly courier: Courier<Note>;
   private timer: NodeJS.Timeout | undefined;
   private saving: Promise<void> = Promise.resolve();
   private isStopped = false;
 
   private constructor(
     private readonly context: Context,
-    private readonly parts: JournalParts,
+    { group, peers }: JournalParts,
   ) {
     const path = join(context.config.data_dir, 'firmware', 'devices.cbor');
     this.file = new StateFile(path, savedSchema, context.log);
+    const agent = context.identity.name;
+    this.courier = new Courier(group, async (member, notes) => {
+      (await peers.call(member, NOTES, { agent, notes }, OTA_NOTE_DEADLINE_MS)).body?.close();
+    });
   }
 
   static async open(context: Context, parts: JournalParts): Promise<Journal> {
     const journal = new Journal(context, parts);
     await journal.load();
-    parts.peers.handle(NOTE, (note) => {
-      journal.take(note);
+    parts.peers.handle(NOTES, ({ agent, notes }) => {
+      for (const note of notes) journal.take(agent, note);
       return { value: {} };
     });
     parts.telemetry.addPrivateState('microcontrollers', () => journal.devices());
@@ -102,26 +111,20 @@ export class Journal {
   }
 
   /** Notes something here and at every member. It waits only briefly for them, and never fails. */
-  async tell(news: Omit<Note, 'agent'>): Promise<void> {
-    const { group, peers } = this.parts;
-    const { id, name } = this.context.identity;
-    const note = v.parse(noteSchema, { ...news, agent: name });
-    if (note.sighting) this.list(note.sighting, name);
-    if (note.start) this.saveSoon();
-    const others = group.view().members.filter((m) => m.id !== id && !peers.isSuspect(m.id, m));
-    const calls = others.map(async (member) => {
-      (await peers.call(member, NOTE, note, OTA_NOTE_DEADLINE_MS)).body?.close();
-    });
-    await within(OTA_NOTE_WAIT_MS, Promise.allSettled(calls));
+  async tell(news: Note): Promise<void> {
+    const note = v.parse(noteSchema, news);
+    this.take(this.context.identity.name, note);
+    await within(OTA_NOTE_WAIT_MS, this.courier.post(note));
   }
 
   async stop(): Promise<void> {
     this.isStopped = true;
+    this.courier.stop();
     if (this.timer) this.save();
     await this.saving;
   }
 
-  private take({ agent, start, sighting }: Note): void {
+  private take(agent: string, { start, sighting }: Note): void {
     if (sighting) this.list(sighting, agent);
     if (!start) return;
     this.starts.note(start, performance.now());

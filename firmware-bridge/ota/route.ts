@@ -147,9 +147,10 @@ export class OtaRoute {
     const reachesEnd = (range?.last ?? bytes.length) >= bytes.length - 1;
     const step = stepOf(range, reachesEnd);
     journal.starts.note(start, performance.now(), step);
-    response.once('finish', () => {
+    // Node also says `finish` when the connection breaks.
+    response.prependOnceListener('finish', () => {
       const isComplete = response.statusCode === 200 || (response.statusCode === 206 && reachesEnd);
-      if (isComplete && !request.socket.errored) {
+      if (isComplete && !request.socket.errored && !request.socket.destroyed) {
         void journal.tell({ sighting: sightingOf(request, entry, 'sent') });
       }
     });

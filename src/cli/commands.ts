@@ -1,6 +1,7 @@
 import { withExamples } from './cli.ts';
 import { addCollectionCommands } from './collection-commands.ts';
 import { addDemoCommand } from './demo-command.ts';
+import { addDeviceCommands } from './device-commands.ts';
 import { addDoctorCommand } from './doctor-command.ts';
 import { addGroupCommands } from './group-commands.ts';
 import { addInspectCommands } from './inspect-commands.ts';
@@ -33,6 +34,7 @@ export function addCommands(cli: Cli): void {
   addDoctorCommand(cli);
   addGroupCommands(cli);
   addTelemetryCommands(cli);
+  addDeviceCommands(cli);
 
   program.commandsGroup('Content:');
   addCollectionCommands(cli);

@@ -54,6 +54,9 @@ export const OTA_AFTER_HEAD_MS = 10_000;
 /** How long a download waits for the group to hear which version it starts with. */
 export const OTA_NOTE_WAIT_MS = 500;
 export const OTA_NOTE_DEADLINE_MS = 5000;
+/** Notes for a member that does not answer are kept and tried again; the oldest go first. */
+export const OTA_NOTES_QUEUED = 1024;
+export const OTA_NOTE_RETRY_MS = 1000;
 /** A wave of updates is written down once in this time. */
 export const OTA_SAVE_AFTER_MS = 2000;
 

@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import * as v from 'valibot';
 import { expect, test } from 'vitest';
 import { DailyWrites } from '../../firmware-bridge/board/daily-writes.ts';
-import { NOTE } from '../../firmware-bridge/devices/journal.ts';
+import { NOTES } from '../../firmware-bridge/devices/journal.ts';
 import { decodeRequest, encodeBlock, encodeStatus } from '../../firmware-bridge/mqtt/wire.ts';
 import { describeVersion, imageOf } from '../../firmware-bridge/ota/image.ts';
 import { rewriteManifest } from '../../firmware-bridge/ota/manifest.ts';
@@ -23,7 +23,9 @@ test('version 1 is still read and written', async () => {
   const { id, request } = decodeRequest(sample('request.cbor'));
   expect(request).toMatchObject({ path: 'fw/app.bin', offset: 4, size: 4 });
   expect(encodeBlock(id, request, imageOf(Buffer.from('firmware')))).toEqual(sample('block.cbor'));
-  expect(v.parse(NOTE.args, decodeCbor(sample('note.cbor'))).start.client).toBe('client');
+  expect(v.parse(NOTES.args, decodeCbor(sample('notes.cbor'))).notes[0].start.client).toBe(
+    'client',
+  );
   const agent = await stoppedAfter(startTestAgent());
   await agent.halt();
   cpSync(SAMPLES, join(agent.dataDir, 'firmware'), { recursive: true });

@@ -1,7 +1,8 @@
-import { createServer } from 'node:net';
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { call, publish, writeFiles } from '../collections/support.ts';
-import { startTestAgent, startTestGroup } from '../support/agents.ts';
+import { readAll, startTestAgent, startTestGroup } from '../support/agents.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { testFolder } from '../support/folder.ts';
 import { sampleBytes, sha256, startOrigin, staticFile } from '../support/origin.ts';
@@ -168,6 +169,24 @@ describe('whole and verified', () => {
     const version = `2.0.1 (${md5(ONE).slice(0, 8)})`;
     expect(await call(agent, 'devices')).toMatchObject([{ name: 'lab/app.bin', version }]);
   });
+});
+
+test('a slow device is waited for, and one that leaves frees its image', async () => {
+  const [large, other] = ['large', 'other'].map((seed) => sampleBytes(12 * 2 ** 20, seed));
+  const routes = { '/app.bin': staticFile(large), '/other.bin': staticFile(other) };
+  const settings = { ota: { memory: '16MiB' }, clients: { timeout: '4s' } };
+  const { agent } = await setUp(routes, settings);
+  const [gone, slow] = await Promise.all(
+    [0, 1].map((at) => agent.send(APP, { headers: arduinoHeaders(at) })),
+  );
+  gone.destroy();
+  // The usual patience has run out once an idle connection is closed.
+  await once(connect(agent.port, '127.0.0.1').resume(), 'close');
+  expect(got(await readAll(slow))).toEqual(whole(large));
+  expect(got(await agent.get('/ota/fw/other.bin'))).toEqual(whole(other));
+  const rows = await call(agent, 'devices');
+  const stateOf = (at) => rows.find(({ device }) => device === macOf(at)).state;
+  expect([stateOf(0), stateOf(1)]).toEqual(['started', 'sent']);
 });
 
 describe('a resume never mixes versions', () => {
