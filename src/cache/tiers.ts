@@ -1,6 +1,5 @@
 import { LRUCache } from 'lru-cache';
 import * as v from 'valibot';
-import { collect } from '../base/body.ts';
 import { type Deferred, deferred, within } from '../base/deadline.ts';
 import { CATCH_UP_WAIT_MS, RAM_ITEM_MAX_BYTES } from '../limits.ts';
 import type { Store } from '../store/store.ts';
@@ -55,20 +54,11 @@ export class Tiers {
   async open(id: string): Promise<Part | undefined> {
     const hot = this.fromRam(id);
     if (hot) return { ...hot, ...overBytes(hot.bytes), outcome: { tier: 'ram' } };
-    const part = this.catchingUp ? undefined : await this.fromDisk(id);
-    if (!part || (part.length ?? 0) > RAM_ITEM_MAX_BYTES) return part;
-    try {
-      const bytes = await collect(part.read(0), RAM_ITEM_MAX_BYTES);
-      // It may have been replaced or dropped while it was being read.
-      if (this.store.inventory.has(id) && !this.ram.has(id)) this.remember(id, part, bytes);
-      return { ...part, ...overBytes(bytes) };
-    } catch {
-      return undefined;
-    }
+    return this.catchingUp ? undefined : this.fromDisk(id);
   }
 
-  async fromDisk(id: string): Promise<Part | undefined> {
-    const stored = await this.store.read(id);
+  private async fromDisk(id: string): Promise<Part | undefined> {
+    const stored = await this.store.read(id, RAM_ITEM_MAX_BYTES);
     if (!stored) return undefined;
     const meta = v.safeParse(metaSchema, stored.meta);
     if (!meta.success || this.isBanned(meta.output.head)) {
@@ -76,7 +66,13 @@ export class Tiers {
       if (!meta.success) this.store.damaged(id, new Error('its head is malformed'));
       return undefined;
     }
-    const { length } = stored;
+    const { length, bytes } = stored;
+    if (bytes) {
+      stored.close();
+      // It may have been replaced or dropped while it was being read.
+      if (this.store.inventory.has(id) && !this.ram.has(id)) this.remember(id, meta.output, bytes);
+      return { ...meta.output, ...overBytes(bytes), outcome: { tier: 'disk' } };
+    }
     return {
       ...meta.output,
       length,
@@ -87,7 +83,8 @@ export class Tiers {
   }
 
   remember(id: string, { head, segment }: Meta, bytes: Buffer): void {
-    if (bytes.length > RAM_ITEM_MAX_BYTES || this.isBanned(head)) return;
+    if (bytes.length > Math.min(RAM_ITEM_MAX_BYTES, this.ram.maxSize) || this.isBanned(head))
+      return;
     this.ram.set(id, { head, segment, bytes: unpooled(bytes) });
   }
 

@@ -78,11 +78,13 @@ export const PEER_SILENCE_MS = 2500;
 /** A link whose reader has stopped reading, or that lies unused, is closed. */
 export const PEER_STALL_MS = 120_000;
 export const PEER_IDLE_MS = 60_000;
-export const PEER_IDLE_LINKS = 4;
+export const PEER_IDLE_LINKS = 6;
 export const PEER_MAX_CONNECTIONS = 1024;
 /** Links receive into blocks, and stop reading with this many unread. */
 export const LINK_BLOCK_BYTES = 64 * KiB;
 export const LINK_UNREAD_BLOCKS = 2;
+/** Up to this much is copied, to go out in one write with the frames around it. */
+export const LINK_GATHER_BYTES = 30 * KiB;
 /** Reading this much of an unwanted body is cheaper than a new handshake. */
 export const LINK_DRAIN_BYTES = 128 * KiB;
 /** Failed peers remembered, and the pause between checks on each. */

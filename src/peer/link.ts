@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import { writeChunk } from '../base/body.ts';
 import type { BufferPool } from '../base/buffer-pool.ts';
 import { decodeCbor, encodeCbor } from '../base/cbor.ts';
-import { LINK_UNREAD_BLOCKS, PEER_VALUE_MAX_BYTES } from '../limits.ts';
+import { LINK_GATHER_BYTES, LINK_UNREAD_BLOCKS, PEER_VALUE_MAX_BYTES } from '../limits.ts';
 
 /** A frame is one of these bytes, a 32-bit length and a payload. Numbers are only ever added. */
 export const Frame = { call: 1, reply: 2, data: 3, end: 4, error: 5, waiting: 6 } as const;
@@ -37,11 +37,14 @@ export class Link {
 
   send(type: number, value?: unknown): void {
     const payload = value === undefined ? Buffer.alloc(0) : encodeCbor(value);
-    this.socket.write(Buffer.concat([header(type, payload.length), payload]));
+    this.gather(type, payload);
   }
 
   /** Resolves when the chunk may be reused. */
-  sendData(chunk: Buffer): Promise<void> {
+  async sendData(chunk: Buffer): Promise<void> {
+    if (this.socket.writableLength + chunk.length <= LINK_GATHER_BYTES) {
+      return this.gather(Frame.data, chunk);
+    }
     this.socket.cork();
     this.socket.write(header(Frame.data, chunk.length));
     const written = writeChunk(this.socket, chunk);
@@ -82,6 +85,15 @@ export class Link {
   close(): void {
     this.abort();
     while (this.blocks.length > 0) this.dropFirstBlock();
+  }
+
+  /** Frames of one tick share a write, so a small reply with its body is one packet. */
+  private gather(type: number, payload: Buffer): void {
+    if (this.socket.writableCorked === 0) {
+      this.socket.cork();
+      process.nextTick(() => this.socket.uncork());
+    }
+    this.socket.write(Buffer.concat([header(type, payload.length), payload]));
   }
 
   private fail(error: Error): void {

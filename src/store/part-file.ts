@@ -5,19 +5,44 @@ import {
   type Description,
   decodeTrailer,
   encodeTrailer,
+  FOOTER_BYTES,
   trailerBytes,
+  verifyBlocks,
 } from './part-format.ts';
 
-/** Holds the trailer of almost any part, so one read finds it. */
-const TAIL_BYTES = 4000;
+/** Holds the trailer of almost any part, wherever in its last disk block the file ends. */
+const TAIL_BYTES = 8000;
 
-export async function readDescription(file: FileHandle, id: string): Promise<Description> {
-  const { size } = await file.stat();
+export interface Described {
+  description: Description;
+  /** The whole body, checked, if the read took it in. */
+  body?: Buffer;
+}
+
+/**
+ * `diskBytes` is the index's rounded size, which as a rule saves asking for the real one. With
+ * `whole`, the one read starts at the first byte.
+ */
+export async function describeFile(
+  file: FileHandle,
+  id: string,
+  diskBytes: number,
+  whole: boolean,
+): Promise<Described> {
+  const from = whole ? 0 : Math.max(0, diskBytes - TAIL_BYTES);
+  const room = Buffer.allocUnsafe(diskBytes - from + 1);
+  const { bytesRead } = await file.read(room, 0, room.length, from);
+  const foundEnd = bytesRead >= FOOTER_BYTES && bytesRead < room.length;
+  const size = foundEnd ? from + bytesRead : (await file.stat()).size;
   const readTail = (count: number): Promise<Buffer> =>
     readFully(file, Buffer.allocUnsafe(Math.min(size, count)), Math.max(0, size - count));
-  const tail = await readTail(TAIL_BYTES);
+  const tail = foundEnd ? room.subarray(0, bytesRead) : await readTail(TAIL_BYTES);
   const needed = trailerBytes(tail);
-  return decodeTrailer(needed > tail.length ? await readTail(needed) : tail, id, size);
+  const description = decodeTrailer(needed > tail.length ? await readTail(needed) : tail, id, size);
+  if (!whole || tail.length < size) return { description };
+  const body = tail.subarray(0, description.length);
+  verifyBlocks(body, 0, description.checksums);
+  return { description, body };
 }
 
 /** Returns the file's new size. A power cut midway loses the part, and cannot change its body. */

@@ -11,13 +11,15 @@ import { FileBody, ReadBuffers } from './file-body.ts';
 import { StoreFolder } from './folder.ts';
 import { DiskHealth } from './health.ts';
 import { Inventory } from './inventory.ts';
-import { DraftFile, readDescription, writeTrailer } from './part-file.ts';
-import { type Description, diskBytesOfBody, diskBytesOfFile } from './part-format.ts';
+import { type Described, DraftFile, describeFile, writeTrailer } from './part-file.ts';
+import { diskBytesOfBody, diskBytesOfFile } from './part-format.ts';
 
 /** An open part. Either `read` it once, or `close` it. */
 export interface StoredPart {
   meta: unknown;
   length: number;
+  /** The body, if it was small enough to come with the description. */
+  bytes?: Buffer;
   read(start: number, end: number): Body;
   close(): void;
 }
@@ -92,16 +94,20 @@ export class Store {
     this.inventory.setCapacity(this.capacityBytes);
   }
 
-  /** Undefined if the part is absent. A damaged one is deleted, here or when a read finds out. */
-  async read(id: string): Promise<StoredPart | undefined> {
+  /**
+   * Undefined if the part is absent. A damaged one is deleted, here or when a read finds out. A
+   * body of up to `wholeUpTo` bytes is read at once.
+   */
+  async read(id: string, wholeUpTo = 0): Promise<StoredPart | undefined> {
     if (!(await this.has(id))) return undefined;
-    const opened = await this.inventory.inTurn(id, () => this.openFile(id, 'r'));
+    const opened = await this.inventory.inTurn(id, () => this.openFile(id, 'r', wholeUpTo));
     if (!opened) return undefined;
-    const { file, description } = opened;
+    const { file, description, body } = opened;
     const onDamage = (error: unknown): void => this.damaged(id, error);
     return {
       meta: description.meta,
       length: description.length,
+      bytes: body,
       read: (start, end) => new FileBody(file, description, this.buffers, start, end, onDamage),
       close: () => void file.close().catch(() => undefined),
     };
@@ -178,11 +184,14 @@ export class Store {
   private async openFile(
     id: string,
     flags: 'r' | 'r+',
-  ): Promise<{ file: FileHandle; description: Description } | undefined> {
+    wholeUpTo = 0,
+  ): Promise<({ file: FileHandle } & Described) | undefined> {
+    const diskBytes = this.inventory.placement.sizeOf(id) ?? 0;
+    const whole = wholeUpTo > 0 && diskBytes <= diskBytesOfBody(wholeUpTo);
     let file: FileHandle | undefined;
     try {
       file = await open(this.folder.pathOf(id), flags);
-      return { file, description: await readDescription(file, id) };
+      return { file, ...(await describeFile(file, id, diskBytes, whole)) };
     } catch (error) {
       await file?.close().catch(() => undefined);
       if (!file && flags === 'r+' && codeOf(error) !== 'ENOENT') this.health.failed(error);

@@ -63,11 +63,14 @@ async function build(own) {
 async function applyLoad({ members }, random, rate, isRunning, say) {
   const client = createClient();
   const totals = { requests: 0, bytes: 0, excused: 0, failed: 0, wrong: 0, problems: [] };
+  const latencies = [];
   const inFlight = new Set();
   const request = async (member) => {
     const { outages } = member;
+    const sentAt = performance.now();
     const { bytes = 0, failed, wrong } = await checkedGet(client, member.url, pickRequest(random));
     totals.requests++;
+    if (member.outages === outages) latencies.push(performance.now() - sentAt);
     totals.bytes += bytes;
     if (!failed && !wrong) return;
     if (failed && member.outages !== outages) return void totals.excused++;
@@ -88,7 +91,9 @@ async function applyLoad({ members }, random, rate, isRunning, say) {
   }
   await Promise.all(inFlight);
   client.destroy();
-  return totals;
+  latencies.sort((a, b) => a - b);
+  const at = (share) => Math.round(latencies[Math.floor(share * (latencies.length - 1))]);
+  return { ...totals, latencyMs: { median: at(0.5), p99: at(0.99), worst: at(1) } };
 }
 
 /** Two at a time, each taking the kinds in turn, and never both on one member or of one kind. */
