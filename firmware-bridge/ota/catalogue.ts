@@ -180,5 +180,5 @@ function questionOf(url: string, given: HeaderMap, isShared: boolean): Question 
   const headers: HeaderMap = { ...Object.fromEntries(sent), 'accept-encoding': 'identity' };
   if (given.via) headers.via = given.via;
   headers['user-agent'] ??= 'mashcache';
-  return { url, headers, key: keyOf(url, sent) };
+  return { url, headers, isShared, key: keyOf(url, sent) };
 }

@@ -14,6 +14,8 @@ export interface Found {
   outcome: Outcome;
   /** What its publisher calls this version. */
   version?: string;
+  /** Not to be given even to a request that looks the same. */
+  isPersonal?: boolean;
 }
 
 /** The origin's answer when it is not a file: no update, or a refusal. */

@@ -11,6 +11,8 @@ export interface Question {
   headers: HeaderMap;
   /** Equal for two requests that no origin could tell apart. */
   key: string;
+  /** The owner says that this origin gives every device the same. */
+  isShared: boolean;
 }
 
 export interface Head {
@@ -50,6 +52,11 @@ export function markOf(question: Question, head: Head): Mark | undefined {
   // An ETag holds for one URL only, and the query of a signed one changes with every request.
   const target = location && withoutQuery(String(location));
   return { name: keyOf(question.url, target, file, etag ?? modified), isWeak };
+}
+
+/** Such an origin may make a file for each request, with a serial number or a key in it. */
+export function isPersonal({ isShared }: Question, { headers }: Head): boolean {
+  return !isShared && /no-store|private/i.test(fieldOf(headers, 'cache-control') ?? '');
 }
 
 /** Throws unless the image is what the head promised, and of use to a device. */

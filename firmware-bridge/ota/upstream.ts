@@ -7,7 +7,6 @@ import type { HeaderMap, Policy } from '../../src/cache/types.ts';
 import type { Context } from '../../src/context.ts';
 import {
   OTA_ANSWERS,
-  OTA_ERROR_PAGE_BYTES,
   OTA_STALE_AFTER_MS,
   OTA_TAIL_BYTES,
   OTA_UNMARKED_REUSE_MS,
@@ -15,23 +14,23 @@ import {
 import type { OriginResponse } from '../../src/origin/types.ts';
 import type { Journal } from '../devices/journal.ts';
 import type { FirmwareParts } from '../types.ts';
+import { declinedBy } from './declined.ts';
 import { Flights } from './flights.ts';
+import { type Answer, deviceHeader, type Found, FROM_MEMORY, type Image } from './image.ts';
 import {
-  type Answer,
-  type Declined,
-  deviceHeader,
-  type Found,
-  FROM_MEMORY,
-  type Image,
-} from './image.ts';
-import { checkImage, type Head, keyOf, type Mark, markOf, type Question } from './marks.ts';
+  checkImage,
+  type Head,
+  isPersonal,
+  keyOf,
+  type Mark,
+  markOf,
+  type Question,
+} from './marks.ts';
 import type { Shelf } from './shelf.ts';
 
 /** Devices follow no redirect, and `local` keeps every peer out of it. */
 const POLICY: Policy = { local: true, followRedirects: true, firstHopHeaders: ['location'] };
-const PASSED_HEADERS = ['content-type', 'www-authenticate', 'retry-after'];
-
-const isOutage = (error: unknown): boolean => error instanceof HttpError && error.status >= 500;
+const NOT_IMPLEMENTED = 501;
 
 /**
  * Origins choose an image, or "no update", by a device's headers and send no Vary. So the origin is
@@ -58,26 +57,26 @@ export class UpstreamImages {
 
   async find(question: Question): Promise<Answer> {
     const isJoining = this.questions.has(question.key);
-    const answer = await this.questions.join(question.key, () => this.orLastAnswer(question));
-    return isJoining && 'image' in answer ? joined(answer) : answer;
+    const answer = await this.questions.join(question.key, () => this.ask(question));
+    if (!isJoining || !('image' in answer)) return answer;
+    return answer.isPersonal ? this.ask(question) : joined(answer);
   }
 
-  private async orLastAnswer(question: Question): Promise<Answer> {
+  /** If the origin is away or slow, its last answer stands in, and the next may be better. */
+  private async ask(question: Question): Promise<Answer> {
     const probe = this.send(question, 'HEAD');
-    try {
-      const waitMs = OTA_STALE_AFTER_MS / (this.parts.origin.isDown(question.url) ? 10 : 1);
-      const standIn = (await within(waitMs, probe)) ? undefined : await this.lastAnswer(question);
-      if (standIn) return standIn;
-      const answer = await this.follow(question, await probe);
-      if ('image' in answer) return answer;
-      if (answer.status >= 500) return (await this.lastAnswer(question)) ?? answer;
-      this.journal.setAnswer(question.key, undefined);
-      return answer;
-    } catch (error) {
-      const standIn = isOutage(error) && (await this.lastAnswer(question));
-      if (!standIn) throw error;
-      return standIn;
-    }
+    const answer = probe.then((head) => this.follow(question, head));
+    const forgetIfRefused = (given: Answer): void => {
+      if ('status' in given && given.status < 500) this.journal.setAnswer(question.key, undefined);
+    };
+    answer.then(forgetIfRefused, () => undefined);
+    const isUp = probe.then(
+      ({ status }) => status < 500 || status === NOT_IMPLEMENTED,
+      (error: unknown) => error instanceof HttpError && error.status < 500,
+    );
+    const waitMs = OTA_STALE_AFTER_MS / (this.parts.origin.isDown(question.url) ? 10 : 1);
+    if (await within(waitMs, isUp)) return answer;
+    return (await this.lastAnswer(question)) ?? answer;
   }
 
   private async follow(question: Question, head: OriginResponse): Promise<Answer> {
@@ -86,6 +85,7 @@ export class UpstreamImages {
     if (head.status !== 200) return this.fetchAfresh(question);
     this.shelf.checkLength(head.length ?? 0);
     const mark = markOf(question, head);
+    if (mark?.isWeak !== false && isPersonal(question, head)) return this.fetchAfresh(question);
     const canCompare = head.headers['accept-ranges'] === 'bytes';
     if (!mark || (mark.isWeak && !canCompare)) this.adviseSharing(question);
     if (!mark) return this.justFetched(question, head) ?? this.fetchAfresh(question);
@@ -160,6 +160,7 @@ export class UpstreamImages {
       const download = (): Promise<Found> => this.download(question, response);
       const shared = mark && !mark.isWeak ? await this.once(mark.name, download) : undefined;
       const found = shared ?? (await download());
+      if (isPersonal(question, response)) return { ...found, isPersonal: true };
       const { sha256 } = found.image;
       this.journal.setAnswer(question.key, { sha256 });
       this.recent.set(question.key, sha256);
@@ -199,7 +200,7 @@ export class UpstreamImages {
 
   private justFetched(question: Question, head: Head): Found | undefined {
     const image = this.shelf.get(this.recent.get(question.key));
-    const isForbidden = /no-store|no-cache/i.test(fieldOf(head.headers, 'cache-control') ?? '');
+    const isForbidden = /no-cache/i.test(fieldOf(head.headers, 'cache-control') ?? '');
     const fits = image && (head.length ?? image.bytes.length) === image.bytes.length;
     return fits && !isForbidden ? { image, outcome: FROM_MEMORY } : undefined;
   }
@@ -244,16 +245,4 @@ export class UpstreamImages {
 
 function joined(found: Found): Found {
   return found.outcome.tier === 'ram' ? found : { ...found, outcome: { tier: 'collapsed' } };
-}
-
-async function declinedBy({ status, headers, body }: OriginResponse): Promise<Declined> {
-  const text = await collect(body, OTA_ERROR_PAGE_BYTES).catch(() => Buffer.alloc(0));
-  // Arduino's older versions and Tasmota know only a 304 as "no update".
-  if (status === 204 || status === 304) return { status: 304, headers: {}, text };
-  if (status < 400) throw new HttpError(502, `the origin answered ${status} and sent no file`);
-  const passed = PASSED_HEADERS.flatMap((name) => {
-    const value = fieldOf(headers, name);
-    return value === undefined ? [] : [[name, value]];
-  });
-  return { status, headers: Object.fromEntries(passed), text };
 }

@@ -100,6 +100,32 @@ describe('an answer is for one device', () => {
     expect((await asDevices(agent, 5)).map(got)).toEqual(expected);
   });
 
+  test('a private file made for each request goes to one of two identical requests', async () => {
+    let serial = 0;
+    const made = (request, response) =>
+      plain(sampleBytes(1000, serial++), { 'cache-control': 'private' })(request, response);
+    const { agent } = await setUp({ '/app.bin': made });
+    const responses = [
+      ...(await Promise.all([agent.get(APP), agent.get(APP)])),
+      await agent.get(APP),
+    ];
+    expect(new Set(responses.map(({ headers }) => headers['x-md5'])).size).toBe(3);
+  });
+
+  test('a slow origin is stood in for, and its late answer is not lost', async () => {
+    const routes = { '/app.bin': staticFile(ONE) };
+    const { agent } = await setUp(routes);
+    await agent.get(APP);
+    const held = [];
+    routes['/app.bin'] = (request, response) =>
+      request.method === 'HEAD'
+        ? held.push([request, response])
+        : staticFile(TWO)(request, response);
+    expect(got(await agent.get(APP))).toEqual(whole(ONE));
+    staticFile(TWO)(...held[0]);
+    await until(async () => (await agent.get(APP)).body.equals(TWO));
+  });
+
   test('a device that runs the image gets a 304', async () => {
     const { agent } = await setUp({ '/app.bin': staticFile(ONE) });
     expect((await agent.get(APP, arduinoHeaders(1, ONE))).status).toBe(304);
