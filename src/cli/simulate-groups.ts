@@ -7,7 +7,7 @@ import type { Cli } from './types.ts';
 
 /** A run of this size takes minutes. */
 const MOST_AGENTS = 2000;
-const WHEEL_RUNS = 50;
+const WHEEL_RUNS = 20;
 
 interface Flags extends Omit<CampusPlan, 'duplicates' | 'jitterMs'> {
   runs?: number;

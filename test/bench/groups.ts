@@ -18,7 +18,7 @@ const MISSES = 300;
 async function campus(multicast) {
   const site = await startSite({ subnets: 3, multicast });
   try {
-    return await exerciseCampus(site, Number(process.env.PER_SUBNET ?? 8), multicast === 'blocked');
+    return await exerciseCampus(site, 8, multicast === 'blocked');
   } catch (error) {
     for (const agent of site.agents) console.error(`${agent.name}:\n${agent.log()}`);
     throw error;
