@@ -30,8 +30,8 @@ export const GROUP_REFERRAL_ADDRESSES = 8;
 export const GROUP_TOMBSTONES = 256;
 /** List updates to one child, which with the heartbeat keeps it under 1 KiB/s. */
 export const GROUP_LIST_BYTES_PER_SECOND = 500;
-/** Lets a new child learn its group and about fifty others at once. */
-export const GROUP_LIST_BURST_BYTES = 12_000;
+/** Lets a new child learn its group and about a hundred others at once. */
+export const GROUP_LIST_BURST_BYTES = 16_000;
 /** One member's Bloom digest: about 10 bits a part at 200,000 parts. */
 export const GROUP_DIGEST_BYTES = 256 * 1024;
 /** Digests that a parent keeps of its own group, and again of others. Past it, it asks blind. */

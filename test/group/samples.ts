@@ -20,7 +20,8 @@ export const entryOf = (id, changes = {}) => ({
   ...changes,
 });
 
-const page = { since: 4, upTo: 6, last: true, put: [entryOf('b', { distance: 2 })], drop: ['c'] };
+const row = ['b', 'pi', '192.0.2.7', 3143, 3143, 2 ** 34, 'library', 5, 2];
+const page = { since: 4, upTo: 6, last: true, put: [row], drop: ['c'] };
 
 /** One of each kind, as version 1 sent them. */
 export const FRAMES = [

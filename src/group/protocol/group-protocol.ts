@@ -4,10 +4,10 @@ import type { Role } from '../types.ts';
 import { addressOf, asSeenFromHere, likeliestNear } from './addresses.ts';
 import { Child } from './child.ts';
 import { Contacts } from './contacts.ts';
+import { disputed, fingerprintOf } from './fingerprint.ts';
 import { type Incoming, Link, type Outgoing, type Route } from './link.ts';
 import type { Address, Card, Entry, Frame, MessageOf } from './messages.ts';
 import { Newborn } from './newborn.ts';
-import { fingerprintOf } from './other-parents.ts';
 import { Parent } from './parent.ts';
 import type { Home, Lists, RoleState, Self, Settings, Transition } from './role.ts';
 import { STALL_MEMORY_MS, STALL_MS } from './timing.ts';
@@ -142,19 +142,22 @@ export class GroupProtocol {
     }
   }
 
-  /** Names parents, half of them near the asker and half at random, and other askers. */
+  /** Names parents at random; to a newborn also near ones, and other askers. */
   private refer(asker: Route, ask: MessageOf<'ask'>): void {
     const { link, contacts, random } = this.self;
     const { members, otherParents, parentId } = this.position;
     const known = [...members.filter((member) => member.id === parentId), ...otherParents];
-    const isInformed = ask.known === fingerprintOf(known.map((parent) => parent.id));
-    const news = isInformed ? [] : known.filter((parent) => parent.id !== asker.id);
+    const ids = known.map(({ id }) => id);
+    const isInformed = ask.known === fingerprintOf(ids);
+    const wanted = ask.slices ? disputed(ids, ask.slices) : new Set(isInformed ? [] : ids);
+    const news = known.filter(({ id }) => id !== asker.id && wanted.has(id));
     const rest = likeliestNear(asker.host, news.map(addressOf));
-    const parents = rest.splice(0, GROUP_REFERRAL_ADDRESSES / 2);
-    while (rest.length > 0 && parents.length < GROUP_REFERRAL_ADDRESSES) {
+    const isNewborn = ask.known === 0;
+    const parents = rest.splice(0, isNewborn ? GROUP_REFERRAL_ADDRESSES / 2 : 0);
+    const most = (isNewborn ? 1 : 2) * GROUP_REFERRAL_ADDRESSES;
+    while (rest.length > 0 && parents.length < most) {
       parents.push(...rest.splice(Math.floor(random() * rest.length), 1));
     }
-    const isNewborn = ask.known === 0;
     const others = isNewborn ? likeliestNear(asker.host, contacts.all()) : [];
     link.send(asker, {
       type: 'referral',

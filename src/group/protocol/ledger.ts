@@ -1,17 +1,25 @@
 import type { Random } from '../../base/random.ts';
 import { GROUP_PAGE_BYTES, GROUP_TOMBSTONES } from '../../limits.ts';
-import type { Entry, Page } from './messages.ts';
+import type { Entry, Page, Row } from './messages.ts';
 
-const ENTRY_FIELD_BYTES = 100;
+const ROW_FIELD_BYTES = 30;
 const DROP_BYTES = 34;
 
-function entryBytes(entry: Entry): number {
-  return ENTRY_FIELD_BYTES + Buffer.byteLength(entry.id + entry.name + entry.domain + entry.host);
+function toRow({ id, name, host, port, udp, diskBytes, domain, merit, distance }: Entry): Row {
+  return [id, name, host, port, udp, diskBytes, domain, merit, distance ?? 0];
+}
+
+function fromRow([id, name, host, port, udp, diskBytes, domain, merit, distance]: Row): Entry {
+  return { id, name, host, port, udp, diskBytes, domain, merit, distance: distance || undefined };
+}
+
+function rowBytes([id, name, host, , , , domain]: Row): number {
+  return ROW_FIELD_BYTES + Buffer.byteLength(id + name + host + domain);
 }
 
 /** An upper bound on the page's encoded entries. */
 export function pageBytes(page: Page): number {
-  return page.put.reduce((sum, entry) => sum + entryBytes(entry), page.drop.length * DROP_BYTES);
+  return page.put.reduce((sum, row) => sum + rowBytes(row), page.drop.length * DROP_BYTES);
 }
 
 function isSame(a: Entry, b: Entry): boolean {
@@ -56,9 +64,10 @@ export class Ledger {
     for (const [id, { version, entry }] of this.rows) {
       if (version <= since) continue;
       if (entry || since > 0) {
-        bytes += entry ? entryBytes(entry) : DROP_BYTES;
+        const row = entry && toRow(entry);
+        bytes += row ? rowBytes(row) : DROP_BYTES;
         if (bytes > GROUP_PAGE_BYTES) return { ...page, last: false };
-        if (entry) page.put.push(entry);
+        if (row) page.put.push(row);
         else page.drop.push(id);
       }
       page.upTo = version;
@@ -99,7 +108,7 @@ export class Replica {
       this.isWhole = false;
     } else if (page.since > this.version || page.upTo <= this.version) return;
     for (const id of page.drop) this.rows.delete(id);
-    for (const entry of page.put) {
+    for (const entry of page.put.map(fromRow)) {
       if (this.rows.size < this.maxEntries || this.rows.has(entry.id)) {
         this.rows.set(entry.id, entry);
       }

@@ -12,15 +12,15 @@ const address = v.object({ host, port });
 /** What an agent says of itself. `merit` is its fitness to be a parent; 0 means never. */
 const card = v.object({ name: label, port, diskBytes: count, domain: label, merit: count });
 
-/** A member, or another group's parent. `port` is its peer port and `udp` its datagram port. */
-const entry = v.object({ ...card.entries, id, host, udp: port, distance: v.optional(hops) });
+/** An `Entry` without its keys, which would double a list's size. A distance of 0 is none. */
+const row = v.tuple([id, label, host, port, port, count, label, count, count]);
 
 /** The changes to a list after version `since`, or from nothing if that is 0. */
 const page = v.object({
   since: count,
   upTo: count,
   last: v.boolean(),
-  put: v.array(entry),
+  put: v.array(row),
   drop: v.array(id),
 });
 
@@ -89,7 +89,7 @@ const message = v.variant('type', [
   v.object({ type: v.literal('stray'), merit: count }),
   // Asks a parent for a referral to its distant children.
   v.object({ type: v.literal('strays') }),
-  v.object({ type: v.literal('ask'), known: count }),
+  v.object({ type: v.literal('ask'), known: count, slices: v.optional(v.array(count)) }),
   v.object({ type: v.literal('referral'), parents: v.array(address), others: v.array(address) }),
 ]);
 
@@ -107,7 +107,9 @@ export const frameSchema = v.object({
 
 export type Address = v.InferOutput<typeof address>;
 export type Card = v.InferOutput<typeof card>;
-export type Entry = v.InferOutput<typeof entry>;
+export type Row = v.InferOutput<typeof row>;
+/** A member, or another group's parent. `port` is its peer port and `udp` its datagram port. */
+export type Entry = Card & { id: string; host: string; udp: number; distance?: number };
 export type Page = v.InferOutput<typeof page>;
 export type GroupStatus = v.InferOutput<typeof groupStatus>;
 export type Frame = v.InferOutput<typeof frameSchema>;

@@ -1,6 +1,6 @@
-import { mix32 } from '../../base/random.ts';
 import { GROUP_FRESH_MS, GROUP_MAX_PARENTS } from '../../limits.ts';
 import { keyOf } from './addresses.ts';
+import { disputed, fingerprintOf, slicesOf } from './fingerprint.ts';
 import { Ledger } from './ledger.ts';
 import type { Incoming, Route } from './link.ts';
 import type { Address, Card, GroupStatus, MessageOf } from './messages.ts';
@@ -16,6 +16,8 @@ const GREETING_RETRY_MS = 700;
 const GREETING_TRIES = 8;
 /** Greetings that fall due within this time go out together, which saves wake-ups. */
 const BATCH_MS = 250;
+/** A larger difference means that the other is still learning. */
+const MOST_DOUBTED = 24;
 const MEASUREMENTS = 2;
 const EAGER_ANNOUNCEMENTS = 4;
 
@@ -30,21 +32,11 @@ export interface OtherParent {
   claimed: number;
   measurementsLeft: number;
   metAt: number;
+  heardAt: number;
   greetAt: number;
   unanswered: number;
   /** Another parent has said that it is gone. */
   isReported: boolean;
-}
-
-/** The same for any two agents that know the same parents. Never 0, which asks for them all. */
-export function fingerprintOf(ids: Iterable<string>): number {
-  let sum = 0;
-  for (const id of ids) {
-    let hash = 0;
-    for (let index = 0; index < id.length; index++) hash = mix32(hash + id.charCodeAt(index));
-    sum ^= hash;
-  }
-  return (sum | 1) >>> 0;
 }
 
 /** How a parent finds the other parents, measures how far they are, and notices them go. */
@@ -109,6 +101,7 @@ export class OtherParents {
       missing.isReported = true;
       if (missing.unanswered === 0) this.wakeAt = missing.greetAt = now;
     }
+    if (message.type === 'ask' && message.slices) this.doubt(message.slices, now);
     if (message.type === 'probe') {
       other.measured = Math.min(other.measured, message.radius);
       this.publish(other);
@@ -155,7 +148,15 @@ export class OtherParents {
     const isNew = !other || other.route.host !== from.host;
     if (!other && this.all.size >= GROUP_MAX_PARENTS) return;
     const { card, status, stock } = hello;
-    const heard = { route: from, card, status, stock, unanswered: 0, isReported: false };
+    const heard = {
+      route: from,
+      card,
+      status,
+      stock,
+      heardAt: now,
+      unanswered: 0,
+      isReported: false,
+    };
     if (!other || isNew) {
       const unmeasured = { distance: unknown, measured: unknown, claimed: unknown };
       other = { ...heard, ...unmeasured, measurementsLeft: MEASUREMENTS, metAt: now, greetAt: 0 };
@@ -173,7 +174,20 @@ export class OtherParents {
     if (other.measurementsLeft > 0) this.measure(other);
     if (hello.known !== this.known() && now >= this.gossipAt) {
       this.gossipAt = now + BATCH_MS * 2;
-      this.ask(from);
+      const slices = slicesOf(this.ids());
+      link.send(from, { type: 'ask', known: this.known(), slices });
+    }
+  }
+
+  /** A parent that another does not know may be dead. */
+  private doubt(slices: number[], now: number): void {
+    const doubted = disputed(this.ids(), slices);
+    if (doubted.size > MOST_DOUBTED) return;
+    for (const id of doubted) {
+      const other = this.all.get(id);
+      if (other?.unanswered === 0 && now - other.heardAt > SHORTEST_GREETING_MS) {
+        this.wakeAt = other.greetAt = now;
+      }
     }
   }
 
@@ -210,8 +224,12 @@ export class OtherParents {
     this.self.link.send({ host, port }, { type: 'ask', known: this.known() });
   }
 
+  private ids(): string[] {
+    return [this.self.id, ...this.all.keys()];
+  }
+
   private known(): number {
-    this.fingerprint ??= fingerprintOf([this.self.id, ...this.all.keys()]);
+    this.fingerprint ??= fingerprintOf(this.ids());
     return this.fingerprint;
   }
 

@@ -10,6 +10,8 @@ import { QUERY_MS, RETRY_MS } from './timing.ts';
 
 /** Changes within this time travel together. */
 const NEWS_DELAY_MS = 40;
+/** A long list of parents changes often, and is sent in larger batches. */
+const NEWS_MS_PER_PARENT = 20;
 /** Sizes mislead while agents are on their way: none is judged so soon after it changed. */
 const MOVING_MS = 1500;
 /** For a new parent's first children to join, and its distances to be measured. */
@@ -141,9 +143,11 @@ export class Parent implements RoleState {
       this.others.greetSoon(now, 1);
       this.quietUntil = now + MOVING_MS;
     }
+    const slackMs =
+      members === this.versions.members ? this.others.all.size * NEWS_MS_PER_PARENT : 0;
     this.versions = { members, parents };
     this.current = undefined;
-    this.newsAt = Math.min(this.newsAt, now + NEWS_DELAY_MS);
+    this.newsAt = Math.min(this.newsAt, now + NEWS_DELAY_MS + slackMs);
     this.judgeAt = Math.min(this.judgeAt, now + SETTLE_MS);
   }
 

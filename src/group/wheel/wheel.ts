@@ -10,9 +10,9 @@ import {
 import type { Contact, PeerMethod, PeerReply, Peers } from '../../peer/types.ts';
 import { nearestFirst } from '../membership.ts';
 import { asSeenFromHere } from '../protocol/addresses.ts';
+import { fingerprintOf } from '../protocol/fingerprint.ts';
 import type { Position } from '../protocol/group-protocol.ts';
 import type { Entry } from '../protocol/messages.ts';
-import { fingerprintOf } from '../protocol/other-parents.ts';
 import type { Neighbours } from '../types.ts';
 import { partKeyOf } from './bloom.ts';
 import { DIGEST, DIGESTS, HAS, HOLDERS, LOCATE } from './methods.ts';
