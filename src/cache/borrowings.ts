@@ -21,11 +21,11 @@ export class Borrowings {
     return this.table.has(id);
   }
 
-  /** `find` is told whether this agent will be able to pass the segment on. */
+  /** `find` is told whether there is room, without which this agent cannot pass the segment on. */
   async borrow(
     id: string,
     length: number,
-    find: (passesOn: boolean) => Promise<Answer>,
+    find: (hasRoom: boolean) => Promise<Answer>,
   ): Promise<Answer> {
     const spool = this.table.has(id) ? undefined : this.memory.spool(length);
     if (!spool) return find(false);

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import type { Body } from '../base/body.ts';
 import type { Context, Stoppable } from '../context.ts';
 import type { Group, Neighbours } from '../group/types.ts';
 import { REPLICAS_NOTED } from '../limits.ts';
@@ -14,6 +15,7 @@ import { Remote } from './remote.ts';
 import { RelayMemory } from './spool.ts';
 import { Tiers } from './tiers.ts';
 import type { Traffic } from './types.ts';
+import { Windows } from './windows.ts';
 
 /** What the pieces of the cache share. */
 export interface Core {
@@ -27,6 +29,8 @@ export interface Core {
   peers: Peers;
   origin: Origin;
   traffic: Traffic;
+  /** Bodies that clients are reading. */
+  readers: Set<Body>;
   /** Copies that replication made, and that no reader has asked for as a winner's since. */
   replicas: LRUCache<string, true>;
 }
@@ -55,10 +59,11 @@ export function createCore(
     tiers,
     fills,
     downloads,
-    remote: new Remote(context, peers, clock),
+    remote: new Remote(context, peers, clock, new Windows(store.buffers)),
     peers,
     origin,
     traffic: { requests: { ...zeros }, bytes: { ...zeros }, peerRequests: 0, peerBytes: 0 },
+    readers: new Set(),
     replicas: new LRUCache({ max: REPLICAS_NOTED }),
     async stop() {
       fills.stop();

@@ -1,7 +1,7 @@
 import { createHash, type Hash } from 'node:crypto';
 import type { Body } from '../base/body.ts';
 import { HttpError } from '../base/errors.ts';
-import { ORIGIN_RESUMES, PART_ATTEMPTS, SEGMENT_BYTES } from '../limits.ts';
+import { ORIGIN_RESUMES, PART_ATTEMPTS, READ_AHEAD_RESPONSES, SEGMENT_BYTES } from '../limits.ts';
 import type { Item } from './item.ts';
 import type { Part } from './part.ts';
 import { resumeAtOrigin } from './resume.ts';
@@ -36,7 +36,8 @@ export class ItemReader implements Body {
     private end: number,
   ) {
     this.position = this.stretchStart = start;
-    const { head, entry } = item;
+    const { head, entry, core } = item;
+    core.readers.add(this);
     if (!head.validator && !head.digest && !entry.bytes) this.sent = createHash('sha256');
   }
 
@@ -57,6 +58,7 @@ export class ItemReader implements Body {
 
   close(): void {
     this.closed = true;
+    this.item.core.readers.delete(this);
     this.stretch?.body.close();
     this.item.close();
   }
@@ -87,7 +89,8 @@ export class ItemReader implements Body {
     const stop = part.passing ? end : Math.min(end, base + SEGMENT_BYTES);
     const body = part.read(position - base, stop - base);
     const isSized = item.head.length !== undefined;
-    if (isSized && stop < end && !this.closed) void item.prefetch(stop);
+    const readsAhead = isSized && item.core.readers.size <= READ_AHEAD_RESPONSES;
+    if (readsAhead && stop < end && !this.closed) void item.prefetch(stop);
     return { body, part, tier: part.outcome.tier, end: isSized ? stop : undefined };
   }
 

@@ -25,7 +25,7 @@ export interface Part extends Meta {
   close(): void;
 }
 
-type Access = Pick<Part, 'read' | 'close'>;
+export type Access = Pick<Part, 'read' | 'close'>;
 
 export function overBytes(bytes: Buffer): Access & Pick<Part, 'bytes' | 'length'> {
   return {

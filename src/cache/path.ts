@@ -11,6 +11,7 @@ import { partLength } from './head.ts';
 import { asJoined, overBytes, type Part } from './part.ts';
 import type { RemoteAnswer } from './remote.ts';
 import { serveAsWinner, verdictOn } from './winner.ts';
+import type { Manner } from './wire.ts';
 
 /** Agents that have failed this response, and are not to be asked again for it. */
 export type Avoided = Set<string>;
@@ -30,12 +31,13 @@ export class Path {
     if (ask.private || ask.pinned) return this.serveHere(ask);
     const own = (await this.fromOwnTiers(ask)) ?? (await this.fromTransfer(ask, avoided));
     if (own) return own;
+    const manner = this.core.remote.mannerFor(ask);
     const length = ask.segment && partLength({ ...ask.segment, segment: ask.segment.index });
     if ((length ?? 0) <= RAM_ITEM_MAX_BYTES || ask.start > 0 || avoided.size > 0) {
-      return this.fromGroup(ask, avoided, false);
+      return this.fromGroup(ask, avoided, manner);
     }
-    return this.borrowings.borrow(ask.id, length ?? 0, (passesOn) =>
-      this.fromGroup(ask, avoided, passesOn),
+    return this.borrowings.borrow(ask.id, length ?? 0, (hasRoom) =>
+      this.fromGroup(ask, avoided, hasRoom ? 'pass-on' : manner),
     );
   }
 
@@ -61,14 +63,14 @@ export class Path {
     return part ? { kind: 'part', part: asJoined(part) } : undefined;
   }
 
-  private async fromGroup(ask: Ask, avoided: Avoided, passesOn: boolean): Promise<Answer> {
+  private async fromGroup(ask: Ask, avoided: Avoided, manner: Manner): Promise<Answer> {
     const { group, remote, replication, context } = this.core;
     const { members, self } = group.view();
     const ranked = rankWinners(ask.id, members);
     const isOpen = (peer: Contact): boolean => !avoided.has(peer.id) && remote.isAskable(peer);
 
     for (const holder of replication?.copiesToTry(ask.id, ranked) ?? []) {
-      const copy = isOpen(holder) ? await this.fromCopy(holder, ask, passesOn) : undefined;
+      const copy = isOpen(holder) ? await this.fromCopy(holder, ask, manner) : undefined;
       if (copy) return copy;
     }
     const winners = (): Member[] =>
@@ -76,22 +78,18 @@ export class Path {
         .filter((member) => member.id === self.id || (member.diskBytes > 0 && isOpen(member)))
         .slice(0, context.config.cache.winners);
     for (const winner of winners()) {
-      const answer = await this.fromWinner(winner, ask, avoided, passesOn);
+      const answer = await this.fromWinner(winner, ask, avoided, manner);
       if (answer.kind !== 'declined') return answer;
     }
     // Everyone's last resort is the same agent, so a crowd still costs one fetch.
     const lastResort = { ...ask, lastResort: true };
-    const relayed = await this.fromWinner(winners()[0] ?? self, lastResort, avoided, passesOn);
+    const relayed = await this.fromWinner(winners()[0] ?? self, lastResort, avoided, manner);
     return relayed.kind === 'declined' ? this.serveHere(lastResort) : relayed;
   }
 
-  private async fromCopy(
-    holder: Contact,
-    ask: Ask,
-    passesOn: boolean,
-  ): Promise<Answer | undefined> {
+  private async fromCopy(holder: Contact, ask: Ask, manner: Manner): Promise<Answer | undefined> {
     const { id, start } = ask;
-    const reply = await this.core.remote.peek(holder, 'read', { id, start, passesOn });
+    const reply = await this.core.remote.peek(holder, 'read', { id, start, manner });
     const answer = await this.settle(holder, ask, reply).catch(() => undefined);
     if (answer?.kind !== 'part') return undefined;
     if (verdictOn(this.core, ask, answer.part) === 'fresh') return answer;
@@ -103,13 +101,13 @@ export class Path {
     winner: Contact,
     ask: Ask,
     avoided: Avoided,
-    passesOn: boolean,
+    manner: Manner,
   ): Promise<Answer> {
     const { remote, context } = this.core;
     if (winner.id === context.identity.id) return this.serveHere(ask);
     try {
-      const answer = await this.settle(winner, ask, await remote.request(winner, ask, passesOn));
-      return answer ?? (await this.fromWinner(winner, ask, avoided, false));
+      const answer = await this.settle(winner, ask, await remote.request(winner, ask, manner));
+      return answer ?? (await this.fromWinner(winner, ask, avoided, 'stream'));
     } catch (error) {
       if (!(error instanceof HttpError)) {
         context.log.debug(`${winner.host} failed a request: ${String(error)}`);

@@ -1,4 +1,6 @@
 // The answering side of the cache's calls between agents.
+import type { Body } from '../base/body.ts';
+import { RAM_ITEM_MAX_BYTES } from '../limits.ts';
 import type { Contact, PeerReply } from '../peer/types.ts';
 import type { Answer } from './ask.ts';
 import type { Borrowings } from './borrowings.ts';
@@ -7,7 +9,7 @@ import { fromSent, toSent } from './head.ts';
 import { observed, type Part } from './part.ts';
 import { arbitrateClaims } from './search.ts';
 import { serveAsWinner } from './winner.ts';
-import { DROP, FEED, HAS, PEEK, REQUEST, type Reply } from './wire.ts';
+import { DROP, FEED, HAS, type Manner, PEEK, REQUEST, type Reply, WINDOW } from './wire.ts';
 
 interface Reading {
   id: string;
@@ -15,7 +17,7 @@ interface Reading {
   reader: Contact;
   /** Whether it is demand, as opposed to a copy being made. */
   isLoad: boolean;
-  passesOn?: boolean;
+  manner: Manner;
 }
 
 const DECLINED: Answer = { kind: 'declined' };
@@ -35,8 +37,8 @@ export class PeerService {
     const { peers, tiers, fills } = core;
     arbitrateClaims(core);
 
-    peers.handle(REQUEST, async ({ segment, passesOn, ...ask }, reader) => {
-      const reading = { id: ask.id, start: ask.start, reader, isLoad: true, passesOn };
+    peers.handle(REQUEST, async ({ segment, manner, ...ask }, reader) => {
+      const reading = { id: ask.id, start: ask.start, reader, isLoad: true, manner };
       if (!this.isSharing()) return this.reply(reading, DECLINED);
       await tiers.whenOffering();
       const wanted = segment && { ...segment, head: fromSent(segment.head, core.clock.now()) };
@@ -44,8 +46,8 @@ export class PeerService {
       return this.reply(reading, answer);
     });
 
-    peers.handle(PEEK, async ({ id, start, purpose, passesOn }, reader) => {
-      const reading = { id, start, reader, isLoad: purpose === 'read', passesOn };
+    peers.handle(PEEK, async ({ id, start, purpose, manner }, reader) => {
+      const reading = { id, start, reader, isLoad: purpose === 'read', manner };
       if (reading.isLoad && core.replication?.overflows(id)) {
         return this.reply(reading, DECLINED);
       }
@@ -60,6 +62,15 @@ export class PeerService {
         reading,
         part && isOffered ? { kind: 'varies', head: part.head } : DECLINED,
       );
+    });
+
+    peers.handle(WINDOW, async ({ id, generation, start, end }) => {
+      const part = await this.peek(id);
+      if (part?.head.generation === generation && !part.head.private) {
+        return { value: null, body: this.metered(part.read(start, end)) };
+      }
+      part?.close();
+      return { value: null };
     });
 
     peers.handle(HAS, async ({ id }) => {
@@ -106,7 +117,7 @@ export class PeerService {
     }
     if (answer.kind !== 'part') return { value: { answer, note } };
     // Readers in step would all draw on this one link. In a line, each link carries one copy.
-    const ahead = reading.passesOn ? this.lines.get(id) : undefined;
+    const ahead = reading.manner === 'pass-on' ? this.lines.get(id) : undefined;
     if (ahead && ahead.id !== reader.id) {
       answer.part.close();
       this.lines.set(id, reader);
@@ -118,21 +129,28 @@ export class PeerService {
 
   private send(reading: Reading, part: Part, note: unknown): PeerReply<Reply> {
     const { traffic, replication, clock } = this.core;
-    const { id, reader, passesOn } = reading;
+    const { id, reader, manner } = reading;
     const { segment, outcome, length, live, awaited, passing, ownHeaders } = part;
     const start = passing ? 0 : Math.min(reading.start, length ?? 0);
     const head = toSent(part.head, clock.now());
     const sent = { head, segment, outcome, length, start, live, awaited, passing, ownHeaders };
     traffic.peerRequests++;
     if (reading.isLoad && !passing) replication?.served(id, (length ?? 0) - start, reader);
-    if (passesOn) this.lines.set(id, reader);
-    const body = observed(
-      part.read(start),
-      (bytes) => {
-        traffic.peerBytes += bytes;
-      },
-      () => passesOn && this.lines.delete(id),
-    );
-    return { value: { answer: { kind: 'part', ...sent }, note }, body };
+    const value: Reply = { answer: { kind: 'part', ...sent }, note };
+    const isKept = !passing && outcome.stored !== false;
+    if (manner === 'windows' && isKept && (length ?? 0) > RAM_ITEM_MAX_BYTES) {
+      part.close();
+      return { value };
+    }
+    if (manner !== 'pass-on') return { value, body: this.metered(part.read(start)) };
+    this.lines.set(id, reader);
+    return { value, body: this.metered(part.read(start), () => this.lines.delete(id)) };
+  }
+
+  private metered(body: Body, onClose?: () => void): Body {
+    const count = (bytes: number): void => {
+      this.core.traffic.peerBytes += bytes;
+    };
+    return observed(body, count, onClose);
   }
 }

@@ -3,6 +3,7 @@ import type { Body } from '../base/body.ts';
 import { within } from '../base/deadline.ts';
 import type { Context } from '../context.ts';
 import {
+  PEER_STREAMS,
   PEER_WAIT_ORIGIN_TIMEOUTS,
   QUESTION_DEADLINE_MS,
   SHUN_MS,
@@ -14,27 +15,40 @@ import type { Contact, PeerReply, Peers } from '../peer/types.ts';
 import type { Answer, Ask } from './ask.ts';
 import type { AgingClock } from './clock.ts';
 import { verified } from './digest.ts';
-import { fromSent, partDigest, toSent } from './head.ts';
-import { overStream, type Part } from './part.ts';
-import { DROP, HAS, PEEK, REQUEST, type Reply, type SentPart } from './wire.ts';
+import { fromSent, type Meta, partDigest, toSent } from './head.ts';
+import { type Access, observed, overStream, type Part } from './part.ts';
+import type { FetchWindow, Windows } from './windows.ts';
+import {
+  DROP,
+  HAS,
+  type Manner,
+  PEEK,
+  REQUEST,
+  type Reply,
+  type SentPart,
+  WINDOW,
+} from './wire.ts';
 
 export interface RemoteAnswer {
   answer: Answer | { kind: 'follow'; reader: Contact };
   note: unknown;
 }
 
-type PeekArgs = { id: string; start: number; passesOn?: boolean };
+type NamedContact = Contact & { name?: string };
+type PeekArgs = { id: string; start: number; manner?: Manner };
 
 /** The asking side of the cache's calls between agents. */
 export class Remote {
   /** Long enough for a peer to hear from a slow origin. A silent peer fails much sooner. */
   readonly patienceMs: number;
+  private streams = 0;
   private readonly shunned = new LRUCache<string, true>({ max: SHUNNED_MAX, ttl: SHUN_MS });
 
   constructor(
     private readonly context: Context,
     private readonly peers: Peers,
     private readonly clock: AgingClock,
+    private readonly windows: Windows,
   ) {
     this.patienceMs = PEER_WAIT_ORIGIN_TIMEOUTS * context.config.origins.timeout;
   }
@@ -45,29 +59,38 @@ export class Remote {
     return !this.peers.isSuspect(peer.id, peer) && !this.shunned.has(peer.id);
   }
 
-  async request(peer: Contact, ask: Ask, passesOn: boolean): Promise<RemoteAnswer> {
+  /** A range or a HEAD may want little of the part, which windows fetch exactly. */
+  mannerFor({ request, segment, start }: Ask): Manner {
+    const isPartial = request.firstByte !== undefined && (!segment || start > 0);
+    return isPartial || this.streams >= PEER_STREAMS ? 'windows' : 'stream';
+  }
+
+  async request(peer: Contact, ask: Ask, manner: Manner): Promise<RemoteAnswer> {
     const { id, request, start, configured, isVariant, lastResort } = ask;
     const segment = ask.segment && {
       index: ask.segment.index,
       head: toSent(ask.segment.head, this.clock.now()),
     };
-    const args = { id, request, segment, start, configured, isVariant, lastResort, passesOn };
-    return this.receive(peer, await this.peers.call(peer, REQUEST, args, this.patienceMs));
+    const args = { id, request, segment, start, configured, isVariant, lastResort, manner };
+    return this.receive(
+      peer,
+      id,
+      manner,
+      await this.peers.call(peer, REQUEST, args, this.patienceMs),
+    );
   }
 
   /** Never rejects: a peer that fails is a peer that does not have the part. */
   async peek(
     peer: Contact,
     purpose: 'copy' | 'read' | 'follow' | 'describe',
-    args: PeekArgs,
+    { id, start, manner = 'stream' }: PeekArgs,
   ): Promise<RemoteAnswer> {
     const isBrief = purpose === 'follow' || purpose === 'describe';
     const deadlineMs = isBrief ? QUESTION_DEADLINE_MS : this.patienceMs;
     try {
-      return this.receive(
-        peer,
-        await this.peers.call(peer, PEEK, { ...args, purpose }, deadlineMs),
-      );
+      const reply = await this.peers.call(peer, PEEK, { id, start, manner, purpose }, deadlineMs);
+      return this.receive(peer, id, manner, reply);
     } catch {
       return { answer: { kind: 'declined' }, note: undefined };
     }
@@ -98,7 +121,7 @@ export class Remote {
   }
 
   /** For a member that sent bytes which fail their digest. */
-  private shun(peer: Contact & { name?: string }): void {
+  private shun(peer: NamedContact): void {
     if (this.shunned.has(peer.id)) return;
     this.shunned.set(peer.id, true);
     const member = peer.name ?? peer.host;
@@ -107,35 +130,60 @@ export class Remote {
     this.context.events.emit({ type: 'bad-bytes', reason, member });
   }
 
-  private receive(peer: Contact, { value, body }: PeerReply<Reply>): RemoteAnswer {
-    const { answer, note } = value;
-    if (answer.kind === 'part' && body) {
-      return { answer: { kind: 'part', part: this.partOf(peer, answer, body) }, note };
+  private receive(
+    peer: NamedContact,
+    id: string,
+    manner: Manner,
+    { value: { answer, note }, body }: PeerReply<Reply>,
+  ): RemoteAnswer {
+    const now = this.clock.now();
+    if (answer.kind !== 'part') {
+      body?.close();
+      if (answer.kind !== 'varies') return { answer, note };
+      return { answer: { kind: 'varies', head: fromSent(answer.head, now) }, note };
     }
-    body?.close();
-    if (answer.kind === 'part') throw new Error('a part came without its body');
-    if (answer.kind !== 'varies') return { answer, note };
-    return { answer: { kind: 'varies', head: fromSent(answer.head, this.clock.now()) }, note };
+    const { kind: _kind, start: _start, head, outcome, ...fields } = answer;
+    const meta = { head: fromSent(head, now), segment: answer.segment };
+    const access = body
+      ? this.streamed(peer, answer, meta, body, manner)
+      : this.windowed(peer, id, answer);
+    const tier = outcome.tier === 'ram' || outcome.tier === 'disk' ? 'group' : outcome.tier;
+    const seen = { ...outcome, tier, holder: outcome.holder ?? peer.name };
+    const part = { ...fields, ...meta, ...access, outcome: seen, from: peer };
+    return { answer: { kind: 'part', part }, note };
   }
 
-  private partOf(peer: Contact & { name?: string }, sent: SentPart, body: Body): Part {
-    const { kind: _, start, head, outcome, ...fields } = sent;
-    const wasHeld = outcome.tier === 'ram' || outcome.tier === 'disk';
-    const meta = { head: fromSent(head, this.clock.now()), segment: sent.segment };
-    const digest = start === 0 ? partDigest(meta) : undefined;
+  private streamed(
+    peer: NamedContact,
+    sent: SentPart,
+    meta: Meta,
+    body: Body,
+    manner: Manner,
+  ): Access {
+    const digest = sent.start === 0 ? partDigest(meta) : undefined;
     const paced = sent.live ? body : refusingTrickle(body);
     // The sender checked these bytes before it passed their end on, so a mismatch is its fault.
-    const checked = digest ? verified(paced, digest, head, () => this.shun(peer)) : paced;
+    const checked = digest ? verified(paced, digest, meta.head, () => this.shun(peer)) : paced;
+    if (manner === 'pass-on') return overStream(checked, sent.start);
+    this.streams++;
+    const released = (): void => void this.streams--;
+    return overStream(
+      observed(checked, () => undefined, released),
+      sent.start,
+    );
+  }
+
+  private windowed(peer: Contact, id: string, { head, length, live = false }: SentPart): Access {
+    if (length === undefined) throw new Error('a part came without its body');
+    const fetch: FetchWindow = async (start, end) => {
+      const args = { id, generation: head.generation, start, end };
+      const { body } = await this.peers.call(peer, WINDOW, args, this.patienceMs);
+      if (!body) throw new Error('the peer no longer has the part');
+      return live ? body : refusingTrickle(body);
+    };
     return {
-      ...fields,
-      ...meta,
-      ...overStream(checked, start),
-      outcome: {
-        ...outcome,
-        tier: wasHeld ? 'group' : outcome.tier,
-        holder: outcome.holder ?? peer.name,
-      },
-      from: peer,
+      read: (start, end = length) => this.windows.read(fetch, start, Math.min(end, length), live),
+      close: () => undefined,
     };
   }
 }

@@ -23,6 +23,13 @@ const requestSchema = v.object({
   }),
 });
 
+/**
+ * How a reader takes a large body: as a `stream`; as one that it will `pass-on`, in which case it
+ * may be told to follow another reader who does; or in `windows`, if the holder keeps the part.
+ */
+const manner = v.fallback(v.picklist(['stream', 'pass-on', 'windows']), 'stream');
+export type Manner = v.InferOutput<typeof manner>;
+
 const outcomeSchema = v.object({
   tier: v.fallback(
     v.picklist(['ram', 'disk', 'group', 'community', 'collapsed', 'origin']),
@@ -85,8 +92,7 @@ export const REQUEST = method(
     configured: v.boolean(),
     isVariant: flag,
     lastResort: flag,
-    /** The asker will pass the segment on, and may be told to follow another who does. */
-    passesOn: flag,
+    manner,
   }),
   replySchema,
 );
@@ -99,9 +105,16 @@ export const PEEK = method(
     start: offset,
     /** `read` is a reader's, and counts as load; `follow` may wait for a transfer to begin. */
     purpose: v.picklist(['copy', 'read', 'follow', 'describe']),
-    passesOn: flag,
+    manner,
   }),
   replySchema,
+);
+
+/** Has a body, of just those bytes, if the peer still holds that generation of the part. */
+export const WINDOW = method(
+  'cache.window',
+  v.object({ id: partId, generation: v.string(), start: offset, end: offset }),
+  v.null(),
 );
 
 export const HAS = method('cache.has', v.object({ id: partId }), v.boolean());

@@ -1,5 +1,6 @@
 import { getPriority, setPriority } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { type ConfigFlags, loadConfig } from '../config/load.ts';
 import { redact } from '../config/redact.ts';
 import type { Config } from '../config/schema.ts';
@@ -49,8 +50,11 @@ function tuneProcess({ nice, memory_max: memoryMax }: Config['service']): void {
   // Left alone, V8 lets garbage grow to several times the live heap. It reads both of these anew
   // at each collection, so they work without a command-line flag.
   setFlagsFromString('--heap-growing-percent=25');
-  if (memoryMax > 0 && memoryMax <= SMALL_MEMORY_BYTES)
-    setFlagsFromString('--semi-space-growth-factor=1');
+  if (memoryMax === 0 || memoryMax > SMALL_MEMORY_BYTES) return;
+  setFlagsFromString('--semi-space-growth-factor=1');
+  // For base/garbage.ts. Only a context made after the flag has the function.
+  setFlagsFromString('--expose-gc');
+  globalThis.gc = runInNewContext('gc');
 }
 
 async function run(flags: ConfigFlags): Promise<void> {

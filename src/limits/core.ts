@@ -9,17 +9,19 @@ export const RECENT_EVENTS = 100;
 export const POOL_IDLE_MS = 10_000;
 /** A busy Pi may wake this late and still make a scheduled run. */
 export const CRON_LATE_MS = 5 * 60_000;
+/** Bytes from origins between two collections of their buffers. */
+export const GARBAGE_BYTES = 1 * MiB;
 
 // The store
 
 /** A body is cut into segments of this size, each placed on its own. Part of the disk format. */
 export const SEGMENT_BYTES = 8 * MiB;
 /** Each block has a checksum, so it is the least a reader holds. Part of the disk format. */
-export const BLOCK_BYTES = 32 * KiB;
+export const BLOCK_BYTES = 16 * KiB;
 /** A head with 64 KiB of headers and a long URL fits several times. */
 export const PART_META_MAX_BYTES = 512 * KiB;
 /** Large reads make few system calls. Past the count, readers make do with one block each. */
-export const DISK_READ_BYTES = 1 * MiB;
+export const DISK_READ_BYTES = 512 * KiB;
 export const DISK_READ_BUFFERS = 8;
 /** Start-up waits this long for the scan of the store; the rest goes on while serving. */
 export const STORE_SCAN_WAIT_MS = 1000;
@@ -52,6 +54,11 @@ export const PEER_WAIT_ORIGIN_TIMEOUTS = 3;
 /** A stored body that comes slower than this is taken from the next place. */
 export const TRICKLE_BYTES = 64 * KiB;
 export const TRICKLE_MS = 3000;
+/** Bodies streamed from peers to clients at once. Further ones are read in windows, so many at a time. */
+export const PEER_STREAMS = 8;
+export const WINDOW_CALLS = 4;
+/** With more responses than this open, they keep the links busy without reading ahead. */
+export const READ_AHEAD_RESPONSES = 64;
 /** Origin fetches that an arbiter remembers: enough to bridge the time between two digests. */
 export const CLAIMS_MAX = 4096;
 /** Places tried for one part of a response before the origin is asked directly. */

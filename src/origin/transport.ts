@@ -8,6 +8,7 @@ import {
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { codeOf, HttpError } from '../base/errors.ts';
+import { garbageCounter } from '../base/garbage.ts';
 import { fieldOf, parseHttpDate } from '../cache/rules/index.ts';
 import type { HeaderMap } from '../cache/types.ts';
 import { ORIGIN_IDLE_MS, ORIGIN_MAX_HEAD_BYTES, ORIGIN_MAX_IDLE_SOCKETS } from '../limits.ts';
@@ -59,6 +60,7 @@ export function isRepeatable({ method, body }: Hop): boolean {
 /** Sends single requests: no redirects, tokens or back-off. */
 export class Transport {
   readonly totals = { requests: 0, bytes: 0 };
+  private readonly countGarbage = garbageCounter();
   private readonly reused: Pool;
   /** What cannot be sent twice must not risk a connection that the origin has already closed. */
   private readonly fresh: Pool;
@@ -141,6 +143,7 @@ export class Transport {
       expected: hasContent && request.method !== 'HEAD',
       onBytes: (count) => {
         this.totals.bytes += count;
+        this.countGarbage(count);
       },
     });
     const length = !hasContent ? 0 : declared === undefined ? undefined : Number(declared);

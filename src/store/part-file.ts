@@ -11,7 +11,7 @@ import {
 } from './part-format.ts';
 
 /** Holds the trailer of almost any part, wherever in its last disk block the file ends. */
-const TAIL_BYTES = 8000;
+const TAIL_BYTES = 10_000;
 
 export interface Described {
   description: Description;

@@ -22,7 +22,7 @@ async function agentOnSample(settings = {}) {
 
 test('a stored cache is served whole', async () => {
   const agent = await agentOnSample();
-  for (const [path, size] of Object.entries({ '/small': 100, '/two-blocks': 33_000 })) {
+  for (const [path, size] of Object.entries({ '/small': 100, '/two-blocks': 17_000 })) {
     const reply = await agent.get(`http://127.0.0.1:18080${path}`, {
       'cache-control': 'only-if-cached',
     });

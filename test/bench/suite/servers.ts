@@ -3,6 +3,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { within } from '../../../src/base/deadline.ts';
 import { startBundle, temporaryFolder } from '../../support/bundle.ts';
 import { accepts, freePort } from '../../support/ports.ts';
 import { until } from '../../support/wait.ts';
@@ -40,7 +41,8 @@ async function startDaemon(prefix, port, configure) {
     url: `http://127.0.0.1:${port}`,
     async stop() {
       child.kill('SIGTERM');
-      await exited;
+      // apt-cacher-ng waits for its idle connections.
+      if (!(await within(3000, exited))) child.kill('SIGKILL');
       rmSync(folder, { recursive: true, force: true });
     },
   };
@@ -90,7 +92,7 @@ export async function startAptCacherNg() {
   const port = await freePort();
   return startDaemon(SERVER_CORE, port, (folder) => ({
     command: ['apt-cacher-ng', '-c', folder],
-    config: `CacheDir: ${folder}/cache\nLogDir: ${folder}\nBindAddress: 127.0.0.1\nPort: ${port}
+    config: `CacheDir: ${folder}/cache\nLogDir: ${folder}\nBindAddress: localhost\nPort: ${port}
 ForeGround: 1\nAllowUserPorts: 0\nVerboseLog: 0\n`,
   }));
 }
