@@ -16,6 +16,8 @@ export interface Ask {
   private: boolean;
   /** Set for a variant other than the URL's first. */
   isVariant?: boolean;
+  /** Not needed yet. */
+  isReadAhead?: boolean;
   /** Everyone has declined, so relay it. */
   lastResort?: boolean;
   /** Keep it here whatever its rank. */

@@ -1,47 +1,91 @@
+import { deferred, within } from '../base/deadline.ts';
+import { BORROW_LINGER_MS, BORROW_WAIT_MS } from '../limits.ts';
 import type { Answer } from './ask.ts';
 import type { Part } from './part.ts';
-import type { RelayMemory } from './spool.ts';
+import type { RelayMemory, Spool } from './spool.ts';
 import { Transfer } from './transfer.ts';
+
+interface Lingering {
+  transfer: Transfer;
+  letGo(): void;
+}
 
 /**
  * Segments on their way from a peer to this agent's clients. They pass through memory, which gives
  * read-ahead, one transfer for many clients, and something to pass on to the next reader.
  */
 export class Borrowings {
-  private readonly table = new Map<string, Promise<Transfer | undefined>>();
+  private readonly arriving = new Map<string, Promise<Transfer | undefined>>();
+  /** Arrived, and kept a moment for a peer that is just behind, unless the memory is needed. */
+  private readonly lingering = new Map<string, Lingering>();
 
   constructor(private readonly memory: RelayMemory) {}
 
-  /** Undefined unless the segment is on its way. */
-  async follow(id: string, isForPeer = false): Promise<Part | undefined> {
-    return (await this.table.get(id))?.open(isForPeer);
+  has(id: string): boolean {
+    return this.arriving.has(id);
   }
 
-  has(id: string): boolean {
-    return this.table.has(id);
+  /** For this agent's own client. Undefined unless the segment is on its way. */
+  async join(id: string): Promise<Part | undefined> {
+    return (await this.arriving.get(id))?.open();
+  }
+
+  async passOn(id: string): Promise<Part | undefined> {
+    return (this.lingering.get(id)?.transfer ?? (await this.arriving.get(id)))?.open(true);
   }
 
   /** `find` is told whether there is room, without which this agent cannot pass the segment on. */
   async borrow(
     id: string,
     length: number,
+    isReadAhead: boolean,
     find: (hasRoom: boolean) => Promise<Answer>,
   ): Promise<Answer> {
-    const spool = this.table.has(id) ? undefined : this.memory.spool(length);
-    if (!spool) return find(false);
-    const answer = find(true);
-    const transfer = answer.then(
-      (found) =>
-        found.kind === 'part' && found.part.from && !found.part.bytes
-          ? new Transfer(found.part, spool, () => undefined)
-          : undefined,
-      () => undefined,
-    );
-    this.table.set(id, transfer);
-    const started = await transfer;
-    if (!started) spool.release();
-    void Promise.resolve(started?.done).then(() => this.table.delete(id));
-    const part = started?.open();
-    return part ? { kind: 'part', part } : answer;
+    if (this.arriving.has(id)) return find(false);
+    const transfer = deferred<Transfer | undefined>();
+    this.arriving.set(id, transfer.promise);
+    let spool: Spool | undefined;
+    let started: Transfer | undefined;
+    try {
+      spool = this.makeRoom(length) ?? (isReadAhead ? await this.waitForRoom(length) : undefined);
+      if (!spool) transfer.resolve(undefined);
+      const answer = await find(spool !== undefined);
+      if (!spool || answer.kind !== 'part' || !answer.part.from) return answer;
+      started = new Transfer(answer.part, spool, () => undefined);
+      return { kind: 'part', part: started.open() as Part };
+    } finally {
+      transfer.resolve(started);
+      if (started) void this.lingerAfter(id, started);
+      else this.arriving.delete(id);
+      if (!started) spool?.release();
+    }
+  }
+
+  private makeRoom(length: number): Spool | undefined {
+    for (const { letGo } of this.lingering.values()) {
+      if (this.memory.hasRoom(length)) break;
+      letGo();
+    }
+    return this.memory.spool(length);
+  }
+
+  /** The reader behind is about to finish with an earlier segment, and read-ahead can wait. */
+  private async waitForRoom(length: number): Promise<Spool | undefined> {
+    await within(BORROW_WAIT_MS, this.memory.nextRelease());
+    return this.makeRoom(length);
+  }
+
+  private async lingerAfter(id: string, transfer: Transfer): Promise<void> {
+    await transfer.done;
+    this.arriving.delete(id);
+    this.lingering.get(id)?.letGo();
+    const hold = transfer.open();
+    const letGo = (): void => {
+      clearTimeout(timer);
+      this.lingering.delete(id);
+      hold?.close();
+    };
+    const timer = setTimeout(letGo, BORROW_LINGER_MS).unref();
+    this.lingering.set(id, { transfer, letGo });
   }
 }

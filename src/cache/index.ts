@@ -7,6 +7,7 @@ import { bypass } from './bypass.ts';
 import type { Connected } from './core.ts';
 import { DigestError, isCheckable, verified } from './digest.ts';
 import { explain } from './explain.ts';
+import { withFirstChunk } from './first-chunk.ts';
 import { ageSecondsOf } from './head.ts';
 import { Item } from './item.ts';
 import { ItemReader } from './item-reader.ts';
@@ -67,13 +68,16 @@ export class CommunityCache implements Cache {
       const item = await this.findItem(request, onPinned);
       if (!item) return bypass(this.core, request);
       try {
-        return this.resourceOf(item, await this.prime(item));
+        const resource = this.resourceOf(item, await this.prime(item));
+        const isWhole = request.firstByte === undefined && !isConditional(request);
+        const ready = isWhole ? await withFirstChunk(resource) : resource;
+        this.core.traffic.requests[ready.outcome.tier]++;
+        return ready;
       } catch (error) {
         item.close();
         // Nothing has been sent yet, so a cached version that cannot be had costs only time.
-        const wasCached = item.entry.outcome.tier !== 'origin' && !item.entry.passing;
-        if (attempt > 1 || !wasCached) throw error;
-        if (item.core.origin.isDown(request.url)) throw error;
+        const wasOwnFetch = item.entry.outcome.tier === 'origin' && !item.entry.from;
+        if (attempt > 1 || wasOwnFetch || this.core.origin.isDown(request.url)) throw error;
         await item.forget(error instanceof DigestError);
       }
     }
@@ -129,7 +133,6 @@ export class CommunityCache implements Cache {
 
   private resourceOf(item: Item, outcome: Outcome): Resource {
     const { head, entry, core } = item;
-    core.traffic.requests[outcome.tier]++;
     if (outcome.detail && outcome.tier === 'origin') this.notKept.set(head.url, outcome.detail);
     const isFirstHand = entry.outcome.tier === 'origin';
     return {

@@ -90,7 +90,7 @@ export class ItemReader implements Body {
     const body = part.read(position - base, stop - base);
     const isSized = item.head.length !== undefined;
     const readsAhead = isSized && item.core.readers.size <= READ_AHEAD_RESPONSES;
-    if (readsAhead && stop < end && !this.closed) void item.prefetch(stop);
+    if (readsAhead && stop < end && !this.closed) void item.prefetch(stop, true);
     return { body, part, tier: part.outcome.tier, end: isSized ? stop : undefined };
   }
 

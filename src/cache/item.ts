@@ -26,9 +26,9 @@ export class Item {
   }
 
   /** Starts to get the part with byte `position`, and holds it for `take`. */
-  prefetch(position: number): Promise<Part> {
+  prefetch(position: number, isReadAhead = false): Promise<Part> {
     const index = Math.floor(position / SEGMENT_BYTES);
-    const part = this.opened.get(index) ?? this.find(index, position % SEGMENT_BYTES);
+    const part = this.opened.get(index) ?? this.find(index, position % SEGMENT_BYTES, isReadAhead);
     part.catch(() => undefined);
     this.opened.set(index, part);
     return part;
@@ -55,13 +55,13 @@ export class Item {
     if (!ask.private) await core.remote.drop(core.group.view().members, ids);
   }
 
-  private async find(index: number, start: number): Promise<Part> {
+  private async find(index: number, start: number, isReadAhead: boolean): Promise<Part> {
     const { head, core } = this;
     const inEntry = index === 0 && !head.split;
     if (inEntry && this.entry.bytes) return this.entry;
     if (this.entry.passing) throw new HttpError(502, 'the response was not kept');
     const segment = { id: core.keys.segment(head, index), segment: { index, head } };
-    const ask = { ...this.ask, start, ...(inEntry ? {} : segment) };
+    const ask = { ...this.ask, start, isReadAhead, ...(inEntry ? {} : segment) };
     this.onPart?.(ask.id);
     const answer = await this.path.find(ask, this.avoided);
     if (answer.kind === 'part' && answer.part.head.generation === head.generation) {

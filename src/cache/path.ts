@@ -33,10 +33,12 @@ export class Path {
     if (own) return own;
     const manner = this.core.remote.mannerFor(ask);
     const length = ask.segment && partLength({ ...ask.segment, segment: ask.segment.index });
-    if ((length ?? 0) <= RAM_ITEM_MAX_BYTES || ask.start > 0 || avoided.size > 0) {
+    const isWholeAndLarge =
+      (length ?? 0) > RAM_ITEM_MAX_BYTES && manner === 'stream' && ask.start === 0;
+    if (!isWholeAndLarge || avoided.size > 0) {
       return this.fromGroup(ask, avoided, manner);
     }
-    return this.borrowings.borrow(ask.id, length ?? 0, (hasRoom) =>
+    return this.borrowings.borrow(ask.id, length ?? 0, ask.isReadAhead === true, (hasRoom) =>
       this.fromGroup(ask, avoided, hasRoom ? 'pass-on' : manner),
     );
   }
@@ -59,7 +61,7 @@ export class Path {
       const answer = await this.serveHere(ask);
       if (answer.kind !== 'declined') return answer;
     }
-    const part = this.borrowings.has(ask.id) && (await this.borrowings.follow(ask.id));
+    const part = this.borrowings.has(ask.id) && (await this.borrowings.join(ask.id));
     return part ? { kind: 'part', part: asJoined(part) } : undefined;
   }
 

@@ -1,6 +1,8 @@
 // The answering side of the cache's calls between agents.
+
+import { LRUCache } from 'lru-cache';
 import type { Body } from '../base/body.ts';
-import { RAM_ITEM_MAX_BYTES } from '../limits.ts';
+import { BORROW_LINGER_MS, LINES_MAX, RAM_ITEM_MAX_BYTES } from '../limits.ts';
 import type { Contact, PeerReply } from '../peer/types.ts';
 import type { Answer } from './ask.ts';
 import type { Borrowings } from './borrowings.ts';
@@ -23,8 +25,8 @@ interface Reading {
 const DECLINED: Answer = { kind: 'declined' };
 
 export class PeerService {
-  /** Segments being sent, each with the last reader in line to pass it on. */
-  private readonly lines = new Map<string, Contact>();
+  /** Segments just sent, each with the last reader in line to pass it on. */
+  private readonly lines = new LRUCache<string, Contact>({ max: LINES_MAX, ttl: BORROW_LINGER_MS });
 
   constructor(
     private readonly core: Connected,
@@ -51,8 +53,7 @@ export class PeerService {
       if (reading.isLoad && core.replication?.overflows(id)) {
         return this.reply(reading, DECLINED);
       }
-      const part =
-        purpose === 'follow' ? await this.borrowings.follow(id, true) : await this.peek(id);
+      const part = purpose === 'follow' ? await this.borrowings.passOn(id) : await this.peek(id);
       const isOffered = this.isSharing() && !part?.head.private;
       if (part && isOffered && purpose !== 'describe') {
         return this.reply(reading, { kind: 'part', part });
@@ -142,15 +143,14 @@ export class PeerService {
       part.close();
       return { value };
     }
-    if (manner !== 'pass-on') return { value, body: this.metered(part.read(start)) };
-    this.lines.set(id, reader);
-    return { value, body: this.metered(part.read(start), () => this.lines.delete(id)) };
+    if (manner === 'pass-on') this.lines.set(id, reader);
+    return { value, body: this.metered(part.read(start)) };
   }
 
-  private metered(body: Body, onClose?: () => void): Body {
+  private metered(body: Body): Body {
     const count = (bytes: number): void => {
       this.core.traffic.peerBytes += bytes;
     };
-    return observed(body, count, onClose);
+    return observed(body, count);
   }
 }

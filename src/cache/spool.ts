@@ -1,4 +1,5 @@
 import { BufferPool } from '../base/buffer-pool.ts';
+import { deferred } from '../base/deadline.ts';
 import { LINK_BLOCK_BYTES } from '../limits.ts';
 import type { Loan } from '../store/file-body.ts';
 
@@ -16,7 +17,17 @@ export interface Spool {
 export class RelayMemory {
   private readonly pool = new BufferPool(LINK_BLOCK_BYTES);
 
+  private released = deferred();
+
   constructor(private freeBytes: number) {}
+
+  hasRoom(bytes: number): boolean {
+    return bytes <= this.freeBytes;
+  }
+
+  nextRelease(): Promise<void> {
+    return this.released.promise;
+  }
 
   /** Undefined if the budget cannot take so many bytes more. */
   spool(maxBytes: number): Spool | undefined {
@@ -48,6 +59,8 @@ export class RelayMemory {
       release: () => {
         for (const block of blocks.splice(0)) pool.give(block);
         this.freeBytes += reserved;
+        this.released.resolve();
+        this.released = deferred();
       },
     };
   }

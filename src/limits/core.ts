@@ -59,6 +59,11 @@ export const PEER_STREAMS = 8;
 export const WINDOW_CALLS = 4;
 /** With more responses than this open, they keep the links busy without reading ahead. */
 export const READ_AHEAD_RESPONSES = 64;
+/** How long a received segment, and its holder's note of who has it, stay for the next reader. */
+export const BORROW_LINGER_MS = 2000;
+export const LINES_MAX = 256;
+/** How long read-ahead waits for relay memory before it does without. */
+export const BORROW_WAIT_MS = 1000;
 /** Origin fetches that an arbiter remembers: enough to bridge the time between two digests. */
 export const CLAIMS_MAX = 4096;
 /** Places tried for one part of a response before the origin is asked directly. */

@@ -1,4 +1,5 @@
-import { type Loan, type ReadBuffers, readFully } from './file-body.ts';
+import { BLOCK_BYTES } from '../limits.ts';
+import type { Loan, ReadBuffers } from './file-body.ts';
 import type { StoreFolder } from './folder.ts';
 import type { DiskHealth } from './health.ts';
 import type { Inventory } from './inventory.ts';
@@ -37,10 +38,11 @@ export class Draft {
   }
 
   async read(start: number, end: number): Promise<Loan> {
-    const { buffer, giveBack } = this.store.buffers.borrow(end - start);
+    const from = start - (start % BLOCK_BYTES);
+    const { buffer, giveBack } = this.store.buffers.borrow(end - from);
     try {
-      const into = buffer.subarray(0, end - start);
-      return { buffer: await readFully(this.draft.file, into, start), giveBack };
+      const blocks = await this.draft.readBlocks(from, buffer);
+      return { buffer: blocks.subarray(start - from, end - from), giveBack };
     } catch (error) {
       giveBack();
       throw error;

@@ -1,4 +1,5 @@
 import { type FileHandle, open, rm } from 'node:fs/promises';
+import { BLOCK_BYTES } from '../limits.ts';
 import { readFully } from './file-body.ts';
 import {
   BlockSums,
@@ -75,10 +76,20 @@ export class DraftFile {
     return this.sums.length;
   }
 
-  append(chunk: Buffer): Promise<void> {
-    const position = this.length;
+  async append(chunk: Buffer): Promise<void> {
+    await writeFully(this.file, chunk, this.length);
     this.sums.add(chunk);
-    return writeFully(this.file, chunk, position);
+  }
+
+  /** Reads and checks whole blocks from `from`, the start of one, as far as they are written. */
+  async readBlocks(from: number, room: Buffer): Promise<Buffer> {
+    const into = room.subarray(0, this.length - from);
+    const checksums = this.sums.toBuffer(
+      from / BLOCK_BYTES,
+      Math.ceil((from + into.length) / BLOCK_BYTES),
+    );
+    verifyBlocks(await readFully(this.file, into, from), 0, checksums);
+    return into;
   }
 
   /** Returns the file's size. */

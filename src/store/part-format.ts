@@ -82,9 +82,11 @@ export class BlockSums {
     }
   }
 
-  toBuffer(): Buffer {
-    const bytes = Buffer.alloc(4 * this.sums.length);
-    for (const [block, sum] of this.sums.entries()) bytes.writeUInt32BE(sum, 4 * block);
+  /** The sums of the blocks from `first` up to `end`. */
+  toBuffer(first = 0, end = Infinity): Buffer {
+    const sums = this.sums.slice(first, end);
+    const bytes = Buffer.allocUnsafe(4 * sums.length);
+    for (const [block, sum] of sums.entries()) bytes.writeUInt32BE(sum, 4 * block);
     return bytes;
   }
 }
