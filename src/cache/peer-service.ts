@@ -74,11 +74,9 @@ export class PeerService {
       return { value: null };
     });
 
-    peers.handle(HAS, async ({ id }) => {
+    peers.handle(HAS, async ({ ids }) => {
       await tiers.whenOffering();
-      const isComing = (fills.table.get(id)?.stage ?? 'searching') !== 'searching';
-      const isHeld = tiers.mayHave(id) && (tiers.ram.has(id) || (await tiers.store.has(id)));
-      return { value: this.isSharing() && (isComing || isHeld) };
+      return { value: await Promise.all(ids.map((id) => this.offers(id))) };
     });
 
     peers.handle(FEED, ({ generation, index }) => ({
@@ -93,6 +91,13 @@ export class PeerService {
       }
       return { value: null };
     });
+  }
+
+  private async offers(id: string): Promise<boolean> {
+    const { tiers, fills } = this.core;
+    if (!this.isSharing()) return false;
+    if ((fills.table.get(id)?.stage ?? 'searching') !== 'searching') return true;
+    return tiers.mayHave(id) && (tiers.ram.has(id) || tiers.store.has(id));
   }
 
   private async dropUnless(id: string, generation: string): Promise<void> {

@@ -17,17 +17,9 @@ import type { AgingClock } from './clock.ts';
 import { verified } from './digest.ts';
 import { fromSent, type Meta, partDigest, toSent } from './head.ts';
 import { type Access, observed, overStream, type Part } from './part.ts';
+import { Questions } from './questions.ts';
 import type { FetchWindow, Windows } from './windows.ts';
-import {
-  DROP,
-  HAS,
-  type Manner,
-  PEEK,
-  REQUEST,
-  type Reply,
-  type SentPart,
-  WINDOW,
-} from './wire.ts';
+import { DROP, type Manner, PEEK, REQUEST, type Reply, type SentPart, WINDOW } from './wire.ts';
 
 export interface RemoteAnswer {
   answer: Answer | { kind: 'follow'; reader: Contact };
@@ -41,6 +33,7 @@ type PeekArgs = { id: string; start: number; manner?: Manner };
 export class Remote {
   /** Long enough for a peer to hear from a slow origin. A silent peer fails much sooner. */
   readonly patienceMs: number;
+  private readonly questions: Questions;
   private streams = 0;
   private readonly shunned = new LRUCache<string, true>({ max: SHUNNED_MAX, ttl: SHUN_MS });
 
@@ -50,6 +43,7 @@ export class Remote {
     private readonly clock: AgingClock,
     private readonly windows: Windows,
   ) {
+    this.questions = new Questions(peers);
     this.patienceMs = PEER_WAIT_ORIGIN_TIMEOUTS * context.config.origins.timeout;
   }
 
@@ -104,12 +98,12 @@ export class Remote {
 
   /** The first of these peers to say that it has the part. */
   findHolder(candidates: readonly Contact[], id: string): Promise<Contact | undefined> {
-    const answers = candidates.map(async (peer) => {
-      const { value } = await this.peers.call(peer, HAS, { id }, QUESTION_DEADLINE_MS);
-      if (!value) throw new Error('not held');
-      return peer;
+    return new Promise((resolve) => {
+      const answers = candidates.map(async (peer) => {
+        if (await this.questions.holds(peer, id)) resolve(peer);
+      });
+      void Promise.all(answers).then(() => resolve(undefined));
     });
-    return Promise.any(answers).catch(() => undefined);
   }
 
   /** Best effort: a member that misses it keeps its copy until that goes stale. */

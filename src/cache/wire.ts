@@ -117,7 +117,7 @@ export const WINDOW = method(
   v.null(),
 );
 
-export const HAS = method('cache.has', v.object({ id: partId }), v.boolean());
+export const HAS = method('cache.has', v.object({ ids: v.array(partId) }), v.array(v.boolean()));
 
 /** Draws a segment from a response that the peer holds open. It has a body if it can. */
 export const FEED = method(

@@ -90,7 +90,7 @@ export const PEER_SILENCE_MS = 2500;
 /** A link whose reader has stopped reading, or that lies unused, is closed. */
 export const PEER_STALL_MS = 120_000;
 export const PEER_IDLE_MS = 60_000;
-export const PEER_IDLE_LINKS = 6;
+export const PEER_IDLE_LINKS = 64;
 export const PEER_MAX_CONNECTIONS = 1024;
 /** Links receive into blocks, and stop reading with this many unread. */
 export const LINK_BLOCK_BYTES = 64 * KiB;

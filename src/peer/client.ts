@@ -10,7 +10,7 @@ import type { Contact, PeerReply } from './types.ts';
 
 interface IdleLink {
   address: string;
-  expiry: NodeJS.Timeout;
+  since: number;
 }
 
 /** Makes calls, over links that it keeps for the next one. */
@@ -20,6 +20,7 @@ export class PeerClient {
   private readonly tls: ConnectionOptions;
   /** Links copy what arrives at once, so all of them can receive into one buffer. */
   private readonly scratch = Buffer.allocUnsafeSlow(LINK_BLOCK_BYTES);
+  private sweep: NodeJS.Timeout | undefined;
   private stopped = false;
 
   constructor(
@@ -63,7 +64,7 @@ export class PeerClient {
 
   stop(): void {
     this.stopped = true;
-    for (const { expiry } of this.idle.values()) clearTimeout(expiry);
+    clearInterval(this.sweep);
     for (const link of this.open) link.abort();
   }
 
@@ -94,30 +95,32 @@ export class PeerClient {
     return link;
   }
 
+  /** The one used last, so that those left over from a burst expire. */
   private takeIdle(address: string): Link | undefined {
-    for (const [link, idle] of this.idle) {
-      if (idle.address !== address) continue;
-      this.idle.delete(link);
-      clearTimeout(idle.expiry);
-      if (link.isOpen) return link;
-      link.close();
-    }
-    return undefined;
+    let newest: Link | undefined;
+    for (const [link, idle] of this.idle)
+      if (idle.address === address && link.isOpen) newest = link;
+    if (newest) this.idle.delete(newest);
+    return newest;
   }
 
   private keepIdle(link: Link, address: string): void {
-    let kept = 0;
-    for (const idle of this.idle.values()) if (idle.address === address) kept++;
-    if (kept >= PEER_IDLE_LINKS || this.stopped) {
-      link.close();
-      return;
-    }
+    if (this.stopped) return void link.close();
     link.rest();
-    const expiry = setTimeout(() => {
+    this.idle.set(link, { address, since: performance.now() });
+    if (this.idle.size > PEER_IDLE_LINKS) this.closeIdle();
+    this.sweep ??= setInterval(() => this.closeIdle(), PEER_IDLE_MS / 2);
+  }
+
+  private closeIdle(): void {
+    const unusedSince = performance.now() - PEER_IDLE_MS;
+    for (const [link, { since }] of this.idle) {
+      if (since > unusedSince && this.idle.size <= PEER_IDLE_LINKS) return;
       this.idle.delete(link);
       link.close();
-    }, PEER_IDLE_MS);
-    this.idle.set(link, { address, expiry });
+    }
+    clearInterval(this.sweep);
+    this.sweep = undefined;
   }
 }
 

@@ -62,7 +62,7 @@ async function behindStandIn(size, tamper, policy = {}) {
   await holder.read(url, policy);
   const { keys } = holder.context.identity;
   const [asker, standIn] = [await startCache(keys), await stoppedAfter(startBarePeer(keys))];
-  standIn.handle(HAS, () => ({ value: false }));
+  standIn.handle(HAS, () => ({ value: [] }));
   standIn.handle(PEEK, () => ({ value: { answer: { kind: 'declined' } } }));
   standIn.handle(REQUEST, async (args) => {
     const { value, body } = await standIn.call(holder.contact, REQUEST, args, 30_000);

@@ -11,12 +11,12 @@ const VERSION_LIFETIME_MS = 5000;
 
 /** `share` of the requests go to `count` files of `sizes` bytes. */
 const KINDS = {
-  small: { share: 0.9, count: 3000, sizes: [0, 24 * KiB] },
+  small: { share: 0.9177, count: 2000, sizes: [0, 24 * KiB] },
   changing: { share: 0.04, count: 50, sizes: [100, 8 * KiB] },
   unsized: { share: 0.02, count: 100, sizes: [0, 100 * KiB] },
-  once: { share: 0.0245, count: 2 ** 30, sizes: [0, 32 * KiB] },
-  medium: { share: 0.015, count: 60, sizes: [300 * KiB, 2 * MiB] },
-  large: { share: 0.0005, count: 4, sizes: [9 * MiB, 20 * MiB] },
+  once: { share: 0.015, count: 2 ** 30, sizes: [0, 32 * KiB] },
+  medium: { share: 0.007, count: 100, sizes: [300 * KiB, 2 * MiB] },
+  large: { share: 0.0003, count: 6, sizes: [9 * MiB, 20 * MiB] },
 };
 
 function contentOf(path, version) {
