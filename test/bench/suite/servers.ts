@@ -35,6 +35,7 @@ async function startDaemon(prefix, port, configure) {
   const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` };
   const child = spawn(program, args, { env, stdio: ['ignore', 'ignore', 'inherit'] });
   const exited = once(child, 'exit');
+  process.once('exit', () => child.kill('SIGKILL'));
   if (prefix === SERVER_CORE)
     await until(() => accepts('127.0.0.1', port), `${command[0]} to listen`);
   return {
@@ -89,10 +90,11 @@ export async function startSquid() {
 }
 
 export async function startAptCacherNg() {
-  const port = await freePort();
+  // It cannot bind the high ports that the system hands out.
+  const port = 20_000 + ((await freePort()) % 10_000);
   return startDaemon(SERVER_CORE, port, (folder) => ({
     command: ['apt-cacher-ng', '-c', folder],
-    config: `CacheDir: ${folder}/cache\nLogDir: ${folder}\nBindAddress: localhost\nPort: ${port}
+    config: `CacheDir: ${folder}/cache\nLogDir: ${folder}\nBindAddress: 127.0.0.1\nPort: ${port}
 ForeGround: 1\nAllowUserPorts: 0\nVerboseLog: 0\n`,
   }));
 }
