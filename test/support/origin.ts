@@ -35,7 +35,7 @@ export function staticFile(bytes, headers = {}) {
 }
 
 /** A loopback origin. `routes` maps a path, without its query, to a handler and may be changed. */
-export async function startOrigin(routes = {}) {
+export async function startOrigin(routes = {}, wantedPort = 0) {
   const requests = [];
   const sockets = new Set();
   const server = createServer((request, response) => {
@@ -46,7 +46,7 @@ export async function startOrigin(routes = {}) {
     else response.writeHead(404).end('not found');
   });
   server.on('connection', (socket) => sockets.add(socket));
-  await once(server.listen(0, '127.0.0.1'), 'listening');
+  await once(server.listen(wantedPort, '127.0.0.1'), 'listening');
   const { port } = server.address();
   return {
     url: `http://127.0.0.1:${port}`,

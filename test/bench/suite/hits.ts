@@ -2,7 +2,14 @@
 import { sampleBytes, startOrigin, staticFile } from '../../support/origin.ts';
 import { median } from '../../support/process-stats.ts';
 import { figure, MiB, reportPeak, run, spread, wrk } from './measure.ts';
-import { packagePath, startAgent, startAptCacherNg, startNginx, startSquid } from './servers.ts';
+import {
+  lowPort,
+  packagePath,
+  startAgent,
+  startAptCacherNg,
+  startNginx,
+  startSquid,
+} from './servers.ts';
 
 const ROUNDS = 5;
 const SECONDS = 4;
@@ -13,7 +20,9 @@ async function compare(own, size, connections, columns) {
     'last-modified': new Date(0).toUTCString(),
     'content-type': 'application/octet-stream',
   };
-  const origin = await own(startOrigin({ [path]: staticFile(sampleBytes(size), headers) }));
+  const origin = await own(
+    startOrigin({ [path]: staticFile(sampleBytes(size), headers) }, await lowPort()),
+  );
   const agent = await own(startAgent(origin.url));
   const proxied = origin.url + path;
   const servers = {

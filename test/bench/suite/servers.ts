@@ -89,9 +89,11 @@ export async function startSquid() {
   }));
 }
 
+/** apt-cacher-ng can use none of the high ports that the system hands out. */
+export const lowPort = async () => 20_000 + ((await freePort()) % 10_000);
+
 export async function startAptCacherNg() {
-  // It cannot bind the high ports that the system hands out.
-  const port = 20_000 + ((await freePort()) % 10_000);
+  const port = await lowPort();
   return startDaemon(SERVER_CORE, port, (folder) => ({
     command: ['apt-cacher-ng', '-c', folder],
     config: `CacheDir: ${folder}/cache\nLogDir: ${folder}\nBindAddress: 127.0.0.1\nPort: ${port}
