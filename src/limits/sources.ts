@@ -42,3 +42,6 @@ export const MDNS_ANSWER_GAP_MS = 1000;
 export const MDNS_DIRECT_TTL_SECONDS = 10;
 /** How often the machine's addresses are compared with those being advertised. */
 export const MDNS_ADDRESS_CHECK_MS = 30_000;
+/** A package's digest is reused for this long, or until an index passes, and for so many URLs. */
+export const SOURCE_SETTLED_MS = 1000;
+export const SOURCE_SETTLED_URLS = 256;

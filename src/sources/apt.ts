@@ -1,6 +1,7 @@
+import { LRUCache } from 'lru-cache';
 import { HttpError } from '../base/errors.ts';
 import type { CacheRequest, Resource } from '../cache/types.ts';
-import { SOURCE_INDEX_WAIT_MS } from '../limits.ts';
+import { SOURCE_INDEX_WAIT_MS, SOURCE_SETTLED_MS, SOURCE_SETTLED_URLS } from '../limits.ts';
 import { digestOf } from './indexes/digest-table.ts';
 import { IndexDigests, withDigest } from './indexes/index-digests.ts';
 import { KnownIndexes } from './indexes/known-indexes.ts';
@@ -13,6 +14,7 @@ import {
   header,
   IMMUTABLE,
   MUTABLE,
+  type Plan,
   type Source,
   type SourceTools,
   VERSIONED,
@@ -38,6 +40,8 @@ export function aptSource(tools: SourceTools): Source {
     // Only a file's plain URL is the one that its index speaks of.
     const isPlain = !url.includes('?');
     if (PACKAGE.test(path)) {
+      const settled = repositories.settled.get(url);
+      if (settled) return settled;
       const policy = isPlain && VERSIONED_PACKAGE.test(path) ? VERSIONED : MUTABLE;
       return {
         policy,
@@ -67,6 +71,11 @@ export function aptSource(tools: SourceTools): Source {
 
 /** Follows the chain of digests from a Release file to its indexes, and on to the packages. */
 class AptRepositories {
+  /** Packages just looked up, whose next requests can go straight to the RAM tier. */
+  readonly settled = new LRUCache<string, Plan>({
+    max: SOURCE_SETTLED_URLS,
+    ttl: SOURCE_SETTLED_MS,
+  });
   private readonly cache: SourceTools['cache'];
   private readonly releases: Listings;
   private readonly packages: IndexDigests;
@@ -91,6 +100,7 @@ class AptRepositories {
       held.close();
       throw new HttpError(404, 'the origin is away, and only its Release file is held');
     });
+    this.settled.clear();
     if (request.url.endsWith('/Release'))
       await dropOldSignature(this.cache, resource, `${request.url}.gpg`);
     return resource;
@@ -110,7 +120,9 @@ class AptRepositories {
 
   async servePackage(request: CacheRequest): Promise<Resource> {
     const digest = await within(SOURCE_INDEX_WAIT_MS, this.digestOfPackage(request));
-    return this.cache.get(withDigest(request, digest));
+    const checked = withDigest(request, digest);
+    if (request.policy === VERSIONED) this.settled.set(request.url, { policy: checked.policy });
+    return this.cache.get(checked);
   }
 
   /** Remembers a list of packages that a client uses, whether whole, by hash or through patches. */
@@ -118,6 +130,7 @@ class AptRepositories {
     const isList = PACKAGE_LISTS.includes(url.slice(folderOf(url).length));
     const list = isList ? url : /^([^?]*\/binary-[\w-]+\/)(by-hash\/|Packages\.)/.exec(url)?.[1];
     if (list && resource.status < 300) await this.known.add(list);
+    this.settled.clear();
     return resource;
   }
 

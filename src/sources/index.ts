@@ -68,7 +68,7 @@ export function createSources(context: Context, parts: { cache: Cache; origin: O
     const request = {
       url: plan.url ?? url,
       // A digest is of the file itself, not of a compressed form of it.
-      headers: { ...without(headers, ['accept-encoding']), ...plan.headers },
+      headers: Object.assign(without(headers, ['accept-encoding']), plan.headers),
       firstByte,
       policy: chosen ? { ...plan.policy, kind: chosen.kind, freshSeconds: 0 } : plan.policy,
     };

@@ -45,7 +45,9 @@ export function header(headers: HeaderMap, name: string): string {
 }
 
 export function without(headers: HeaderMap, names: readonly string[]): HeaderMap {
-  return Object.fromEntries(Object.entries(headers).filter(([name]) => !names.includes(name)));
+  const kept: HeaderMap = {};
+  for (const name in headers) if (!names.includes(name)) kept[name] = headers[name] as string;
+  return kept;
 }
 
 /** Undoes percent-encoding. Text that is not validly encoded stands for itself. */
