@@ -2,7 +2,7 @@
 
 import { LRUCache } from 'lru-cache';
 import type { Body } from '../base/body.ts';
-import { BORROW_LINGER_MS, LINES_MAX, RAM_ITEM_MAX_BYTES } from '../limits.ts';
+import { BORROW_LINGER_MS, LINE_READERS, LINES_MAX, RAM_ITEM_MAX_BYTES } from '../limits.ts';
 import type { Contact, PeerReply } from '../peer/types.ts';
 import type { Answer } from './ask.ts';
 import type { Borrowings } from './borrowings.ts';
@@ -25,8 +25,11 @@ interface Reading {
 const DECLINED: Answer = { kind: 'declined' };
 
 export class PeerService {
-  /** Segments just sent, each with the last reader in line to pass it on. */
-  private readonly lines = new LRUCache<string, Contact>({ max: LINES_MAX, ttl: BORROW_LINGER_MS });
+  /** Segments just sent, each with the readers that pass it on, in order. */
+  private readonly lines = new LRUCache<string, Contact[]>({
+    max: LINES_MAX,
+    ttl: BORROW_LINGER_MS,
+  });
 
   constructor(
     private readonly core: Connected,
@@ -122,15 +125,23 @@ export class PeerService {
       return { value: { answer: { kind: 'varies', head }, note } };
     }
     if (answer.kind !== 'part') return { value: { answer, note } };
-    // Readers in step would all draw on this one link. In a line, each link carries one copy.
-    const ahead = reading.manner === 'pass-on' ? this.lines.get(id) : undefined;
-    if (ahead && ahead.id !== reader.id) {
+    const ahead = reading.manner === 'pass-on' ? this.lineUp(id, reader) : undefined;
+    if (ahead) {
       answer.part.close();
-      this.lines.set(id, reader);
-      if (reading.isLoad) core.replication?.served(id, 0, reader);
       return { value: { answer: { kind: 'follow', reader: ahead }, note } };
     }
     return this.send(reading, answer.part, note);
+  }
+
+  /**
+   * Readers in step would all draw on this one link; in a line, each link carries one copy. Returns
+   * the reader to follow. One that asks twice is lasting demand, for replication to see and meet.
+   */
+  private lineUp(id: string, reader: Contact): Contact | undefined {
+    const line = this.lines.get(id) ?? [];
+    const startsAnew = line.length >= LINE_READERS || line.some((one) => one.id === reader.id);
+    this.lines.set(id, startsAnew ? [reader] : [...line, reader]);
+    return startsAnew ? undefined : line.at(-1);
   }
 
   private send(reading: Reading, part: Part, note: unknown): PeerReply<Reply> {
@@ -148,7 +159,6 @@ export class PeerService {
       part.close();
       return { value };
     }
-    if (manner === 'pass-on') this.lines.set(id, reader);
     return { value, body: this.metered(part.read(start)) };
   }
 

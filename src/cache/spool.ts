@@ -1,6 +1,6 @@
 import { BufferPool } from '../base/buffer-pool.ts';
 import { deferred } from '../base/deadline.ts';
-import { LINK_BLOCK_BYTES } from '../limits.ts';
+import { RELAY_STEP_BYTES } from '../limits.ts';
 import type { Loan } from '../store/file-body.ts';
 
 /** Where a part's bytes gather while readers follow them: a draft on disk, or memory. */
@@ -15,7 +15,7 @@ export interface Spool {
 
 /** The memory for parts that are passed on without being kept. */
 export class RelayMemory {
-  private readonly pool = new BufferPool(LINK_BLOCK_BYTES);
+  private readonly pool = new BufferPool(RELAY_STEP_BYTES);
 
   private released = deferred();
 

@@ -1,6 +1,6 @@
 import { type Body, chunksOf } from '../base/body.ts';
 import { deferred } from '../base/deadline.ts';
-import { RAM_ITEM_MAX_BYTES, SEGMENT_BYTES } from '../limits.ts';
+import { RAM_ITEM_MAX_BYTES, RELAY_FLUSH_MS, RELAY_STEP_BYTES, SEGMENT_BYTES } from '../limits.ts';
 import type { Loan } from '../store/file-body.ts';
 import { type Meta, partDigest } from './head.ts';
 import type { Part } from './part.ts';
@@ -13,7 +13,9 @@ import type { Spool } from './spool.ts';
 export class Transfer {
   /** Never rejects. */
   readonly done: Promise<void>;
+  private arrived = 0;
   private readable = 0;
+  private flush: NodeJS.Timeout | undefined;
   private ending: { error?: unknown } | undefined;
   private progress = deferred();
   private readers = 0;
@@ -104,7 +106,7 @@ export class Transfer {
       copies?.push(Buffer.from(chunk));
       await this.spool.append(chunk);
       // The last bytes wait for the commit: whoever has the whole part can count on it being kept.
-      if (length !== expected) this.advance(length);
+      if (length !== expected) this.offer(length);
     }
     if (length < (expected ?? 0)) throw new Error('the part is shorter than announced');
     if (!this.discarded) {
@@ -116,7 +118,19 @@ export class Transfer {
     this.advance(length);
   }
 
+  /** Readers are woken a step at a time, or each hop of a line would cut the chunks smaller. */
+  private offer(length: number): void {
+    this.arrived = length;
+    const steps = length - (length % RELAY_STEP_BYTES);
+    if (this.readable === 0 || steps > this.readable) this.advance(steps || length);
+    if (length > this.readable) {
+      this.flush ??= setTimeout(() => this.advance(this.arrived), RELAY_FLUSH_MS);
+    }
+  }
+
   private advance(readable: number): void {
+    clearTimeout(this.flush);
+    this.flush = undefined;
     this.readable = readable;
     this.progress.resolve();
     this.progress = deferred();
@@ -124,6 +138,7 @@ export class Transfer {
 
   private end(ending: { error?: unknown }): void {
     this.ending = ending;
+    clearTimeout(this.flush);
     this.spool.abandon?.();
     this.progress.resolve();
     // Those who waited for the head get this turn of the event loop to start reading.

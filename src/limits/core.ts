@@ -62,6 +62,10 @@ export const READ_AHEAD_RESPONSES = 64;
 /** How long a received segment, and its holder's note of who has it, stay for the next reader. */
 export const BORROW_LINGER_MS = 2000;
 export const LINES_MAX = 256;
+export const LINE_READERS = 32;
+/** A part on its way in is passed on in steps of this size, or after this long. */
+export const RELAY_STEP_BYTES = 256 * KiB;
+export const RELAY_FLUSH_MS = 60;
 /** How long read-ahead waits for relay memory before it does without. */
 export const BORROW_WAIT_MS = 1000;
 /** Origin fetches that an arbiter remembers: enough to bridge the time between two digests. */

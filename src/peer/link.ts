@@ -16,6 +16,7 @@ export class Link {
   private readAt = 0;
   private writeAt = 0;
   private dataLeft = 0;
+  private awaitedBytes = 0;
   private wake: (() => void) | undefined;
   private failure: Error | undefined;
   private readonly socket: Socket;
@@ -116,8 +117,10 @@ export class Link {
       copied += count;
     }
     if (this.blocks.length > LINK_UNREAD_BLOCKS) this.socket.pause();
-    // TLS delivers 16 KiB at a time. Waking after the whole batch makes for larger writes.
-    if (this.wake) setImmediate(this.wake);
+    // TLS delivers 16 KiB at a time. Waking for a blockful makes for fewer and larger writes.
+    this.awaitedBytes -= bytes.length;
+    if (!this.wake || this.awaitedBytes > 0) return;
+    setImmediate(this.wake);
     this.wake = undefined;
   }
 
@@ -140,6 +143,7 @@ export class Link {
       }
       if (this.failure) throw this.failure;
       this.rest();
+      this.awaitedBytes = Math.min(count, this.pool.bufferBytes);
       await this.moreBytes(silenceMs);
     }
   }
@@ -152,7 +156,9 @@ export class Link {
       };
       // If this process was the one that stalled, the next poll finds the peer's bytes waiting.
       const giveUp = (): void => {
-        if (this.wake === wake) this.fail(new SilenceError(`silent for ${silenceMs} ms`));
+        if (this.wake !== wake) return;
+        if (this.blocks.length > 0) wake();
+        else this.fail(new SilenceError(`silent for ${silenceMs} ms`));
       };
       const timer = setTimeout(() => setImmediate(giveUp), silenceMs);
       this.wake = wake;
