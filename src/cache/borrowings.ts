@@ -1,5 +1,5 @@
 import { deferred, within } from '../base/deadline.ts';
-import { BORROW_LINGER_MS, BORROW_WAIT_MS } from '../limits.ts';
+import { BORROW_HOLD_MS, BORROW_LINGER_MS, BORROW_WAIT_MS } from '../limits.ts';
 import type { Answer } from './ask.ts';
 import type { Part } from './part.ts';
 import type { RelayMemory, Spool } from './spool.ts';
@@ -87,5 +87,6 @@ export class Borrowings {
     };
     const timer = setTimeout(letGo, BORROW_LINGER_MS).unref();
     this.lingering.set(id, { transfer, letGo });
+    setTimeout(() => transfer.evict(), BORROW_HOLD_MS).unref();
   }
 }

@@ -5,6 +5,7 @@ import { ORIGIN_RESUMES, PART_ATTEMPTS, READ_AHEAD_RESPONSES, SEGMENT_BYTES } fr
 import type { Item } from './item.ts';
 import type { Part } from './part.ts';
 import { resumeAtOrigin } from './resume.ts';
+import { EvictedError } from './transfer.ts';
 import type { Tier } from './types.ts';
 
 /** Bytes from one place, which should last up to `end`. */
@@ -121,6 +122,7 @@ export class ItemReader implements Body {
     if (this.closed || (wasLastPlace && (!stretch || this.originTries >= ORIGIN_RESUMES))) {
       throw error instanceof HttpError ? error : new HttpError(502, String(error));
     }
+    if (error instanceof EvictedError) return;
     // The origin's own failure would only repeat itself through another agent.
     this.placesTried = error instanceof HttpError ? PART_ATTEMPTS : this.placesTried + 1;
     this.item.avoided.add(stretch?.part?.from?.id ?? '');

@@ -10,6 +10,8 @@ export interface Spool {
   read(start: number, end: number): Promise<Loan> | Loan;
   commit?(meta: unknown): Promise<void>;
   abandon?(): void;
+  /** Like `release`, while readers may still hold chunks: their buffers are never reused. */
+  forfeit?(): void;
   release(): void;
 }
 
@@ -33,7 +35,7 @@ export class RelayMemory {
   spool(maxBytes: number): Spool | undefined {
     const { pool } = this;
     const blockBytes = pool.bufferBytes;
-    const reserved = Math.ceil(maxBytes / blockBytes) * blockBytes;
+    let reserved = Math.ceil(maxBytes / blockBytes) * blockBytes;
     if (reserved > this.freeBytes) return undefined;
     this.freeBytes -= reserved;
     const blocks: Buffer[] = [];
@@ -42,6 +44,13 @@ export class RelayMemory {
       const index = Math.floor(position / blockBytes);
       blocks[index] ??= pool.take();
       return blocks[index];
+    };
+    const release = (): void => {
+      for (const block of blocks.splice(0)) pool.give(block);
+      this.freeBytes += reserved;
+      reserved = 0;
+      this.released.resolve();
+      this.released = deferred();
     };
     return {
       append(chunk) {
@@ -56,12 +65,11 @@ export class RelayMemory {
         const offset = start % blockBytes;
         return { buffer: blockAt(start).subarray(offset, offset + end - start), giveBack() {} };
       },
-      release: () => {
-        for (const block of blocks.splice(0)) pool.give(block);
-        this.freeBytes += reserved;
-        this.released.resolve();
-        this.released = deferred();
+      forfeit() {
+        blocks.length = 0;
+        release();
       },
+      release,
     };
   }
 }

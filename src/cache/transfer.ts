@@ -6,6 +6,9 @@ import { type Meta, partDigest } from './head.ts';
 import type { Part } from './part.ts';
 import type { Spool } from './spool.ts';
 
+/** The reader was too slow for the memory that it held. Its peer is not at fault. */
+export class EvictedError extends Error {}
+
 /**
  * One part on its way in, which any number of readers follow, each at its own pace. If its source
  * breaks, they all fail, and each goes on from its own byte somewhere else.
@@ -39,6 +42,13 @@ export class Transfer {
   /** Lets the readers finish, and keeps nothing. */
   discard(): void {
     this.discarded = true;
+  }
+
+  /** Takes a finished part's memory from its remaining readers, who then fetch the rest again. */
+  evict(): void {
+    if (this.readers === 0) return;
+    this.ending = { error: new EvictedError() };
+    this.spool.forfeit?.();
   }
 
   abort(): void {

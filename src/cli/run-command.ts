@@ -47,7 +47,7 @@ function hideSecretArguments(): void {
 
 function tuneProcess({ nice, memory_max: memoryMax }: Config['service']): void {
   if (nice > 0 && nice > getPriority()) setPriority(Math.min(nice, 19));
-  // Left alone, V8 lets garbage grow to several times the live heap. It reads both of these anew
+  // Left alone, V8 lets garbage grow to several times the live heap. It reads these flags anew
   // at each collection, so they work without a command-line flag.
   setFlagsFromString('--heap-growing-percent=25');
   if (memoryMax === 0 || memoryMax > SMALL_MEMORY_BYTES) return;

@@ -11,6 +11,8 @@ export const POOL_IDLE_MS = 10_000;
 export const CRON_LATE_MS = 5 * 60_000;
 /** Bytes from origins between two collections of their buffers. */
 export const GARBAGE_BYTES = 1 * MiB;
+/** Queued window reads between two full collections. */
+export const GARBAGE_WINDOWS = 600;
 
 // The store
 
@@ -61,6 +63,9 @@ export const WINDOW_CALLS = 4;
 export const READ_AHEAD_RESPONSES = 64;
 /** How long a received segment, and its holder's note of who has it, stay for the next reader. */
 export const BORROW_LINGER_MS = 2000;
+/** A reader that has not finished a received segment by then loses the memory. */
+export const BORROW_HOLD_MS = 3000;
+/** Segments with a line of readers, and the readers in one. */
 export const LINES_MAX = 256;
 export const LINE_READERS = 32;
 /** A part on its way in is passed on in steps of this size, or after this long. */

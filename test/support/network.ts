@@ -98,7 +98,8 @@ class Host extends Place {
 
   /** Caps each direction at a tc rate, such as `100mbit`. */
   async limit(rate) {
-    const qdisc = `root tbf rate ${rate} burst 64kb latency 50ms`;
+    // With a smaller burst, tbf cuts every batch into single packets, and all hosts share the CPU.
+    const qdisc = `root tbf rate ${rate} burst 128kb latency 50ms`;
     await this.shell(`tc qdisc replace dev eth0 ${qdisc}`);
     await this.router.shell(`tc qdisc replace dev ${this.port} ${qdisc}`);
   }
