@@ -1,6 +1,5 @@
 import { type Body, chunksOf } from '../base/body.ts';
-import { garbageCounter } from '../base/garbage.ts';
-import { GARBAGE_WINDOWS, WINDOW_CALLS } from '../limits.ts';
+import { WINDOW_CALLS } from '../limits.ts';
 import type { Loan, ReadBuffers } from '../store/file-body.ts';
 
 /** Gets those bytes of a part from its holder. */
@@ -11,8 +10,6 @@ export type FetchWindow = (start: number, end: number) => Promise<Body>;
  * buffers for as long as its client dawdles; between windows a slow client holds one block.
  */
 export class Windows {
-  /** What a reader allocates before it queues outlives the young generation. */
-  private readonly countGarbage = garbageCounter('major', GARBAGE_WINDOWS);
   private calls = 0;
   /** No longer than the list of open responses. */
   private readonly waiting: (() => void)[] = [];
@@ -56,14 +53,9 @@ export class Windows {
     };
   }
 
-  private wait(): Promise<void> {
-    this.countGarbage(1);
-    return new Promise((resolve) => this.waiting.push(resolve));
-  }
-
   private async inTurn(call: () => Promise<Buffer>): Promise<Buffer> {
     if (this.calls < WINDOW_CALLS) this.calls++;
-    else await this.wait();
+    else await new Promise<void>((resolve) => this.waiting.push(resolve));
     try {
       return await call();
     } finally {

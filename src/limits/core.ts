@@ -11,8 +11,6 @@ export const POOL_IDLE_MS = 10_000;
 export const CRON_LATE_MS = 5 * 60_000;
 /** Bytes from origins between two collections of their buffers. */
 export const GARBAGE_BYTES = 1 * MiB;
-/** Queued window reads between two full collections. */
-export const GARBAGE_WINDOWS = 600;
 
 // The store
 

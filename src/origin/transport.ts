@@ -11,12 +11,7 @@ import { codeOf, HttpError } from '../base/errors.ts';
 import { garbageCounter } from '../base/garbage.ts';
 import { fieldOf, parseHttpDate } from '../cache/rules/index.ts';
 import type { HeaderMap } from '../cache/types.ts';
-import {
-  GARBAGE_BYTES,
-  ORIGIN_IDLE_MS,
-  ORIGIN_MAX_HEAD_BYTES,
-  ORIGIN_MAX_IDLE_SOCKETS,
-} from '../limits.ts';
+import { ORIGIN_IDLE_MS, ORIGIN_MAX_HEAD_BYTES, ORIGIN_MAX_IDLE_SOCKETS } from '../limits.ts';
 import { authorityOf } from './addresses.ts';
 import type { Dialer } from './dialer.ts';
 import { describeFailure, silence } from './failures.ts';
@@ -65,8 +60,7 @@ export function isRepeatable({ method, body }: Hop): boolean {
 /** Sends single requests: no redirects, tokens or back-off. */
 export class Transport {
   readonly totals = { requests: 0, bytes: 0 };
-  /** Node gives every chunk from a socket a new buffer. */
-  private readonly countGarbage = garbageCounter('minor', GARBAGE_BYTES);
+  private readonly countGarbage = garbageCounter();
   private readonly reused: Pool;
   /** What cannot be sent twice must not risk a connection that the origin has already closed. */
   private readonly fresh: Pool;
