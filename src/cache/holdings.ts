@@ -5,9 +5,6 @@ import type { Core } from './core.ts';
 import { ageSecondsOf, type Meta, metaSchema } from './head.ts';
 import type { Holdings, PartInfo, StoreStats } from './types.ts';
 
-/** Files that a purge reads at once. */
-const PURGE_BATCH = 16;
-
 export class OwnHoldings implements Holdings {
   constructor(private readonly core: Core) {}
 
@@ -44,7 +41,7 @@ export class OwnHoldings implements Holdings {
   }
 
   async *entries(): AsyncGenerator<PartInfo> {
-    for await (const ids of this.store.folder.shards()) {
+    for await (const ids of this.store.folder.batches()) {
       for (const id of ids) {
         const info = isEntryId(id) ? await this.describe(id) : undefined;
         if (info) yield info;
@@ -94,11 +91,8 @@ export class OwnHoldings implements Holdings {
       for (const fill of fills.table.values()) if (matches(fill.url)) fill.discard();
       for (const [id, part] of [...tiers.ram.entries()]) dropIfMatched(id, part);
       await this.store.scanned();
-      for await (const ids of this.store.folder.shards()) {
-        while (ids.length > 0) {
-          const batch = ids.splice(0, PURGE_BATCH);
-          await Promise.all(batch.map(async (id) => dropIfMatched(id, await this.metaOnDisk(id))));
-        }
+      for await (const ids of this.store.folder.batches()) {
+        await Promise.all(ids.map(async (id) => dropIfMatched(id, await this.metaOnDisk(id))));
       }
       await this.store.inventory.idle();
     } finally {

@@ -69,8 +69,8 @@ export function generationOf(
 ): string {
   if (head.digest) return head.private ? hashOf(`${id} ${head.digest}`) : head.digest;
   if (!head.validator) return randomName();
-  const encoding = head.headers['content-encoding'];
-  return hashOf(JSON.stringify([id, head.selection, head.validator, head.length, encoding]));
+  const { etag, 'content-encoding': encoding } = head.headers;
+  return hashOf(JSON.stringify([id, head.selection, head.validator, head.length, etag, encoding]));
 }
 
 /** Whether a range of this generation can be asked for, and recognised when it comes. */
@@ -87,6 +87,8 @@ export function isSameGeneration(head: Head, response: OriginResponse): boolean 
   if (head.digest && !head.validator) return true;
   const { etag, 'last-modified': modified, 'content-encoding': encoding } = response.headers;
   if (encoding !== head.headers['content-encoding']) return false;
+  // Even a weak ETag tells versions apart that share a date.
+  if (etag && head.headers.etag && etag !== head.headers.etag) return false;
   return head.validator === undefined || head.validator === etag || head.validator === modified;
 }
 

@@ -27,6 +27,7 @@ export interface Microcontroller {
   device: string;
   name?: string;
   version?: string;
+  state?: string;
   time?: string | number;
 }
 

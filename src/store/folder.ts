@@ -3,14 +3,14 @@ import { mkdir, readdir, readFile, rename, rm, writeFile } from 'node:fs/promise
 import { join } from 'node:path';
 import { writeDurably } from '../base/durable-file.ts';
 import { codeOf, UserError } from '../base/errors.ts';
-import { DISK_READ_BYTES } from '../limits.ts';
+import { DISK_READ_BYTES, STORE_SCAN_BATCH } from '../limits.ts';
 import { crc32 } from './checksum.ts';
 import { STORE_VERSION } from './part-format.ts';
 
 const PART_ID = /^[0-9a-f]{32}$/;
-const SHARD = /^[0-9a-f]{2}$/;
+const SHARD = /^[0-9a-f]$/;
 
-/** The layout of `cache/`: `version`, `index`, `drafts/`, and parts under their first two digits. */
+/** The layout of `cache/`: `version`, `index`, `drafts/`, and parts under their first digit. */
 export class StoreFolder {
   readonly root: string;
 
@@ -19,7 +19,7 @@ export class StoreFolder {
   }
 
   pathOf(id: string): string {
-    return `${this.root}/${id.slice(0, 2)}/${id}`;
+    return `${this.root}/${id[0]}/${id}`;
   }
 
   newDraftPath(): string {
@@ -59,17 +59,18 @@ export class StoreFolder {
 
   async moveIn(draftPath: string, id: string): Promise<void> {
     await rename(draftPath, this.pathOf(id)).catch(async () => {
-      await makeFolder(`${this.root}/${id.slice(0, 2)}`);
+      await makeFolder(`${this.root}/${id[0]}`);
       await rename(draftPath, this.pathOf(id));
     });
   }
 
-  /** The ids on disk, a shard at a time. */
-  async *shards(): AsyncGenerator<string[]> {
+  /** The ids on disk, a batch at a time. */
+  async *batches(): AsyncGenerator<string[]> {
     for (const shard of await readdir(this.root).catch(() => [])) {
       if (!SHARD.test(shard)) continue;
       const names = await readdir(`${this.root}/${shard}`).catch(() => []);
-      yield names.filter((name) => PART_ID.test(name) && name.startsWith(shard));
+      const ids = names.filter((name) => PART_ID.test(name) && name.startsWith(shard));
+      while (ids.length > 0) yield ids.splice(-STORE_SCAN_BATCH);
     }
   }
 

@@ -211,7 +211,7 @@ export class Store {
   private async reconcile(): Promise<void> {
     const { inventory } = this;
     let unseen = inventory.parts;
-    for await (const ids of this.folder.shards()) {
+    for await (const ids of this.folder.batches()) {
       if (this.stopped) return;
       const unlisted = ids.filter((id) => !inventory.has(id));
       unseen -= ids.length - unlisted.length;

@@ -27,7 +27,7 @@ export async function scrub(
 ): Promise<ScrubResult> {
   const pace = pacer(bytesPerSecond);
   const result = { checked: 0, damaged: 0, repaired: 0 };
-  for await (const ids of store.folder.shards()) {
+  for await (const ids of store.folder.batches()) {
     for (const id of ids) {
       if (signal.aborted) return result;
       if (!store.inventory.has(id)) continue;

@@ -105,6 +105,23 @@ describe('three agents', () => {
     expect(sha256((await getAt(1, '/changing')).body)).toBe(sha256(current));
   });
 
+  test('versions that share a date are told apart by their weak ETags', async () => {
+    const serve = (version) => {
+      const file = staticFile(sampleBytes(9 * MiB, version), {
+        etag: `W/"${version}"`,
+        'last-modified': new Date(0).toUTCString(),
+      });
+      origin.routes['/weak'] = (request, response) => {
+        delete request.headers['if-range'];
+        file(request, response);
+      };
+    };
+    serve(1);
+    await getAt(0, '/weak', { range: 'bytes=0-9' });
+    serve(2);
+    await expect(getAt(1, '/weak')).rejects.toThrow();
+  });
+
   test('a change at the origin that shows before the first byte fails nothing', async () => {
     const [old, current] = ['old', 'current'].map((seed) => sampleBytes(20 * MiB, seed));
     origin.routes['/changed'] = staticFile(old);

@@ -27,7 +27,7 @@ export async function runCrashes({ seed, rounds }) {
     for (; totals.rounds < rounds; totals.rounds++) {
       await crashUnderLoad(agent, random, totals);
       const used = partFiles(agent.dataDir).reduce((sum, path) => sum + statSync(path).size, 0);
-      // Files that were evicted in its last moment may not be deleted yet; one segment at most.
+      // Files that were evicted in its last moment may not be deleted yet.
       if (used > 2 * DISK_BYTES) totals.problems.push(`${used} bytes on disk`);
       if (random() < 0.3) damage(agent.dataDir, tear, 0.3, random);
       await agent.restart();

@@ -64,11 +64,12 @@ function event({ type, agent, ageSeconds, reason, item, url }: SeenEvent): HTMLE
 }
 
 export function microcontrollers(overview: Overview): Child[] {
-  const rows = overview.microcontrollers.map(({ device, name, version, time }) => [
+  const rows = overview.microcontrollers.map(({ device, name, version, state, time }) => [
     device,
     name,
     version,
+    state,
     time === undefined ? '' : new Date(time).toLocaleString(),
   ]);
-  return [table(['Device', 'Firmware', 'Version', 'Last seen'], rows)];
+  return [table(['Device', 'Firmware', 'Version', 'State', 'Last seen'], rows)];
 }
