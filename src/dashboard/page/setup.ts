@@ -6,7 +6,10 @@ function snippetsFor(agent: string): { label: string; text: string }[] {
   const { hostname } = new URL(agent);
   return Object.entries({
     apt: `echo 'Acquire::http::Proxy "${agent}";' | sudo tee /etc/apt/apt.conf.d/01mashcache`,
-    npm: `npm config set registry ${agent}/npm/npmreg.example.org/`,
+    npm: [
+      'upstream=$(npm config get registry --userconfig /dev/null | cut -d/ -f3-)',
+      `npm config set registry ${agent}/npm/$upstream`,
+    ].join('\n'),
     pip: [
       `pip config set global.index-url ${agent}/pypi/pypi.org/simple/`,
       `pip config set global.trusted-host ${hostname}`,
