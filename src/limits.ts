@@ -179,7 +179,6 @@ export const ORIGIN_MAX_TOKEN_BYTES = 32 * 1024;
 
 // Sources
 
-
 /** A longer path is left to RFC 9111, which bounds the work of recognising it. Real ones are short. */
 export const SOURCE_PATH_MAX_CHARS = 1024;
 /** An index after decompression. Debian's largest list of packages is about 70 MiB. */
@@ -519,7 +518,6 @@ export const SHARD_CHECK_BUDGET_MS = 10_000;
 export const SHARD_AVOID_MS = 3_600_000;
 
 // The firmware bridge
-
 
 /** A board heats up over minutes. Other machines are read less often: little there changes. */
 export const BOARD_PERIOD_MS = 10_000;

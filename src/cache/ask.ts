@@ -18,6 +18,8 @@ export interface Ask {
   isVariant?: boolean;
   /** Not needed yet. */
   isReadAhead?: boolean;
+  /** The client has proved too slow to be lent relay memory. */
+  isSlow?: boolean;
   /** Everyone has declined, so relay it. */
   lastResort?: boolean;
   /** Keep it here whatever its rank. */

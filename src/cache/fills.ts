@@ -102,8 +102,8 @@ export class Fill {
     tiers.ram.delete(this.id);
     const draft = await tiers.store.draft(this.id, length ?? 0, force);
     const whyNot = tiers.store.health.fault === undefined ? 'not-admitted' : 'disk-fault';
-    const kept = draft ? { stored: true } : { stored: false, detail: whyNot };
-    const part = { ...obtained, outcome: outcome.forward ? { ...outcome, ...kept } : outcome };
+    const detail = outcome.forward && !draft ? whyNot : outcome.detail;
+    const part = { ...obtained, outcome: { ...outcome, stored: draft !== undefined, detail } };
     const spool: Spool | undefined = draft ?? relayMemory.spool(length ?? SEGMENT_BYTES);
     if (!spool) return { sole: part };
     this.transfer = new Transfer(part, spool, (meta, bytes) =>

@@ -122,7 +122,10 @@ export class ItemReader implements Body {
     if (this.closed || (wasLastPlace && (!stretch || this.originTries >= ORIGIN_RESUMES))) {
       throw error instanceof HttpError ? error : new HttpError(502, String(error));
     }
-    if (error instanceof EvictedError) return;
+    if (error instanceof EvictedError) {
+      this.item.ask.isSlow = true;
+      return;
+    }
     // The origin's own failure would only repeat itself through another agent.
     this.placesTried = error instanceof HttpError ? PART_ATTEMPTS : this.placesTried + 1;
     this.item.avoided.add(stretch?.part?.from?.id ?? '');

@@ -35,7 +35,7 @@ export class Path {
     const length = ask.segment && partLength({ ...ask.segment, segment: ask.segment.index });
     const isWholeAndLarge =
       (length ?? 0) > RAM_ITEM_MAX_BYTES && manner === 'stream' && ask.start === 0;
-    if (!isWholeAndLarge || avoided.size > 0) {
+    if (!isWholeAndLarge || ask.isSlow || avoided.size > 0) {
       return this.fromGroup(ask, avoided, manner);
     }
     return this.borrowings.borrow(ask.id, length ?? 0, ask.isReadAhead === true, (hasRoom) =>

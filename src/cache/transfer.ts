@@ -46,7 +46,8 @@ export class Transfer {
 
   /** Takes a finished part's memory from its remaining readers, who then fetch the rest again. */
   evict(): void {
-    if (this.readers === 0) return;
+    // What nobody has kept would have to cross the uplink again.
+    if (this.readers === 0 || this.part.outcome.stored === false) return;
     this.ending = { error: new EvictedError() };
     this.spool.forfeit?.();
   }

@@ -1,7 +1,8 @@
 import { readFileSync, renameSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { deferred } from '../../src/base/deadline.ts';
+import { Transfer } from '../../src/cache/transfer.ts';
 import { flipBit, partFiles } from '../chaos/damage.ts';
 import { readAll, startTestAgent, startTestGroup } from '../support/agents.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
@@ -163,6 +164,34 @@ test('a holder that stops in mid-body costs only time', async () => {
   const response = await agents.find((agent) => agent !== holder).send(url);
   await holder.halt();
   expect((await readAll(response)).body.equals(bytes)).toBe(true);
+});
+
+test('a client that stalls loses its relay memory, and still gets every byte', async () => {
+  const bytes = sampleBytes(20 * MiB);
+  const origin = await stoppedAfter(startOrigin({ '/file': staticFile(bytes) }));
+  const { agents } = await stoppedAfter(startTestGroup(2, (index) => (index ? { disk: 0 } : {})));
+  const url = `${origin.url}/file`;
+  await agents[0].get(url);
+  const evict = vi.spyOn(Transfer.prototype, 'evict');
+  onTestFinished(() => evict.mockRestore());
+  const stalled = await agents[1].send(url);
+  await until(() => evict.mock.calls.length >= 2);
+  expect(sha256((await readAll(stalled)).body)).toBe(sha256(bytes));
+  expect(origin.count('/file')).toBe(1);
+});
+
+test("a range takes only its bytes from a peer, and a crowd gets a peer's file whole", async () => {
+  const bytes = sampleBytes(MiB + 1);
+  const origin = await stoppedAfter(startOrigin({ '/file': staticFile(bytes) }));
+  const { agents } = await stoppedAfter(startTestGroup(2, (index) => (index ? { disk: 0 } : {})));
+  const url = `${origin.url}/file`;
+  await agents[0].get(url);
+  const range = await agents[1].get(url, { range: 'bytes=500000-500099' });
+  expect(range.body).toEqual(bytes.subarray(500_000, 500_100));
+  expect((await agents[0].status()).traffic.peerBytes).toBe(100);
+  const crowd = await Promise.all(Array.from({ length: 30 }, () => agents[1].get(url)));
+  for (const { body } of crowd) expect(body.equals(bytes)).toBe(true);
+  expect(origin.count('/file')).toBe(1);
 });
 
 test("what one member may fetch is not thereby open to another's clients", async () => {

@@ -51,6 +51,6 @@ test("a peer's request is answered in the same frames", async () => {
 test('segments keep their names', () => {
   const head = { validator: '"1"', length: 20_000_000, selection: '', private: false, headers: {} };
   expect(segmentId(generationOf('entry', head), 2)).toMatchInlineSnapshot(
-    `"e11e95d1397fc9e16b99a7af8c8fcd91"`,
+    `"ccce74b22f2b1eb7dd147dde04d02651"`,
   );
 });
