@@ -37,6 +37,8 @@ export const STORE_RETRY_MS = 2000;
 
 /** Larger parts are left to the kernel's page cache. */
 export const RAM_ITEM_MAX_BYTES = 256 * KiB;
+/** Placement hears of one item's hits in RAM at most this often. */
+export const RAM_COUNT_EVERY_MS = 1;
 /** Hashed keys remembered, so that a hit in RAM hashes nothing. */
 export const ID_MEMO_BYTES = 512 * KiB;
 /** URLs for which the last refusal to keep, or the last invalidation, is remembered. */

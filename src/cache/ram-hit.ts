@@ -1,5 +1,6 @@
 // The hot path: a fresh item that is whole in RAM, answered with no promise.
 import { bodyOf } from '../base/body.ts';
+import { RAM_COUNT_EVERY_MS } from '../limits.ts';
 import type { Connected } from './core.ts';
 import { ageSecondsOf } from './head.ts';
 import { isOpenToClients, judge } from './judge.ts';
@@ -29,8 +30,14 @@ export function ramHit(core: Connected, request: CacheRequest): Resource | undef
   const bytes = (head.split ? tiers.fromRam(bodyId) : entry)?.bytes;
   if (!bytes) return undefined;
 
-  if (head.split) countHit(core, id, 0);
-  countHit(core, bodyId, bytes.length);
+  // An item asked for more often than this tops any ranking, so the rest count only as load.
+  if (now - (entry.countedAt ?? 0) < RAM_COUNT_EVERY_MS) {
+    core.replication?.served(bodyId, bytes.length);
+  } else {
+    entry.countedAt = now;
+    if (head.split) countHit(core, id, 0);
+    countHit(core, bodyId, bytes.length);
+  }
   traffic.requests.ram++;
   // Other requests may take less than the whole, so their bytes are counted as they are read.
   const isWhole = request.firstByte === undefined && !isConditional(request);

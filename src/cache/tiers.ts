@@ -8,6 +8,8 @@ import { overBytes, type Part } from './part.ts';
 
 export interface RamPart extends Meta {
   bytes: Buffer;
+  /** When a hit on it last counted for placement. */
+  countedAt?: number;
 }
 
 /** What a head and its bookkeeping weigh on the heap, beside the text of its headers. */
@@ -85,7 +87,7 @@ export class Tiers {
   remember(id: string, { head, segment }: Meta, bytes: Buffer): void {
     if (bytes.length > Math.min(RAM_ITEM_MAX_BYTES, this.ram.maxSize) || this.isBanned(head))
       return;
-    this.ram.set(id, { head, segment, bytes: unpooled(bytes) });
+    this.ram.set(id, { head, segment, bytes: unpooled(bytes), countedAt: 0 });
   }
 
   /** Writes a part that is whole in memory, if placement takes it. */
