@@ -27,7 +27,7 @@ export const PART_META_MAX_BYTES = 512 * KiB;
 export const DISK_READ_BYTES = 512 * KiB;
 export const DISK_READ_BUFFERS = 8;
 /** Start-up waits this long for the scan of the store; the rest goes on while serving. */
-export const STORE_SCAN_WAIT_MS = 1000;
+export const STORE_SCAN_WAIT_MS = 200;
 /** Files that a scan or a purge has open at once. */
 export const STORE_SCAN_BATCH = 32;
 /** How often a disk that failed is tried again. */
