@@ -23,7 +23,8 @@ export class Fill {
   private readonly result: Promise<Result>;
   private turnedBack = deferred<undefined>();
   private transfer: Transfer | undefined;
-  private discarded = false;
+  /** Its readers may finish, but nobody new should take what it brings. */
+  discarded = false;
   private ownHeaders: Part['ownHeaders'];
   private cameFromOrigin = false;
 
@@ -135,8 +136,11 @@ export class Fills {
 
   /** Forgets a part, and any copy of it that is on its way in. */
   drop(id: string): void {
-    this.table.get(id)?.discard();
+    const fill = this.table.get(id);
+    fill?.discard();
     this.tiers.drop(id);
+    // It may be too far into its commit to stop.
+    void fill?.done.then(() => this.tiers.drop(id));
   }
 
   stop(): void {

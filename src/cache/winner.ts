@@ -23,6 +23,8 @@ export async function serveAsWinner(core: Connected, ask: Ask): Promise<Answer> 
   core.replicas.delete(ask.id);
   let searched = ask.private;
   for (let round = 0; round <= PART_ATTEMPTS; round++) {
+    const dropped = fills.table.get(ask.id);
+    if (dropped?.discarded) await dropped.done;
     const held = tiers.mayHave(ask.id) ? await tiers.open(ask.id) : undefined;
     const verdict = held && verdictOn(core, ask, held);
     if (held && verdict === 'fresh')
