@@ -42,7 +42,9 @@ export async function serveAsWinner(core: Connected, ask: Ask): Promise<Answer> 
     const fill = underWay ?? startFill(core, ask, previous, searched);
     const arrival = underWay ? fill.join() : fill.lead();
     const part = await orStale(core, ask, previous, arrival);
-    if (!part && (!ask.segment || !underWay)) break;
+    // A replica's copy has no URL yet, and its failure says nothing of what the origin would send.
+    const isUnshareable = !ask.segment && fill.url !== '';
+    if (!part && (isUnshareable || !underWay)) break;
     const answer = part && answerWith(core, ask, part, !underWay);
     if (answer) return answer;
     // What came is a peer's stale copy, or another request's: once it is here, revalidate it.

@@ -24,8 +24,10 @@ describe('three agents', () => {
       origin.routes[`/${size}`] = staticFile(bytes);
       const crowd = await Promise.all(Array.from({ length: 9 }, (_, at) => getAt(at, `/${size}`)));
       for (const reply of crowd) expect(sha256(reply.body)).toBe(sha256(bytes));
-      for (const index of [0, 1, 2])
-        expect((await getAt(index, `/${size}`)).cacheStatus).toMatch(/hit/);
+      // A replica that is still being copied from the crowd's fetch answers as `collapsed`.
+      for (const index of [0, 1, 2]) {
+        await until(async () => /hit/.test((await getAt(index, `/${size}`)).cacheStatus));
+      }
       expect(origin.count(`/${size}`)).toBe(1);
     },
   );
