@@ -1,4 +1,5 @@
-import type { Context, Stoppable } from '../src/context.ts';
+import type { Stoppable } from '../src/base/stoppable.ts';
+import type { Context } from '../src/context.ts';
 import { startBoard } from './board/index.ts';
 import { Journal } from './devices/journal.ts';
 import { serveBlocks } from './mqtt/blocks.ts';

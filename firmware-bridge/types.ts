@@ -1,10 +1,11 @@
-import type { Cache, Holdings, Traffic } from '../src/cache/types.ts';
-import type { Collections } from '../src/collections/types.ts';
-import type { Gateway } from '../src/gateway/types.ts';
-import type { Group } from '../src/group/types.ts';
-import type { Origin } from '../src/origin/types.ts';
-import type { Peers } from '../src/peer/types.ts';
-import type { Telemetry } from '../src/telemetry/types.ts';
+import type { Cache, Traffic } from '../src/cache/index.ts';
+import type { Collections } from '../src/collections/index.ts';
+import type { Gateway } from '../src/gateway/index.ts';
+import type { Group } from '../src/group/index.ts';
+import type { Origin } from '../src/origin/index.ts';
+import type { Peers } from '../src/peer/index.ts';
+import type { Holdings } from '../src/store/index.ts';
+import type { Telemetry } from '../src/telemetry/index.ts';
 
 export interface FirmwareParts {
   cache: Cache;

@@ -1,24 +1,26 @@
 // The one place where the parts of an agent are wired together.
 import { startFirmwareBridge } from '../firmware-bridge/index.ts';
-import { handleCacheCommands } from './cache/control.ts';
-import { type Connected, createCore } from './cache/core.ts';
-import { OwnHoldings } from './cache/holdings.ts';
-import { CommunityCache } from './cache/index.ts';
-import { repairWith } from './cache/repair.ts';
-import { startCollections } from './collections/index.ts';
-import type { Context, Stoppable } from './context.ts';
-import { startGateway } from './gateway/server.ts';
-import { startGroup } from './group/index.ts';
-import { createOrigin } from './origin/client.ts';
+import type { Stoppable } from './base/stoppable.ts';
+import {
+  CommunityCache,
+  type Connected,
+  createCore,
+  OwnHoldings,
+  repairWith,
+} from './cache/index.ts';
+import type { Context } from './context.ts';
+import { startDashboard } from './dashboard/index.ts';
+import { createSources } from './ecosystems/index.ts';
+import { advertiseAptProxy, startGateway } from './gateway/index.ts';
+import { startGroup, watchSharingHours } from './group/index.ts';
+import { createOrigin } from './origin/index.ts';
 import { startPeers } from './peer/index.ts';
-import { watchSharingHours } from './peer/sharing-hours.ts';
-import { rankWinners } from './placement/rendezvous.ts';
+import { rankWinners } from './placement/index.ts';
 import { startRekey } from './rekey/index.ts';
 import { startReplication } from './replication/index.ts';
-import { createSources } from './sources/index.ts';
-import { advertiseAptProxy } from './sources/mdns.ts';
-import { Store } from './store/store.ts';
-import { startUpkeep } from './store/upkeep.ts';
+import { startSearch } from './search/index.ts';
+import { startCollections } from './start-collections.ts';
+import { Disk, startUpkeep } from './store/index.ts';
 import { startTelemetry } from './telemetry/index.ts';
 
 export interface RunningAgent extends Stoppable {
@@ -52,7 +54,7 @@ async function startParts(context: Context, own: Own): Promise<string> {
   // The store opens before there is a group for its placement to look at.
   let connected: Connected | undefined;
   const store = own(
-    await Store.open(context, {
+    await Disk.open(context, {
       heldNearby: (id) => connected?.neighbours.mayHold(id) ?? false,
       isFirstWinner: (id) =>
         !connected ||
@@ -73,14 +75,15 @@ async function startParts(context: Context, own: Own): Promise<string> {
   connected = { ...core, group, neighbours: group.neighbours };
   const cache = new CommunityCache(connected, hours.isSharing);
   const sources = createSources(context, { cache, origin });
-  handleCacheCommands(context, { cache, holdings, sources });
+  const search = own(startSearch(context, { group, peers, cache, holdings, sources }));
   own(startUpkeep(context, store, repairWith(connected, holdings)));
 
   const gateway = own(await startGateway(context, { cache, sources, origin }));
   const parts = { group, peers, cache, holdings, sources, gateway, origin, traffic: core.traffic };
   const telemetry = own(await startTelemetry(context, parts));
+  own(startDashboard(context, { ...parts, telemetry }));
   connected.replication = own(startReplication(context, { ...parts, telemetry }));
-  const collections = own(await startCollections(context, { ...parts, telemetry }));
+  const collections = own(await startCollections(context, { ...parts, telemetry, search }));
   own(await startFirmwareBridge(context, { ...parts, telemetry, collections }));
   own(startRekey(context, parts));
   own(await advertiseAptProxy(context, gateway));

@@ -1,8 +1,8 @@
 import type { Events } from './base/events.ts';
 import type { Log } from './base/log.ts';
-import type { Config } from './config/schema.ts';
-import type { Control } from './control/types.ts';
-import type { Identity } from './identity/types.ts';
+import type { Config } from './config/index.ts';
+import type { Control } from './control/index.ts';
+import type { Identity } from './identity/index.ts';
 
 /** What every part of one agent shares. */
 export interface Context {
@@ -11,8 +11,4 @@ export interface Context {
   log: Log;
   events: Events;
   control: Control;
-}
-
-export interface Stoppable {
-  stop(): Promise<void>;
 }

@@ -1,9 +1,10 @@
 import type * as Api from './api.d.ts';
 import { createLog } from './base/log.ts';
-import { loadPlainConfig } from './config/load.ts';
-import { callAgent } from './control/client.ts';
+import { loadPlainConfig } from './config/index.ts';
+import { callAgent } from './control/index.ts';
+import { INVITE_CALL } from './identity/index.ts';
 import { superviseAgent } from './supervisor.ts';
-import type { Status } from './telemetry/status-types.ts';
+import { STATUS_CALL } from './telemetry/index.ts';
 
 export const startAgent: typeof Api.startAgent = async ({ key, config = {}, log } = {}) => {
   const loaded = loadPlainConfig(config);
@@ -11,8 +12,8 @@ export const startAgent: typeof Api.startAgent = async ({ key, config = {}, log 
   const { url, stop } = await superviseAgent(loaded, { key, log: log && createLog(level, log) });
   return {
     url,
-    status: () => callAgent<Status>(dataDir, 'status'),
-    invite: () => callAgent<string>(dataDir, 'invite', { admin: false }),
+    status: () => callAgent(dataDir, STATUS_CALL),
+    invite: () => callAgent(dataDir, INVITE_CALL, { admin: false }),
     stop,
   };
 };

@@ -1,7 +1,6 @@
 import { CommanderError } from 'commander';
 import { codeOf, messageOf, UserError } from './base/errors.ts';
-import { createCli } from './cli/cli.ts';
-import { addCommands } from './cli/commands.ts';
+import { addCommands, createCli } from './cli/index.ts';
 
 function exitCodeFor(error: unknown): number {
   // The parser has printed its own message, or the help that was asked for.

@@ -1,10 +1,10 @@
 import { Events } from './base/events.ts';
 import { createLog, type Log } from './base/log.ts';
-import type { Config } from './config/schema.ts';
-import type { Context, Stoppable } from './context.ts';
-import { startControl } from './control/server.ts';
-import { parseKey } from './identity/key-text.ts';
-import { openIdentity } from './identity/open-identity.ts';
+import type { Stoppable } from './base/stoppable.ts';
+import type { Config } from './config/index.ts';
+import type { Context } from './context.ts';
+import { startControl } from './control/index.ts';
+import { openIdentity, parseKey } from './identity/index.ts';
 
 export interface ContextOptions {
   /** A key or an invite. Without one, the folder's own is used, or a new one made. */

@@ -1,29 +1,18 @@
 import { isIPv4 } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import * as v from 'valibot';
 import { version } from '../package.json';
 import { runAgent } from './agent.ts';
+import { deferred } from './base/deadline.ts';
 import type { Log } from './base/log.ts';
-import { describeConfig } from './config/describe.ts';
-import { fitDisk } from './config/fit-disk.ts';
-import type { LoadedConfig } from './config/load.ts';
-import type { Context, Stoppable } from './context.ts';
-import { outwardAddresses } from './identity/invite.ts';
-import { handleMembershipCalls, KEY_CHANGED } from './identity/membership-calls.ts';
+import type { Stoppable } from './base/stoppable.ts';
+import { describeConfig, fitDisk, type LoadedConfig } from './config/index.ts';
+import type { Context } from './context.ts';
+import { ABOUT_CALL, type About, CONFIG_CALL, EVENTS_CALL } from './control/index.ts';
+import { handleMembershipCalls, KEY_CHANGED, outwardAddresses } from './identity/index.ts';
 import { openContext, standardErrorLog } from './open-context.ts';
 
 const ADD_A_MACHINE =
   'To add a machine: run "mashcache invite" here, and "mashcache join INVITE" there.';
-
-/** The answer to the control call `about`. */
-export interface About {
-  version: string;
-  name: string;
-  url: string;
-  token: string;
-  community: string;
-  isAdmin: boolean;
-}
 
 export interface SupervisedAgent extends Stoppable {
   readonly url: string;
@@ -49,11 +38,11 @@ export async function superviseAgent(
   // Clients keep their address across a restart, even if the port was left to the system.
   loaded.config.listen.port = Number(new URL(url).port || 80);
 
-  const stopping = trigger();
+  const stopping = deferred();
   let isStopping = false;
   const ended = (async (): Promise<void> => {
     for (;;) {
-      await Promise.race([life.keyChanged, stopping.fired]);
+      await Promise.race([life.keyChanged, stopping.promise]);
       // Lets the call that changed the key send its answer.
       await nextTurn();
       await life.stop();
@@ -68,7 +57,7 @@ export async function superviseAgent(
     ended,
     stop() {
       isStopping = true;
-      stopping.fire();
+      stopping.resolve();
       return ended;
     },
   };
@@ -80,25 +69,25 @@ async function begin(
   isKeyFixed: boolean,
   key?: string,
 ): Promise<Life> {
-  const ready = trigger();
-  const keyChanged = trigger();
-  const context = await openContext(loaded.config, { key, log, ready: ready.fired });
+  const ready = deferred();
+  const keyChanged = deferred();
+  const context = await openContext(loaded.config, { key, log, ready: ready.promise });
   try {
-    context.events.subscribe(({ type }) => type === KEY_CHANGED && keyChanged.fire());
+    context.events.subscribe(({ type }) => type === KEY_CHANGED && keyChanged.resolve());
     await fitDisk(loaded, { remember: true });
     const agent = await runAgent(context);
     const url = usableUrl(agent.url, loaded.config.interface);
     handleMembershipCalls(context, isKeyFixed);
-    context.control.handle('config', v.unknown(), () => describeConfig(loaded));
-    context.control.handle('about', v.unknown(), () => about(context, url));
-    context.control.handle('events', v.unknown(), () => context.events.recent);
-    ready.fire();
+    context.control.handle(CONFIG_CALL, () => describeConfig(loaded));
+    context.control.handle(ABOUT_CALL, () => about(context, url));
+    context.control.handle(EVENTS_CALL, () => context.events.recent);
+    ready.resolve();
     const { name, keys } = context.identity;
     log.info(`${name} is serving on ${url} in community ${keys.community}`);
     // Said at each start, and not only the first, which may have failed on a taken port.
     if (keys.adminPrivate) log.info(ADD_A_MACHINE);
     const stop = (): Promise<void> => agent.stop().finally(context.stop);
-    return { url, keyChanged: keyChanged.fired, stop };
+    return { url, keyChanged: keyChanged.promise, stop };
   } catch (error) {
     await context.stop();
     throw error;
@@ -114,12 +103,4 @@ function usableUrl(listening: string, chosen: string[]): string {
 
 function about({ identity: { name, token, keys } }: Context, url: string): About {
   return { version, name, url, token, community: keys.community, isAdmin: !!keys.adminPrivate };
-}
-
-function trigger(): { fired: Promise<void>; fire(): void } {
-  let fire = (): void => undefined;
-  const fired = new Promise<void>((resolve) => {
-    fire = resolve;
-  });
-  return { fired, fire };
 }

@@ -2,9 +2,9 @@ import { join } from 'node:path';
 import * as v from 'valibot';
 import { messageOf } from '../../src/base/errors.ts';
 import type { Log } from '../../src/base/log.ts';
-import { StateFile } from '../../src/collections/state-file.ts';
-import { count } from '../../src/collections/wire.ts';
-import { BOARD_SAVE_EVERY_BYTES } from '../../src/limits.ts';
+import { count } from '../../src/base/schemas.ts';
+import { StateFile } from '../../src/base/state-file.ts';
+import { BOARD_SAVE_EVERY_BYTES } from '../limits.ts';
 
 const savedSchema = v.object({ day: count, bytes: count });
 type Saved = v.InferOutput<typeof savedSchema>;

@@ -1,13 +1,14 @@
 import { messageOf } from '../../src/base/errors.ts';
 import { formatBytes } from '../../src/base/format.ts';
-import type { Context, Stoppable } from '../../src/context.ts';
-import { localAddresses } from '../../src/group/interfaces.ts';
+import type { Stoppable } from '../../src/base/stoppable.ts';
+import type { Context } from '../../src/context.ts';
+import { localAddresses } from '../../src/group/index.ts';
 import {
   BOARD_BUDGET_PERIOD_MS,
   BOARD_OTHER_PERIOD_MS,
   BOARD_PERIOD_MS,
   BOARD_STRAINED_CAPACITY,
-} from '../../src/limits.ts';
+} from '../limits.ts';
 import type { FirmwareParts } from '../types.ts';
 import { DailyWrites, dayOf } from './daily-writes.ts';
 import { type Strain, strainAfter, strictnessFor } from './policy.ts';

@@ -5,7 +5,7 @@ import {
   BOARD_COOLING_CELSIUS,
   BOARD_HOT_CELSIUS,
   BOARD_OTHER_HOT_CELSIUS,
-} from '../../src/limits.ts';
+} from '../limits.ts';
 import type { Readings } from './sensors.ts';
 
 export interface Strain {

@@ -3,7 +3,7 @@ import { execFile } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { BOARD_COMMAND_DEADLINE_MS, BOARD_COMMAND_PERIOD_MS } from '../../src/limits.ts';
+import { BOARD_COMMAND_DEADLINE_MS, BOARD_COMMAND_PERIOD_MS } from '../limits.ts';
 
 /** What the machine does not tell is absent. */
 export interface Readings {

@@ -3,9 +3,10 @@ import { LRUCache } from 'lru-cache';
 import * as v from 'valibot';
 import { within } from '../../src/base/deadline.ts';
 import { messageOf } from '../../src/base/errors.ts';
-import { StateFile } from '../../src/collections/state-file.ts';
-import { listOf, nothing } from '../../src/collections/wire.ts';
+import { listOf, nothing } from '../../src/base/schemas.ts';
+import { StateFile } from '../../src/base/state-file.ts';
 import type { Context } from '../../src/context.ts';
+import { controlMethod } from '../../src/control/index.ts';
 import {
   DEVICE_TEXT_CHARS,
   DEVICES_LISTED,
@@ -14,10 +15,10 @@ import {
   OTA_NOTE_WAIT_MS,
   OTA_SAVE_AFTER_MS,
   OTA_STARTS,
-} from '../../src/limits.ts';
+} from '../limits.ts';
 import { Starts } from '../ota/starts.ts';
 import type { FirmwareParts } from '../types.ts';
-import { Courier } from './courier.ts';
+import { NoteSender } from './note-sender.ts';
 
 const text = v.pipe(
   v.string(),
@@ -59,6 +60,8 @@ type LastAnswer = v.InferOutput<typeof answerSchema>;
 type Note = v.InferOutput<typeof noteSchema>;
 type JournalParts = Pick<FirmwareParts, 'group' | 'peers' | 'telemetry'>;
 
+export const DEVICES_CALL = controlMethod<DeviceRow[]>()('devices', v.unknown());
+
 /** What is remembered of devices. Members tell each other, so each knows of the whole group's. */
 export class Journal {
   readonly starts = new Starts();
@@ -66,7 +69,7 @@ export class Journal {
   /** What origins told this agent. It is never sent to a peer, nor taken from one. */
   private readonly answers = new LRUCache<string, LastAnswer>({ max: OTA_ANSWERS });
   private readonly file: StateFile<v.InferOutput<typeof savedSchema>>;
-  private readonly courier: Courier<Note>;
+  private readonly courier: NoteSender<Note>;
   private timer: NodeJS.Timeout | undefined;
   private saving: Promise<void> = Promise.resolve();
   private isStopped = false;
@@ -78,7 +81,7 @@ export class Journal {
     const path = join(context.config.data_dir, 'firmware', 'devices.cbor');
     this.file = new StateFile(path, savedSchema, context.log);
     const agent = context.identity.name;
-    this.courier = new Courier(group, async (member, notes) => {
+    this.courier = new NoteSender(group, async (member, notes) => {
       (await peers.call(member, NOTES, { agent, notes }, OTA_NOTE_DEADLINE_MS)).body?.close();
     });
   }
@@ -91,7 +94,7 @@ export class Journal {
       return { value: {} };
     });
     parts.telemetry.addPrivateState('microcontrollers', () => journal.devices());
-    context.control.handle('devices', v.unknown(), () => journal.devices());
+    context.control.handle(DEVICES_CALL, () => journal.devices());
     return journal;
   }
 

@@ -1,8 +1,8 @@
 // The messages between a device and an agent. docs/firmware.md describes them for other clients.
 import * as v from 'valibot';
 import { decodeCbor, encodeCbor } from '../../src/base/cbor.ts';
-import { bytes, count } from '../../src/collections/wire.ts';
-import { DEVICE_BLOCK_MAX_BYTES, DEVICE_REQUEST_MAX_BYTES } from '../../src/limits.ts';
+import { bytes, count } from '../../src/base/schemas.ts';
+import { DEVICE_BLOCK_MAX_BYTES, DEVICE_REQUEST_MAX_BYTES } from '../limits.ts';
 import type { Image } from '../ota/image.ts';
 
 const VERSION = 1;

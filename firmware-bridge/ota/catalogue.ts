@@ -1,19 +1,17 @@
 import { LRUCache } from 'lru-cache';
 import { HttpError } from '../../src/base/errors.ts';
-import { isCredentialField } from '../../src/cache/rules/index.ts';
-import type { HeaderMap } from '../../src/cache/types.ts';
-import type { Collections } from '../../src/collections/types.ts';
+import { SingleFlight } from '../../src/base/single-flight.ts';
+import type { Collections } from '../../src/collections/index.ts';
 import type { Context } from '../../src/context.ts';
-import { OTA_ANSWERS, OTA_PREFETCH_BUILDS } from '../../src/limits.ts';
-import { parseHttpUrl } from '../../src/origin/addresses.ts';
+import { type HeaderMap, isCredentialField, parseHttpUrl } from '../../src/http/index.ts';
 import {
   isUnder,
   ROOT_UPSTREAM,
   readUpstreams,
   type Upstream,
   urlUnder,
-} from '../../src/origin/upstreams.ts';
-import { Flights } from './flights.ts';
+} from '../../src/origin/index.ts';
+import { OTA_ANSWERS, OTA_PREFETCH_BUILDS } from '../limits.ts';
 import { type Answer, type Found, FROM_MEMORY, type Image, imageOf } from './image.ts';
 import { rewriteManifest } from './manifest.ts';
 import { keyOf, type Question, withoutQuery } from './marks.ts';
@@ -36,7 +34,7 @@ export type Lookup = Entry | Exclude<Answer, Found>;
 /** What the paths under `/ota/` stand for: files of upstreams and of published collections. */
 export class Catalogue {
   private readonly upstreams: Map<string, Upstream>;
-  private readonly published = new Flights<Image>();
+  private readonly published = new SingleFlight<Image>();
   /** What a manifest or a collection has called each image, by MD5. */
   private readonly versions = new LRUCache<string, string>({ max: OTA_ANSWERS });
 
@@ -117,7 +115,7 @@ export class Catalogue {
     try {
       const held = this.shelf.get(sha256);
       const read = (): Promise<Image> => this.shelf.fill(resource.open(), resource.length, check);
-      const image = held ?? (await this.published.join(sha256, read));
+      const image = held ?? (await this.published.run(sha256, read));
       const outcome = held ? { ...FROM_MEMORY, detail: 'published' } : resource.outcome;
       return { image, outcome, version: `version ${file.version}` };
     } finally {

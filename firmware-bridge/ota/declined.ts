@@ -1,8 +1,8 @@
 import { collect } from '../../src/base/body.ts';
 import { HttpError } from '../../src/base/errors.ts';
-import { fieldOf } from '../../src/cache/rules/index.ts';
-import { OTA_ERROR_PAGE_BYTES } from '../../src/limits.ts';
-import type { OriginResponse } from '../../src/origin/types.ts';
+import { fieldOf } from '../../src/http/index.ts';
+import type { OriginResponse } from '../../src/origin/index.ts';
+import { OTA_ERROR_PAGE_BYTES } from '../limits.ts';
 import type { Declined } from './image.ts';
 
 const PASSED_HEADERS = ['content-type', 'www-authenticate', 'retry-after'];

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
-import type { Outcome } from '../../src/cache/types.ts';
+import type { Outcome } from '../../src/http/index.ts';
 
 /** A whole file in memory, with the digests that this agent computed from it. */
 export interface Image {

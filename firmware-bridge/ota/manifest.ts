@@ -1,6 +1,6 @@
 // ESPHome's update manifests. No I/O.
 import * as v from 'valibot';
-import { OTA_MANIFEST_MAX_BYTES } from '../../src/limits.ts';
+import { OTA_MANIFEST_MAX_BYTES } from '../limits.ts';
 
 const manifestSchema = v.looseObject({
   version: v.string(),

@@ -1,8 +1,7 @@
 // How the head of an origin's answer shows which file it is. No I/O.
 import { createHash } from 'node:crypto';
 import { HttpError } from '../../src/base/errors.ts';
-import { fieldOf } from '../../src/cache/rules/index.ts';
-import type { HeaderMap } from '../../src/cache/types.ts';
+import { fieldOf, type HeaderMap } from '../../src/http/index.ts';
 import type { Image } from './image.ts';
 
 /** A request for a file, with the headers that the origin may choose by. */
@@ -34,7 +33,7 @@ export function keyOf(...parts: unknown[]): string {
   return createHash('sha256').update(JSON.stringify(parts)).digest('base64url').slice(0, 22);
 }
 
-export function md5Of({ headers }: Head): string | undefined {
+function md5Of({ headers }: Head): string | undefined {
   const given = fieldOf(headers, 'x-md5')?.trim().toLowerCase();
   if (given === undefined || /^[\da-f]{32}$/.test(given)) return given;
   throw new HttpError(502, "the origin's x-MD5 is not 32 hexadecimal digits");

@@ -1,14 +1,19 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { bodyOf } from '../../src/base/body.ts';
 import { HttpError } from '../../src/base/errors.ts';
-import type { HeaderMap, Outcome, Resource, Traffic } from '../../src/cache/types.ts';
+import type { Traffic } from '../../src/cache/index.ts';
 import type { Context } from '../../src/context.ts';
-import { deliver } from '../../src/gateway/deliver.ts';
-import { parseRange } from '../../src/gateway/ranges.ts';
-import { forwardedHeaders } from '../../src/gateway/request-headers.ts';
-import { OTA_PATIENCE_MS } from '../../src/limits.ts';
-import { viaEntry } from '../../src/origin/hop-by-hop.ts';
+import { deliver } from '../../src/gateway/index.ts';
+import {
+  forwardedHeaders,
+  type HeaderMap,
+  type Outcome,
+  parseRange,
+  type Resource,
+  viaEntry,
+} from '../../src/http/index.ts';
 import type { Journal, Sighting } from '../devices/journal.ts';
+import { OTA_PATIENCE_MS } from '../limits.ts';
 import { type Catalogue, distinguishing, type Entry, type Lookup, OTA_ROOT } from './catalogue.ts';
 import { alreadyRuns, describeVersion, deviceHeader } from './image.ts';
 import { keyOf, withoutQuery } from './marks.ts';

@@ -1,12 +1,7 @@
 // esp_https_ota resumes with a bare Range, so only the server can know which version the device has
 // the first part of. No I/O.
 import { LRUCache } from 'lru-cache';
-import {
-  OTA_AFTER_HEAD_MS,
-  OTA_RANGES_IDLE_MS,
-  OTA_START_KEPT_MS,
-  OTA_STARTS,
-} from '../../src/limits.ts';
+import { OTA_AFTER_HEAD_MS, OTA_RANGES_IDLE_MS, OTA_START_KEPT_MS, OTA_STARTS } from '../limits.ts';
 
 /** `client` stands for an address and its headers, which devices behind one router share. */
 export interface Download {

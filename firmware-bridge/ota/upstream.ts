@@ -2,20 +2,19 @@ import { LRUCache } from 'lru-cache';
 import { collect } from '../../src/base/body.ts';
 import { within } from '../../src/base/deadline.ts';
 import { HttpError } from '../../src/base/errors.ts';
-import { fieldOf } from '../../src/cache/rules/index.ts';
-import type { HeaderMap, Policy } from '../../src/cache/types.ts';
+import { SingleFlight } from '../../src/base/single-flight.ts';
 import type { Context } from '../../src/context.ts';
+import { fieldOf, type HeaderMap, type UrlPolicy } from '../../src/http/index.ts';
+import type { OriginResponse } from '../../src/origin/index.ts';
+import type { Journal } from '../devices/journal.ts';
 import {
   OTA_ANSWERS,
   OTA_STALE_AFTER_MS,
   OTA_TAIL_BYTES,
   OTA_UNMARKED_REUSE_MS,
-} from '../../src/limits.ts';
-import type { OriginResponse } from '../../src/origin/types.ts';
-import type { Journal } from '../devices/journal.ts';
+} from '../limits.ts';
 import type { FirmwareParts } from '../types.ts';
 import { declinedBy } from './declined.ts';
-import { Flights } from './flights.ts';
 import { type Answer, deviceHeader, type Found, FROM_MEMORY, type Image } from './image.ts';
 import {
   checkImage,
@@ -29,7 +28,7 @@ import {
 import type { Shelf } from './shelf.ts';
 
 /** Devices follow no redirect, and `local` keeps every peer out of it. */
-const POLICY: Policy = { local: true, followRedirects: true, firstHopHeaders: ['location'] };
+const POLICY: UrlPolicy = { local: true, followRedirects: true, firstHopHeaders: ['location'] };
 const NOT_IMPLEMENTED = 501;
 
 /**
@@ -37,8 +36,8 @@ const NOT_IMPLEMENTED = 501;
  * asked about every device, with a HEAD, and only the bytes of a file that it names are shared.
  */
 export class UpstreamImages {
-  private readonly questions = new Flights<Answer>();
-  private readonly downloads = new Flights<Found | undefined>();
+  private readonly questions = new SingleFlight<Answer>();
+  private readonly downloads = new SingleFlight<Found | undefined>();
   /** The SHA-256 of the file with each mark. */
   private readonly marked = new LRUCache<string, string>({ max: OTA_ANSWERS });
   /** Questions that were fetched a moment ago from an origin that marks nothing. */
@@ -57,7 +56,7 @@ export class UpstreamImages {
 
   async find(question: Question): Promise<Answer> {
     const isJoining = this.questions.has(question.key);
-    const answer = await this.questions.join(question.key, () => this.ask(question));
+    const answer = await this.questions.run(question.key, () => this.ask(question));
     if (!isJoining || !('image' in answer)) return answer;
     return answer.isPersonal ? this.ask(question) : joined(answer);
   }
@@ -113,7 +112,7 @@ export class UpstreamImages {
     const image = this.shelf.get(this.marked.get(name));
     if (image) return { image, outcome: FROM_MEMORY };
     const isJoining = this.downloads.has(name);
-    const found = await this.downloads.join(name, load);
+    const found = await this.downloads.run(name, load);
     if (found) this.marked.set(name, found.image.sha256);
     return found && isJoining ? joined(found) : found;
   }
@@ -128,7 +127,7 @@ export class UpstreamImages {
     const { url, headers } = question;
     // The cache would keep a body that was cut short, if nothing shows the cut.
     if (head.length === undefined) return this.fetchMarked(question, mark);
-    const policy: Policy = { ...POLICY, kind: 'immutable', variant };
+    const policy: UrlPolicy = { ...POLICY, kind: 'immutable', variant };
     const resource = await this.parts.cache.get({ url, headers, policy });
     const isNamed = resource.status === 200 && markOf(question, resource)?.name === mark.name;
     if (!isNamed) return void resource.close();

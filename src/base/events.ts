@@ -1,4 +1,4 @@
-import { RECENT_EVENTS } from '../limits.ts';
+import { RECENT_EVENTS } from './limits.ts';
 
 /** Published on the `event` topic, so it names items by id and never by URL. */
 export interface AgentEvent {

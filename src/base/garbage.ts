@@ -1,4 +1,4 @@
-import { GARBAGE_BYTES } from '../limits.ts';
+import { GARBAGE_BYTES } from './limits.ts';
 
 /**
  * Node gives every chunk from a socket a new buffer, and V8 lets tens of megabytes of those pile

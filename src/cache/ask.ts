@@ -1,6 +1,5 @@
-import type { Head } from './head.ts';
-import type { Part } from './part.ts';
-import type { CacheRequest } from './types.ts';
+import type { CacheRequest } from '../http/index.ts';
+import type { Head, Part } from '../store/index.ts';
 
 /** A request for one part, as it goes to a winner. */
 export interface Ask {

@@ -1,7 +1,7 @@
 import { deferred, within } from '../base/deadline.ts';
-import { BORROW_HOLD_MS, BORROW_LINGER_MS, BORROW_WAIT_MS } from '../limits.ts';
+import type { Part } from '../store/index.ts';
 import type { Answer } from './ask.ts';
-import type { Part } from './part.ts';
+import { BORROW_HOLD_MS, BORROW_LINGER_MS, BORROW_WAIT_MS } from './limits.ts';
 import type { RelayMemory, Spool } from './spool.ts';
 import { Transfer } from './transfer.ts';
 

@@ -1,9 +1,8 @@
 import { HttpError } from '../base/errors.ts';
+import { type CacheRequest, onlyIfCached, type Resource } from '../http/index.ts';
 import type { Core } from './core.ts';
 import { isCheckable, verified } from './digest.ts';
-import { counted } from './part.ts';
-import { onlyIfCached } from './rules/index.ts';
-import type { CacheRequest, Resource } from './types.ts';
+import { counted } from './traffic.ts';
 
 /** Sends the client's request on as it is, for a response that cannot be shared. */
 export async function bypass({ origin, traffic }: Core, request: CacheRequest): Promise<Resource> {

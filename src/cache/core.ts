@@ -1,20 +1,20 @@
 import { LRUCache } from 'lru-cache';
 import type { Body } from '../base/body.ts';
-import type { Context, Stoppable } from '../context.ts';
-import type { Group, Neighbours } from '../group/types.ts';
-import { REPLICAS_NOTED } from '../limits.ts';
-import type { Origin } from '../origin/types.ts';
-import type { Peers } from '../peer/types.ts';
-import type { ReplicationHooks } from '../replication/types.ts';
-import type { Store } from '../store/store.ts';
+import type { Stoppable } from '../base/stoppable.ts';
+import type { Context } from '../context.ts';
+import type { Group, Neighbours } from '../group/index.ts';
+import type { Origin } from '../origin/index.ts';
+import type { Peers } from '../peer/index.ts';
+import { type Disk, Store } from '../store/index.ts';
 import { AgingClock } from './clock.ts';
 import { Downloads } from './downloads.ts';
 import { Fills } from './fills.ts';
 import { Keys } from './keys.ts';
+import { REPLICAS_NOTED } from './limits.ts';
 import { Remote } from './remote.ts';
+import type { ReplicationHooks } from './replication-hooks.ts';
 import { RelayMemory } from './spool.ts';
-import { Tiers } from './tiers.ts';
-import type { Traffic } from './types.ts';
+import type { Traffic } from './traffic.ts';
 import { Windows } from './windows.ts';
 
 /** What the pieces of the cache share. */
@@ -22,7 +22,7 @@ export interface Core {
   context: Context;
   clock: AgingClock;
   keys: Keys;
-  tiers: Tiers;
+  tiers: Store;
   fills: Fills;
   downloads: Downloads;
   remote: Remote;
@@ -45,10 +45,10 @@ export interface Connected extends Core {
 
 export function createCore(
   context: Context,
-  { store, peers, origin }: { store: Store; peers: Peers; origin: Origin },
+  { store, peers, origin }: { store: Disk; peers: Peers; origin: Origin },
 ): Core & Stoppable {
   const clock = new AgingClock();
-  const tiers = new Tiers(store, context.config.cache.ram);
+  const tiers = new Store(store, context.config.cache.ram);
   const zeros = { ram: 0, disk: 0, group: 0, community: 0, collapsed: 0, origin: 0 };
   const fills = new Fills(tiers, new RelayMemory(context.config.cache.relay_ram));
   const downloads = new Downloads();

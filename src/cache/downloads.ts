@@ -1,11 +1,7 @@
 import type { Body } from '../base/body.ts';
 import { deferred } from '../base/deadline.ts';
-import {
-  DOWNLOAD_IDLE_MS,
-  DOWNLOAD_IDLE_WITHOUT_RANGES_MS,
-  DOWNLOADS_MAX,
-  SEGMENT_BYTES,
-} from '../limits.ts';
+import { SEGMENT_BYTES } from '../store/index.ts';
+import { DOWNLOAD_IDLE_MS, DOWNLOAD_IDLE_WITHOUT_RANGES_MS, DOWNLOADS_MAX } from './limits.ts';
 
 export interface DownloadPlan {
   /** The segment with which the body starts, and the one after its last. */

@@ -1,9 +1,9 @@
-import type { Member } from '../group/types.ts';
-import { rankWinners } from '../placement/rendezvous.ts';
+import type { Member } from '../group/index.ts';
+import { type CacheRequest, lifetimeSeconds } from '../http/index.ts';
+import { rankWinners } from '../placement/index.ts';
+import { ageSecondsOf } from '../store/index.ts';
 import type { Connected } from './core.ts';
-import { ageSecondsOf } from './head.ts';
-import { lifetimeSeconds } from './rules/index.ts';
-import type { CacheRequest, Explanation } from './types.ts';
+import type { Explanation } from './types.ts';
 
 /** JSON has no infinity. */
 const FOR_EVER_SECONDS = 2 ** 31;

@@ -1,12 +1,31 @@
 // Getting an item's entry from the origin: a first fetch, or a revalidation.
 import { HttpError } from '../base/errors.ts';
-import { SEGMENT_BYTES } from '../limits.ts';
-import type { OriginResponse } from '../origin/types.ts';
+import {
+  conditionalHeaders,
+  freshen,
+  type HeaderMap,
+  initialAgeSeconds,
+  lifetimeSeconds,
+  mayServeStale,
+  type Outcome,
+  storedHeaders,
+  varySelection,
+  whyNotStorable,
+} from '../http/index.ts';
+import type { OriginResponse } from '../origin/index.ts';
+import {
+  ageSecondsOf,
+  type Head,
+  overBytes,
+  overStream,
+  type Part,
+  partLength,
+  SEGMENT_BYTES,
+} from '../store/index.ts';
 import type { Ask } from './ask.ts';
 import type { Connected } from './core.ts';
 import { isCheckable, verified } from './digest.ts';
 import type { Obtained } from './fills.ts';
-import { ageSecondsOf, type Head, partLength } from './head.ts';
 import {
   askOrigin,
   generationOf,
@@ -15,18 +34,6 @@ import {
   spanOf,
   validatorOf,
 } from './origin-response.ts';
-import { overBytes, overStream, type Part } from './part.ts';
-import {
-  conditionalHeaders,
-  freshen,
-  initialAgeSeconds,
-  lifetimeSeconds,
-  mayServeStale,
-  storedHeaders,
-  varySelection,
-  whyNotStorable,
-} from './rules/index.ts';
-import type { HeaderMap, Outcome } from './types.ts';
 
 /** The origin answered, but with a failure that a stale copy may stand in for. */
 export class ServerError extends HttpError {}

@@ -1,13 +1,20 @@
 // Getting a segment that no agent holds.
 import type { Body } from '../base/body.ts';
 import { HttpError } from '../base/errors.ts';
-import { QUESTION_DEADLINE_MS, SEGMENT_BYTES } from '../limits.ts';
+import {
+  type Head,
+  overStream,
+  type Part,
+  partDigest,
+  partLength,
+  SEGMENT_BYTES,
+  slice,
+} from '../store/index.ts';
 import type { Ask } from './ask.ts';
 import type { Connected } from './core.ts';
 import { verified } from './digest.ts';
-import { type Head, partDigest, partLength } from './head.ts';
+import { QUESTION_DEADLINE_MS } from './limits.ts';
 import { askOriginAgain, isRangeable, isSameGeneration, spanOf } from './origin-response.ts';
-import { overStream, type Part, slice } from './part.ts';
 import { FEED } from './wire.ts';
 
 export async function fetchSegment(

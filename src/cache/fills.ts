@@ -1,11 +1,10 @@
 import { deferred } from '../base/deadline.ts';
 import { HttpError } from '../base/errors.ts';
-import { FILLS_MAX, SEGMENT_BYTES } from '../limits.ts';
-import { asJoined, type Part } from './part.ts';
+import type { Outcome } from '../http/index.ts';
+import { asJoined, type Part, SEGMENT_BYTES, type Store } from '../store/index.ts';
+import { FILLS_MAX } from './limits.ts';
 import type { RelayMemory, Spool } from './spool.ts';
-import type { Tiers } from './tiers.ts';
 import { Transfer } from './transfer.ts';
-import type { Outcome } from './types.ts';
 
 /** A part to take in; or word that the copy here is current; or nothing that can be shared. */
 export type Obtained = Part | Revalidated | undefined;
@@ -120,7 +119,7 @@ export class Fills {
   readonly table = new Map<string, Fill>();
 
   constructor(
-    readonly tiers: Tiers,
+    readonly tiers: Store,
     readonly relayMemory: RelayMemory,
   ) {}
 

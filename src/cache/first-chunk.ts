@@ -1,5 +1,5 @@
 import type { Body } from '../base/body.ts';
-import type { Resource } from './types.ts';
+import type { Resource } from '../http/index.ts';
 
 /** Rejects if the body cannot even begin, while there is still time to try another version. */
 export async function withFirstChunk(resource: Resource): Promise<Resource> {

@@ -1,9 +1,18 @@
 import * as v from 'valibot';
-import type { Contact } from '../peer/types.ts';
-import { isEntryId } from '../store/part-id.ts';
+import { plainSpelling } from '../http/index.ts';
+import type { Contact } from '../peer/index.ts';
+import {
+  ageSecondsOf,
+  type Holdings,
+  isEntryId,
+  type Meta,
+  metaSchema,
+  type PartInfo,
+  type Purge,
+  type PurgeRules,
+  type StoreStats,
+} from '../store/index.ts';
 import type { Core } from './core.ts';
-import { ageSecondsOf, type Meta, metaSchema } from './head.ts';
-import type { Holdings, PartInfo, StoreStats } from './types.ts';
 
 export class OwnHoldings implements Holdings {
   constructor(private readonly core: Core) {}
@@ -77,8 +86,17 @@ export class OwnHoldings implements Holdings {
     this.store.inventory.protect(partId, isProtected);
   }
 
-  async purge(matches: (url: string) => boolean): Promise<number> {
+  get purges(): PurgeRules {
+    return this.core.tiers.purges;
+  }
+
+  async purge({ urls, prefix }: Pick<Purge, 'urls' | 'prefix'>): Promise<number> {
     const { tiers, fills } = this.core;
+    const plain = urls.map(plainSpelling);
+    const matches = (url: string): boolean =>
+      plain.some((each) =>
+        prefix ? plainSpelling(url).startsWith(each) : plainSpelling(url) === each,
+      );
     const ban = (url: string): boolean => matches(url);
     const purged = new Set<string>();
     const dropIfMatched = (id: string, meta: Meta | undefined): void => {

@@ -1,12 +1,12 @@
 import { createHash, type Hash } from 'node:crypto';
 import type { Body } from '../base/body.ts';
 import { HttpError } from '../base/errors.ts';
-import { ORIGIN_RESUMES, PART_ATTEMPTS, READ_AHEAD_RESPONSES, SEGMENT_BYTES } from '../limits.ts';
+import type { Tier } from '../http/index.ts';
+import { type Part, SEGMENT_BYTES } from '../store/index.ts';
 import type { Item } from './item.ts';
-import type { Part } from './part.ts';
+import { ORIGIN_RESUMES, PART_ATTEMPTS, READ_AHEAD_RESPONSES } from './limits.ts';
 import { resumeAtOrigin } from './resume.ts';
 import { EvictedError } from './transfer.ts';
-import type { Tier } from './types.ts';
 
 /** Bytes from one place, which should last up to `end`. */
 interface Stretch {

@@ -1,9 +1,7 @@
 import { HttpError } from '../base/errors.ts';
-import { SEGMENT_BYTES } from '../limits.ts';
+import { type Head, type Part, SEGMENT_BYTES } from '../store/index.ts';
 import type { Ask } from './ask.ts';
 import type { Connected } from './core.ts';
-import type { Head } from './head.ts';
-import type { Part } from './part.ts';
 import type { Avoided, Path } from './path.ts';
 
 /** One generation of an item, as one response sees it. Every part it gives is of that generation. */

@@ -1,8 +1,7 @@
+import { type CacheRequest, reuse, varySelection } from '../http/index.ts';
+import { ageSecondsOf, type Head } from '../store/index.ts';
 import type { Core } from './core.ts';
 import { algorithmOf } from './digest.ts';
-import { ageSecondsOf, type Head } from './head.ts';
-import { reuse, varySelection } from './rules/index.ts';
-import type { CacheRequest } from './types.ts';
 
 export type Verdict = ReturnType<typeof reuse> | 'other-variant' | 'other-bytes';
 

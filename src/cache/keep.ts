@@ -1,7 +1,7 @@
 import { chunksOf } from '../base/body.ts';
 import { HttpError } from '../base/errors.ts';
+import type { Resource } from '../http/index.ts';
 import type { Core } from './core.ts';
-import type { Resource } from './types.ts';
 
 /** Reads an item through, with each of its parts protected here from the moment it is asked for. */
 export async function keep(

@@ -1,9 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import { ID_MEMO_BYTES } from '../limits.ts';
-import { entryId, hashOf, segmentId } from '../store/part-id.ts';
-import type { Head } from './head.ts';
-import { credentialOf, varySelection } from './rules/index.ts';
-import type { CacheRequest } from './types.ts';
+import { type CacheRequest, credentialOf, varySelection } from '../http/index.ts';
+import { entryId, type Head, hashOf, segmentId } from '../store/index.ts';
+import { ID_MEMO_BYTES } from './limits.ts';
 
 const MEMO_OVERHEAD_BYTES = 150;
 

@@ -1,12 +1,10 @@
 // What the cache sends to an origin, and what it makes of the answer.
 import { randomBytes } from 'node:crypto';
-import type { OriginResponse } from '../origin/types.ts';
-import { hashOf } from '../store/part-id.ts';
+import { type HeaderMap, strongValidator } from '../http/index.ts';
+import type { OriginResponse } from '../origin/index.ts';
+import { type Head, hashOf } from '../store/index.ts';
 import type { Ask } from './ask.ts';
 import type { Core } from './core.ts';
-import type { Head } from './head.ts';
-import { strongValidator } from './rules/index.ts';
-import type { HeaderMap } from './types.ts';
 
 const CLIENT_ONLY = /^(range|if-(range|match|none-match|modified-since|unmodified-since))$/;
 

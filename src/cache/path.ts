@@ -1,14 +1,12 @@
 import { collect } from '../base/body.ts';
 import { HttpError } from '../base/errors.ts';
-import type { Member } from '../group/types.ts';
-import { RAM_ITEM_MAX_BYTES } from '../limits.ts';
-import type { Contact } from '../peer/types.ts';
-import { rankWinners } from '../placement/rendezvous.ts';
+import type { Member } from '../group/index.ts';
+import type { Contact } from '../peer/index.ts';
+import { rankWinners } from '../placement/index.ts';
+import { asJoined, overBytes, type Part, partLength, RAM_ITEM_MAX_BYTES } from '../store/index.ts';
 import type { Answer, Ask } from './ask.ts';
 import type { Borrowings } from './borrowings.ts';
 import type { Connected } from './core.ts';
-import { partLength } from './head.ts';
-import { asJoined, overBytes, type Part } from './part.ts';
 import type { RemoteAnswer } from './remote.ts';
 import { serveAsWinner, verdictOn } from './winner.ts';
 import type { Manner } from './wire.ts';

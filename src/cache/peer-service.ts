@@ -2,13 +2,12 @@
 
 import { LRUCache } from 'lru-cache';
 import type { Body } from '../base/body.ts';
-import { BORROW_LINGER_MS, LINE_READERS, LINES_MAX, RAM_ITEM_MAX_BYTES } from '../limits.ts';
-import type { Contact, PeerReply } from '../peer/types.ts';
+import type { Contact, PeerReply } from '../peer/index.ts';
+import { fromSent, observed, type Part, RAM_ITEM_MAX_BYTES, toSent } from '../store/index.ts';
 import type { Answer } from './ask.ts';
 import type { Borrowings } from './borrowings.ts';
 import type { Connected } from './core.ts';
-import { fromSent, toSent } from './head.ts';
-import { observed, type Part } from './part.ts';
+import { BORROW_LINGER_MS, LINE_READERS, LINES_MAX } from './limits.ts';
 import { arbitrateClaims } from './search.ts';
 import { serveAsWinner } from './winner.ts';
 import { DROP, FEED, HAS, type Manner, PEEK, REQUEST, type Reply, WINDOW } from './wire.ts';

@@ -1,5 +1,5 @@
-import { QUESTION_DEADLINE_MS } from '../limits.ts';
-import type { Contact, Peers } from '../peer/types.ts';
+import type { Contact, Peers } from '../peer/index.ts';
+import { QUESTION_DEADLINE_MS } from './limits.ts';
 import { HAS } from './wire.ts';
 
 interface Question {

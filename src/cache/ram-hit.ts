@@ -1,12 +1,12 @@
 // The hot path: a fresh item that is whole in RAM, answered with no promise.
 import { bodyOf } from '../base/body.ts';
-import { RAM_COUNT_EVERY_MS } from '../limits.ts';
+import type { CacheRequest, Outcome, Resource } from '../http/index.ts';
+import { ageSecondsOf } from '../store/index.ts';
 import type { Connected } from './core.ts';
-import { ageSecondsOf } from './head.ts';
 import { isOpenToClients, judge } from './judge.ts';
-import { counted } from './part.ts';
+import { RAM_COUNT_EVERY_MS } from './limits.ts';
 import { countHit } from './path.ts';
-import type { CacheRequest, Outcome, Resource } from './types.ts';
+import { counted } from './traffic.ts';
 
 const RAM_HIT: Outcome = { tier: 'ram' };
 

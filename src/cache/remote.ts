@@ -1,22 +1,27 @@
-import { LRUCache } from 'lru-cache';
 import type { Body } from '../base/body.ts';
 import { within } from '../base/deadline.ts';
 import type { Context } from '../context.ts';
+import type { Contact, PeerReply, Peers } from '../peer/index.ts';
+import {
+  type Access,
+  fromSent,
+  type Meta,
+  observed,
+  overStream,
+  type Part,
+  partDigest,
+  toSent,
+} from '../store/index.ts';
+import type { Answer, Ask } from './ask.ts';
+import type { AgingClock } from './clock.ts';
+import { verified } from './digest.ts';
 import {
   PEER_STREAMS,
   PEER_WAIT_ORIGIN_TIMEOUTS,
   QUESTION_DEADLINE_MS,
-  SHUN_MS,
-  SHUNNED_MAX,
   TRICKLE_BYTES,
   TRICKLE_MS,
-} from '../limits.ts';
-import type { Contact, PeerReply, Peers } from '../peer/types.ts';
-import type { Answer, Ask } from './ask.ts';
-import type { AgingClock } from './clock.ts';
-import { verified } from './digest.ts';
-import { fromSent, type Meta, partDigest, toSent } from './head.ts';
-import { type Access, observed, overStream, type Part } from './part.ts';
+} from './limits.ts';
 import { Questions } from './questions.ts';
 import type { FetchWindow, Windows } from './windows.ts';
 import { DROP, type Manner, PEEK, REQUEST, type Reply, type SentPart, WINDOW } from './wire.ts';
@@ -35,7 +40,6 @@ export class Remote {
   readonly patienceMs: number;
   private readonly questions: Questions;
   private streams = 0;
-  private readonly shunned = new LRUCache<string, true>({ max: SHUNNED_MAX, ttl: SHUN_MS });
 
   constructor(
     private readonly context: Context,
@@ -50,7 +54,7 @@ export class Remote {
   /** Another agent, and one worth asking. */
   isAskable(peer: Contact): boolean {
     if (peer.id === this.context.identity.id) return false;
-    return !this.peers.isSuspect(peer.id, peer) && !this.shunned.has(peer.id);
+    return this.peers.health.isSound(peer);
   }
 
   /** A range or a HEAD may want little of the part, which windows fetch exactly. */
@@ -114,16 +118,6 @@ export class Remote {
     await Promise.allSettled(calls);
   }
 
-  /** For a member that sent bytes which fail their digest. */
-  private shun(peer: NamedContact): void {
-    if (this.shunned.has(peer.id)) return;
-    this.shunned.set(peer.id, true);
-    const member = peer.name ?? peer.host;
-    const reason = `${member} sent bytes that fail their digest, and is avoided for a while`;
-    this.context.log.warn(reason);
-    this.context.events.emit({ type: 'bad-bytes', reason, member });
-  }
-
   private receive(
     peer: NamedContact,
     id: string,
@@ -157,7 +151,9 @@ export class Remote {
     const digest = sent.start === 0 ? partDigest(meta) : undefined;
     const paced = sent.live ? body : refusingTrickle(body);
     // The sender checked these bytes before it passed their end on, so a mismatch is its fault.
-    const checked = digest ? verified(paced, digest, meta.head, () => this.shun(peer)) : paced;
+    const checked = digest
+      ? verified(paced, digest, meta.head, () => this.peers.health.noteBadBytes(peer))
+      : paced;
     if (manner === 'pass-on') return overStream(checked, sent.start);
     this.streams++;
     const released = (): void => void this.streams--;

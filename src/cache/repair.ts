@@ -1,9 +1,7 @@
 import * as v from 'valibot';
-import type { Repair } from '../store/upkeep.ts';
+import { type Holdings, metaSchema, type Repair } from '../store/index.ts';
 import type { Connected } from './core.ts';
-import { metaSchema } from './head.ts';
 import { holderInGroup } from './search.ts';
-import type { Holdings } from './types.ts';
 import { serveAsWinner } from './winner.ts';
 
 /** Replaces a damaged part from a member, or else from the origin if the part still names it. */

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import type { Body } from '../base/body.ts';
 import { HttpError } from '../base/errors.ts';
+import { slice } from '../store/index.ts';
 import type { Item } from './item.ts';
 import { askOriginAgain, isRangeable, isSameGeneration, spanOf } from './origin-response.ts';
-import { slice } from './part.ts';
 
 /** The bytes that the client already has, from `start` on. */
 interface Sent {

@@ -1,12 +1,12 @@
 // How a winner looks for a copy before it troubles the origin.
 import { LRUCache } from 'lru-cache';
-import type { Member } from '../group/types.ts';
-import { CLAIMS_MAX, PART_ATTEMPTS, PEEK_WIDTH, QUESTION_DEADLINE_MS } from '../limits.ts';
-import type { Contact } from '../peer/types.ts';
-import { rankWinners } from '../placement/rendezvous.ts';
+import type { Member } from '../group/index.ts';
+import type { Contact } from '../peer/index.ts';
+import { rankWinners } from '../placement/index.ts';
+import type { Part } from '../store/index.ts';
 import type { Connected } from './core.ts';
 import type { Fill } from './fills.ts';
-import type { Part } from './part.ts';
+import { CLAIMS_MAX, PART_ATTEMPTS, PEEK_WIDTH, QUESTION_DEADLINE_MS } from './limits.ts';
 import { CLAIM } from './wire.ts';
 
 /**

@@ -1,7 +1,7 @@
 import { BufferPool } from '../base/buffer-pool.ts';
 import { deferred } from '../base/deadline.ts';
-import { RELAY_STEP_BYTES } from '../limits.ts';
-import type { Loan } from '../store/file-body.ts';
+import type { Loan } from '../store/index.ts';
+import { RELAY_STEP_BYTES } from './limits.ts';
 
 /** Where a part's bytes gather while readers follow them: a draft on disk, or memory. */
 export interface Spool {

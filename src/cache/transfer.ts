@@ -1,9 +1,14 @@
 import { type Body, chunksOf } from '../base/body.ts';
 import { deferred } from '../base/deadline.ts';
-import { RAM_ITEM_MAX_BYTES, RELAY_FLUSH_MS, RELAY_STEP_BYTES, SEGMENT_BYTES } from '../limits.ts';
-import type { Loan } from '../store/file-body.ts';
-import { type Meta, partDigest } from './head.ts';
-import type { Part } from './part.ts';
+import {
+  type Loan,
+  type Meta,
+  type Part,
+  partDigest,
+  RAM_ITEM_MAX_BYTES,
+  SEGMENT_BYTES,
+} from '../store/index.ts';
+import { RELAY_FLUSH_MS, RELAY_STEP_BYTES } from './limits.ts';
 import type { Spool } from './spool.ts';
 
 /** The reader was too slow for the memory that it held. Its peer is not at fault. */

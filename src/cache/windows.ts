@@ -1,6 +1,6 @@
 import { type Body, chunksOf } from '../base/body.ts';
-import { WINDOW_CALLS } from '../limits.ts';
-import type { Loan, ReadBuffers } from '../store/file-body.ts';
+import type { Loan, ReadBuffers } from '../store/index.ts';
+import { WINDOW_CALLS } from './limits.ts';
 
 /** Gets those bytes of a part from its holder. */
 export type FetchWindow = (start: number, end: number) => Promise<Body>;

@@ -1,18 +1,23 @@
 // What an agent does when it is asked for a part, by a peer or by its own client: Top-K MFR's step.
 import { within } from '../base/deadline.ts';
 import { HttpError } from '../base/errors.ts';
-import { PART_ATTEMPTS, STALE_AFTER_MS } from '../limits.ts';
-import { segmentId } from '../store/part-id.ts';
+import { mayServeStale, mayShareFetch, onlyIfCached } from '../http/index.ts';
+import {
+  ageSecondsOf,
+  type Head,
+  overBytes,
+  type Part,
+  partLength,
+  segmentId,
+} from '../store/index.ts';
 import type { Answer, Ask } from './ask.ts';
 import type { Connected } from './core.ts';
 import { fetchEntry, type Previous, ServerError } from './fetch-entry.ts';
 import { fetchSegment } from './fetch-segment.ts';
 import type { Fill, Obtained } from './fills.ts';
-import { ageSecondsOf, type Head, partLength } from './head.ts';
 import { judge, type Verdict } from './judge.ts';
+import { PART_ATTEMPTS, STALE_AFTER_MS } from './limits.ts';
 import { randomName } from './origin-response.ts';
-import { overBytes, type Part } from './part.ts';
-import { mayServeStale, mayShareFetch, onlyIfCached } from './rules/index.ts';
 import { holderInGroup, searchCopies } from './search.ts';
 
 /** Counts the request; then serves the part, fetches it, or declines. */

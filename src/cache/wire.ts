@@ -1,8 +1,7 @@
 // The cache's calls between agents.
 import * as v from 'valibot';
-import { contactSchema } from '../peer/messages.ts';
-import type { PeerMethod } from '../peer/types.ts';
-import { headersSchema, sentHeadSchema } from './head.ts';
+import { contactSchema, type PeerMethod } from '../peer/index.ts';
+import { headersSchema, sentHeadSchema } from '../store/index.ts';
 
 const partId = v.pipe(v.string(), v.regex(/^[0-9a-f]{32}$/));
 const offset = v.pipe(v.number(), v.safeInteger(), v.minValue(0));

@@ -1,10 +1,8 @@
 import { Command } from 'commander';
 import { version } from '../../package.json';
 import { UserError } from '../base/errors.ts';
-import { type ConfigFlags, loadConfig } from '../config/load.ts';
-import { PROFILE_NAMES } from '../config/profiles.ts';
-import { showValue } from '../config/redact.ts';
-import { callAgent } from '../control/client.ts';
+import { type ConfigFlags, loadConfig, PROFILE_NAMES, showValue } from '../config/index.ts';
+import { callAgent } from '../control/index.ts';
 import { print, progressBar, table } from './terminal.ts';
 import type { Cli } from './types.ts';
 
@@ -67,9 +65,9 @@ export function createCli(): Cli {
       const command = program.command(nameAndArguments).description(description);
       return withExamples(withFolderOptions(command).option('--json', 'print JSON'), examples);
     },
-    call(command, name, args, onProgress) {
+    call(command, method, args, onProgress) {
       const bar = progressBar();
-      return callAgent<never>(dataDirOf(command), name, args, (update) => {
+      return callAgent(dataDirOf(command), method, args, (update) => {
         bar.draw(update);
         onProgress?.(update);
       }).finally(bar.clear);

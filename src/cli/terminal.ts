@@ -1,5 +1,5 @@
 import { formatBytes } from '../base/format.ts';
-import type { Progress } from '../control/types.ts';
+import type { Progress } from '../control/index.ts';
 
 const COLOUR_CODES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33 };
 const BAR_WIDTH = 24;

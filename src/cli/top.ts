@@ -1,11 +1,14 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { UserError } from '../base/errors.ts';
 import { formatBytes } from '../base/format.ts';
-import { MQTT_CONNECT_MS } from '../limits.ts';
-import { warningsOf } from '../telemetry/device-warnings.ts';
-import { Fleet, type FleetSnapshot } from '../telemetry/fleet.ts';
-import { sumOf } from '../telemetry/meter.ts';
-import type { Brokers } from '../telemetry/monitoring.ts';
+import {
+  type Brokers,
+  Fleet,
+  type FleetSnapshot,
+  MQTT_CONNECT_MS,
+  sumOf,
+  warningsOf,
+} from '../telemetry/index.ts';
 import type { Cli } from './types.ts';
 
 const REFRESH_MS = 1000;

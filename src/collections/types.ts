@@ -1,10 +1,12 @@
-import type { Cache, Holdings, Resource } from '../cache/types.ts';
-import type { Gateway } from '../gateway/types.ts';
-import type { Group, SearchSource } from '../group/types.ts';
-import type { Origin } from '../origin/types.ts';
-import type { Peers } from '../peer/types.ts';
-import type { Sources } from '../sources/types.ts';
-import type { Telemetry } from '../telemetry/types.ts';
+import type { Cache } from '../cache/index.ts';
+import type { Sources } from '../ecosystems/index.ts';
+import type { Gateway } from '../gateway/index.ts';
+import type { Group } from '../group/index.ts';
+import type { Resource } from '../http/index.ts';
+import type { Origin } from '../origin/index.ts';
+import type { Peers } from '../peer/index.ts';
+import type { Holdings } from '../store/index.ts';
+import type { Telemetry } from '../telemetry/index.ts';
 
 export interface PublishedFile {
   resource: Resource;
@@ -20,7 +22,8 @@ export interface Collections {
 }
 
 export interface CollectionsParts {
-  group: Group & { addSearchSource(source: SearchSource): void };
+  group: Group;
+  search: { addSource(source: () => AsyncIterable<{ url: string; length?: number }>): void };
   peers: Peers;
   cache: Cache;
   holdings: Holdings;

@@ -1,8 +1,6 @@
 import type { Context } from '../context.ts';
-import type { BlobStore } from './blobs/blob-store.ts';
-import type { Documents } from './blobs/documents.ts';
-import type { Reputation } from './blobs/reputation.ts';
-import type { SharedLog } from './log/shared-log.ts';
+import type { Documents, SharedLog } from '../log/index.ts';
+import type { BlobStore } from '../store/index.ts';
 import type { CollectionsParts } from './types.ts';
 
 /** What pins and published collections share. */
@@ -11,7 +9,6 @@ export interface Workspace extends CollectionsParts {
   log: SharedLog;
   blobs: BlobStore;
   documents: Documents;
-  reputation: Reputation;
   pinnedBytes(): number;
   /** Aborted when the agent stops. */
   signal: AbortSignal;

@@ -1,4 +1,4 @@
-import { defaultName } from '../identity/machine.ts';
+import { defaultName } from './default-name.ts';
 import { CONFIG_KEYS } from './keys.ts';
 import type { LoadedConfig } from './load.ts';
 import { redact } from './redact.ts';

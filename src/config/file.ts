@@ -2,10 +2,10 @@ import { readFileSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { parse, TomlError } from 'smol-toml';
 import { codeOf, messageOf, UserError } from '../base/errors.ts';
-import { CONFIG_FILE_MAX_BYTES } from '../limits.ts';
 import { type Assignment, assignmentsOfTable } from './assignments.ts';
+import { CONFIG_FILE_MAX_BYTES } from './limits.ts';
 import { expandHome } from './places.ts';
-import { decodeTypedText } from './typed-text.ts';
+import { decodeTypedText } from './values/typed-text.ts';
 
 export function readConfigFile(path: string): Assignment[] {
   const text = decodeTypedText(readBytes(path));

@@ -12,11 +12,11 @@ export interface ConfigKey {
   isOpenTable: boolean;
 }
 
-type Entry = v.OptionalSchema<v.GenericSchema & { entries?: v.ObjectEntries }, unknown>;
+type KeySchema = v.OptionalSchema<v.GenericSchema & { entries?: v.ObjectEntries }, unknown>;
 
 function keysOf(entries: v.ObjectEntries, prefix: string): ConfigKey[] {
   return Object.entries(entries).flatMap(([name, entry]) => {
-    const { wrapped: schema, default: fallback } = entry as Entry;
+    const { wrapped: schema, default: fallback } = entry as KeySchema;
     const path = prefix + name;
     const about = v.getDescription(schema);
     if (about === undefined && schema.entries) return keysOf(schema.entries, `${path}.`);

@@ -13,7 +13,7 @@ import { findKey, nearestKey, variableOf } from './keys.ts';
 import { defaultConfigFile, defaultDataDir, type Environment, expandHome } from './places.ts';
 import { applyProfiles } from './profiles.ts';
 import { type Config, configSchema } from './schema.ts';
-import { list } from './values.ts';
+import { list } from './values/values.ts';
 
 /** The options of `mashcache run`, as the command line parser names them. */
 export interface ConfigFlags {

@@ -1,12 +1,5 @@
 import * as v from 'valibot';
 import { LOG_LEVELS } from '../base/log.ts';
-import {
-  agentName,
-  diskSize,
-  interfaceAddresses,
-  listenAddress,
-  upstreams,
-} from './agent-values.ts';
 import * as cache from './sections/cache.ts';
 import * as collections from './sections/collections.ts';
 import * as firmware from './sections/firmware.ts';
@@ -17,7 +10,14 @@ import * as peer from './sections/peer.ts';
 import * as replication from './sections/replication.ts';
 import * as service from './sections/service.ts';
 import * as sources from './sections/sources.ts';
-import { choice, list, setting, text } from './values.ts';
+import {
+  agentName,
+  diskSize,
+  interfaceAddresses,
+  listenAddress,
+  upstreams,
+} from './values/agent-values.ts';
+import { choice, list, setting, text } from './values/values.ts';
 
 export const configSchema = v.strictObject({
   profile: setting(list, [], 'Presets to apply; a device profile is detected unless one is named'),

@@ -1,13 +1,14 @@
 import { existsSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { setTimeout as pause } from 'node:timers/promises';
+import type { GenericSchema, InferInput } from 'valibot';
 import { UserError } from '../base/errors.ts';
-import { SERVICE_DATA_DIR } from '../config/places.ts';
-import { folderError } from '../identity/state-file.ts';
-import { CONTROL_GREETING_TIMEOUT_MS, RESTART_TIMEOUT_MS } from '../limits.ts';
-import type { About } from '../supervisor.ts';
+import { folderError } from '../base/folders.ts';
+import { SERVICE_DATA_DIR } from '../config/index.ts';
+import { ABOUT_CALL, type About } from './about.ts';
+import { CONTROL_GREETING_TIMEOUT_MS, RESTART_TIMEOUT_MS } from './limits.ts';
 import { connectTo, socketPaths } from './sockets.ts';
-import type { Progress } from './types.ts';
+import type { ControlMethod, Progress } from './types.ts';
 import { CONTROL_VERSION, lineOf, onMessages, type Reply } from './wire.ts';
 
 export class NoAgentError extends UserError {
@@ -34,10 +35,10 @@ async function connectToAgent(dataDir: string): Promise<Socket> {
   throw new NoAgentError(dataDir);
 }
 
-export async function callAgent<Result>(
+export async function callAgent<Args extends GenericSchema, Result>(
   dataDir: string,
-  name: string,
-  args?: unknown,
+  { name }: ControlMethod<Args, Result>,
+  args?: InferInput<Args>,
   onProgress?: (update: Progress) => void,
 ): Promise<Result> {
   const socket = await connectToAgent(dataDir);
@@ -63,7 +64,7 @@ export async function agentComesUp(
   isWanted: (about: About) => boolean = () => true,
 ): Promise<boolean> {
   for (const deadline = performance.now() + RESTART_TIMEOUT_MS; performance.now() < deadline; ) {
-    if (await callAgent<About>(dataDir, 'about').then(isWanted, () => false)) return true;
+    if (await callAgent(dataDir, ABOUT_CALL).then(isWanted, () => false)) return true;
     await pause(100);
   }
   return false;

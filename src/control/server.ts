@@ -6,9 +6,9 @@ import { join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
 import * as v from 'valibot';
 import { messageOf, UserError } from '../base/errors.ts';
-import type { Stoppable } from '../context.ts';
-import { folderError, makeFolder } from '../identity/state-file.ts';
-import { CONTROL_MAX_CONNECTIONS, CONTROL_PROGRESS_INTERVAL_MS } from '../limits.ts';
+import { folderError, makeFolder } from '../base/folders.ts';
+import type { Stoppable } from '../base/stoppable.ts';
+import { CONTROL_MAX_CONNECTIONS, CONTROL_PROGRESS_INTERVAL_MS } from './limits.ts';
 import { connectTo, controlFolder, socketPaths, withShortPath } from './sockets.ts';
 import type { Control, ControlCall } from './types.ts';
 import { CONTROL_VERSION, lineOf, onMessages, type Reply, requestSchema } from './wire.ts';
@@ -38,7 +38,7 @@ export async function startControl(
     throw error instanceof UserError ? error : folderError(dataDir, error);
   });
   return {
-    handle(name, schema, handler) {
+    handle({ name, args: schema }, handler) {
       handlers.set(name, (args, call) => {
         const bare = args === undefined && !v.is(schema, args);
         const parsed = v.safeParse(schema, bare ? {} : args);

@@ -5,7 +5,7 @@ import { mkdtemp, readdir, rm, symlink } from 'node:fs/promises';
 import { connect, type Socket } from 'node:net';
 import { basename, dirname, join } from 'node:path';
 import { codeOf } from '../base/errors.ts';
-import { SOCKET_PATH_MAX_BYTES } from '../limits.ts';
+import { SOCKET_PATH_MAX_BYTES } from './limits.ts';
 
 export const controlFolder = (dataDir: string): string => join(dataDir, 'control');
 

@@ -1,7 +1,7 @@
 // One call a connection, as lines of JSON: the request; then a greeting, progress, and the outcome.
 import type { Socket } from 'node:net';
 import * as v from 'valibot';
-import { CONTROL_MESSAGE_MAX_BYTES } from '../limits.ts';
+import { CONTROL_MESSAGE_MAX_BYTES } from './limits.ts';
 import type { Progress } from './types.ts';
 
 export const CONTROL_VERSION = 1;

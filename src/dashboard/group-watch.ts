@@ -1,13 +1,15 @@
 import type { Context } from '../context.ts';
-import type { Group, Member } from '../group/types.ts';
-import { DASHBOARD_ASK_EVERY_MS, DASHBOARD_EVENTS, DASHBOARD_WATCH_MS } from '../limits.ts';
-import type { Channel } from '../telemetry/channel.ts';
+import type { Group, Member } from '../group/index.ts';
 import {
+  type Channel,
+  DASHBOARD_ASK_EVERY_MS,
+  DASHBOARD_EVENTS,
   type DeviceEvent,
   type DeviceState,
   parseEvent,
   parseState,
-} from '../telemetry/device-state.ts';
+} from '../telemetry/index.ts';
+import { DASHBOARD_WATCH_MS } from './limits.ts';
 import type { SeenEvent } from './types.ts';
 
 /** What the other members say. Their events are always kept; the rest only while someone looks. */

@@ -1,5 +1,5 @@
-import { DASHBOARD_HISTORY_PERIODS } from '../limits.ts';
-import type { DeviceLoad } from '../telemetry/types.ts';
+import type { DeviceLoad } from '../telemetry/index.ts';
+import { DASHBOARD_HISTORY_PERIODS } from './limits.ts';
 import type { LoadSeries } from './types.ts';
 
 const FIELDS = ['utilization', 'requestsPerSecond', 'bytesPerSecond'] as const;

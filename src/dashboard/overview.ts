@@ -1,7 +1,10 @@
-import type { Group } from '../group/types.ts';
-import { DASHBOARD_HOT_ITEMS } from '../limits.ts';
-import { parseState } from '../telemetry/device-state.ts';
-import { memberStatus, type StatusSource } from '../telemetry/status.ts';
+import type { Group } from '../group/index.ts';
+import {
+  DASHBOARD_HOT_ITEMS,
+  memberStatus,
+  parseState,
+  type StatusSource,
+} from '../telemetry/index.ts';
 import type { GroupWatch } from './group-watch.ts';
 import type { LoadHistory } from './history.ts';
 import type { PartNames } from './part-names.ts';

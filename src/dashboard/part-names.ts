@@ -3,9 +3,9 @@ import * as v from 'valibot';
 import {
   DASHBOARD_ASK_DEADLINE_MS,
   DASHBOARD_ASK_EVERY_MS,
-  DASHBOARD_NAMED_PARTS,
-} from '../limits.ts';
-import type { TelemetryParts } from '../telemetry/status.ts';
+  type TelemetryParts,
+} from '../telemetry/index.ts';
+import { DASHBOARD_NAMED_PARTS } from './limits.ts';
 
 const partIds = v.pipe(v.array(v.string()), v.maxLength(DASHBOARD_NAMED_PARTS));
 const DESCRIBE = {

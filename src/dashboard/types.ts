@@ -1,5 +1,4 @@
-import type { DeviceEvent, DeviceState } from '../telemetry/device-state.ts';
-import type { BrokerStatus, MemberStatus } from '../telemetry/status-types.ts';
+import type { BrokerStatus, DeviceEvent, DeviceState, MemberStatus } from '../telemetry/index.ts';
 
 /** One reading a period, oldest first. Null where a device did not report. */
 export interface LoadSeries {

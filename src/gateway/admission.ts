@@ -1,7 +1,6 @@
 import type { Socket } from 'node:net';
 import { HttpError, UserError } from '../base/errors.ts';
-import type { Config } from '../config/schema.ts';
-import { GATEWAY_MAX_REFUSALS, GATEWAY_REFUSAL_TIMEOUT_MS } from '../limits.ts';
+import type { Config } from '../config/index.ts';
 import {
   type Address,
   inNetwork,
@@ -9,9 +8,10 @@ import {
   type Network,
   parseAddress,
   parseNetwork,
-} from '../origin/addresses.ts';
-import type { ThisMachine } from '../origin/this-machine.ts';
-import { breakOff } from './send-body.ts';
+} from '../http/index.ts';
+import type { ThisMachine } from '../origin/index.ts';
+import { GATEWAY_MAX_REFUSALS, GATEWAY_REFUSAL_TIMEOUT_MS } from './limits.ts';
+import { breakOff } from './respond/send-body.ts';
 
 function parseAllowed(typed: string): Network {
   const network = parseNetwork(typed.trim());

@@ -1,18 +1,22 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { HttpError } from '../base/errors.ts';
-import { fieldOf, isCredentialField } from '../cache/rules/index.ts';
-import type { Cache, Resource } from '../cache/types.ts';
-import type { Identity } from '../identity/types.ts';
-import { authorityOf } from '../origin/addresses.ts';
-import { viaEntry } from '../origin/hop-by-hop.ts';
-import type { Origin } from '../origin/types.ts';
-import type { SourceRequest, Sources } from '../sources/types.ts';
-import { deliverAtOnce } from './deliver.ts';
+import type { Cache } from '../cache/index.ts';
+import type { SourceRequest, Sources } from '../ecosystems/index.ts';
+import {
+  authorityOf,
+  fieldOf,
+  forwardedHeaders,
+  isCredentialField,
+  parseRange,
+  type Resource,
+  viaEntry,
+} from '../http/index.ts';
+import type { Identity } from '../identity/index.ts';
+import type { Origin } from '../origin/index.ts';
 import type { OwnAddress } from './own-address.ts';
 import { passThrough } from './pass-through.ts';
-import { PlainHits } from './plain-hit.ts';
-import { parseRange } from './ranges.ts';
-import { forwardedHeaders } from './request-headers.ts';
+import { deliverAtOnce } from './respond/deliver.ts';
+import { PlainHits } from './respond/plain-hit.ts';
 import { firstSegmentOf, mirroredLocation, type Route, type Routes } from './routes.ts';
 import type { RouteHandler } from './types.ts';
 

@@ -1,7 +1,5 @@
-import { ORIGIN_PROXIED_LOOKUP_MS } from '../limits.ts';
-import { type Endpoint, endpointOf, parseHttpUrl } from '../origin/addresses.ts';
-import { Resolver } from '../origin/resolver.ts';
-import type { ThisMachine } from '../origin/this-machine.ts';
+import { type Endpoint, endpointOf, parseHttpUrl } from '../http/index.ts';
+import { ORIGIN_PROXIED_LOOKUP_MS, Resolver, type ThisMachine } from '../origin/index.ts';
 
 /** Spots proxy requests for the agent itself, from a client that has it as proxy and as mirror. */
 export class OwnAddress {

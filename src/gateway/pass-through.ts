@@ -1,9 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { HttpError } from '../base/errors.ts';
-import { fieldOf } from '../cache/rules/index.ts';
-import type { Cache, HeaderMap, Resource } from '../cache/types.ts';
-import { parseHttpUrl } from '../origin/addresses.ts';
-import type { Origin } from '../origin/types.ts';
+import type { Cache } from '../cache/index.ts';
+import { fieldOf, type HeaderMap, parseHttpUrl, type Resource } from '../http/index.ts';
+import type { Origin } from '../origin/index.ts';
 
 const SAFE_METHODS = new Set(['OPTIONS', 'PROPFIND', 'REPORT', 'SEARCH', 'QUERY']);
 

@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { HttpError } from '../base/errors.ts';
-import type { Resource } from '../cache/types.ts';
-import { GATEWAY_MAX_PIPELINED, GATEWAY_PIPELINE_LOOKAHEAD } from '../limits.ts';
+import type { Resource } from '../http/index.ts';
+import { GATEWAY_MAX_PIPELINED, GATEWAY_PIPELINE_LOOKAHEAD } from './limits.ts';
 
 interface Waiting {
   request: IncomingMessage;

@@ -1,16 +1,16 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { HttpError, messageOf } from '../base/errors.ts';
-import type { Resource } from '../cache/types.ts';
 import type { Context } from '../context.ts';
-import { GATEWAY_MAX_URL_BYTES } from '../limits.ts';
-import type { Origin } from '../origin/types.ts';
+import type { Resource } from '../http/index.ts';
+import type { Origin } from '../origin/index.ts';
 import type { Admission } from './admission.ts';
 import type { Dispatcher } from './dispatcher.ts';
-import { describeBadRequest, endWithError, sendError } from './errors.ts';
+import { GATEWAY_MAX_URL_BYTES } from './limits.ts';
 import { Pipelines } from './pipeline.ts';
-import { offerPlainRequests } from './plain-hit.ts';
-import { breakOff } from './send-body.ts';
+import { describeBadRequest, endWithError, sendError } from './respond/errors.ts';
+import { offerPlainRequests } from './respond/plain-hit.ts';
+import { breakOff } from './respond/send-body.ts';
 import { openTunnel } from './tunnel.ts';
 
 /** A request target's query, and its user and password. */

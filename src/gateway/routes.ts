@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import { HttpError } from '../base/errors.ts';
-import { GATEWAY_ROUTE_MEMO_CHARS } from '../limits.ts';
-import { parseHttpUrl } from '../origin/addresses.ts';
-import { ROOT_UPSTREAM, type Upstream, urlUnder } from '../origin/upstreams.ts';
-import type { Sources } from '../sources/types.ts';
+import type { Sources } from '../ecosystems/index.ts';
+import { parseHttpUrl } from '../http/index.ts';
+import { ROOT_UPSTREAM, type Upstream, urlUnder } from '../origin/index.ts';
+import { GATEWAY_ROUTE_MEMO_CHARS } from './limits.ts';
 
 /** The URL that a request's target stands for. */
 export interface Route {

@@ -1,9 +1,9 @@
 import type { Socket } from 'node:net';
 import { HttpError } from '../base/errors.ts';
-import { GATEWAY_TUNNEL_IDLE_MS } from '../limits.ts';
-import { endpointOf, parseHttpUrl } from '../origin/addresses.ts';
-import type { Origin } from '../origin/types.ts';
-import { breakOff } from './send-body.ts';
+import { endpointOf, parseHttpUrl } from '../http/index.ts';
+import type { Origin } from '../origin/index.ts';
+import { GATEWAY_TUNNEL_IDLE_MS } from './limits.ts';
+import { breakOff } from './respond/send-body.ts';
 
 /** Answers a CONNECT. Rejects, having sent nothing, if the origin is not allowed or not there. */
 export async function openTunnel(

@@ -1,7 +1,8 @@
 import * as v from 'valibot';
-import { GROUP_MAX_CHILDREN } from '../limits.ts';
-import type { Peers } from '../peer/types.ts';
-import { fanOut } from './fan-out.ts';
+import { inParallel } from '../base/parallel.ts';
+import { GROUP_MAX_CHILDREN } from '../config/index.ts';
+import type { Peers } from '../peer/index.ts';
+import { GROUP_FAN_OUT } from './limits.ts';
 import { nearestFirst } from './membership.ts';
 import { asSeenFromHere } from './protocol/addresses.ts';
 import type { Position } from './protocol/group-protocol.ts';
@@ -34,6 +35,11 @@ export interface GroupListing {
   members: Member[];
 }
 
+export interface Hierarchy {
+  self: string;
+  groups: GroupListing[];
+}
+
 function parentFirst({ members, parent }: GroupView): Member[] {
   const isParent = ({ id }: Member): number => Number(id === parent?.id);
   return members.toSorted((a, b) => isParent(b) - isParent(a) || (a.name < b.name ? -1 : 1));
@@ -49,8 +55,8 @@ export function startCensus(
   return async () => {
     const own = view();
     const distances = nearestFirst(position().otherParents).map(({ distance }) => distance);
-    const replies = await fanOut(own.otherParents, (parent) =>
-      peers.call(parent, MEMBERS, {}, DEADLINE_MS),
+    const replies = await inParallel(own.otherParents, GROUP_FAN_OUT, (parent) =>
+      peers.call(parent, MEMBERS, {}, DEADLINE_MS).catch(() => undefined),
     );
     const others = own.otherParents.flatMap((parent, index) => {
       const listed = replies[index]?.value;

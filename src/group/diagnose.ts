@@ -1,10 +1,12 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import * as v from 'valibot';
+import { inParallel } from '../base/parallel.ts';
 import type { Context } from '../context.ts';
-import type { Peers } from '../peer/types.ts';
+import { controlMethod } from '../control/index.ts';
+import type { Peers } from '../peer/index.ts';
 import type { Driver } from './driver.ts';
-import { fanOut } from './fan-out.ts';
-import { resolveSeed } from './seeds.ts';
+import { GROUP_FAN_OUT } from './limits.ts';
+import { resolveSeed } from './network/seeds.ts';
 import type { Diagnosis, GroupView } from './types.ts';
 
 const DEADLINE_MS = 2000;
@@ -19,6 +21,8 @@ const BECKON = {
   args: v.object({}),
   value: v.array(v.object({ tag: v.number(), host: v.string() })),
 };
+
+export const GROUP_DIAGNOSE_CALL = controlMethod<Diagnosis>()('group.diagnose', v.unknown());
 
 /** Serves the control call `group.diagnose`. */
 export function startDiagnosis(
@@ -40,14 +44,18 @@ export function startDiagnosis(
     const startedAt = driver.now();
     const { role, self, members, otherParents } = view();
     const others = [...members.filter(({ id }) => id !== self.id), ...otherParents];
-    const replies = await fanOut(others, (other) => peers.call(other, BECKON, {}, DEADLINE_MS));
+    const replies = await inParallel(others, GROUP_FAN_OUT, (other) =>
+      peers.call(other, BECKON, {}, DEADLINE_MS).catch(() => undefined),
+    );
     const aloneWaitMs = others.length === 0 ? ANNOUNCEMENT_MS - driver.now() : 0;
     await pause(Math.max(ECHO_WAIT_MS, aloneWaitMs), undefined, { signal });
     const heard = [...replies.flatMap((reply) => reply?.value ?? []), ...foreign()];
     const isArriving = (driver.multicastHeardAt ?? -1) >= startedAt;
     const unheard = replies.some(Boolean) ? 'silent' : 'untested';
     const seeds = driver.usableSeeds();
-    const resolved = await fanOut(seeds, resolveSeed);
+    const resolved = await inParallel(seeds, GROUP_FAN_OUT, (seed) =>
+      resolveSeed(seed).catch(() => undefined),
+    );
     return {
       role,
       addresses: driver.sockets.addresses.map(({ address }) => address),
@@ -64,7 +72,7 @@ export function startDiagnosis(
     };
   }
 
-  context.control.handle('group.diagnose', v.unknown(), (_, { signal }) =>
+  context.control.handle(GROUP_DIAGNOSE_CALL, (_, { signal }) =>
     driver.whileListening(() => diagnose(signal)),
   );
 }

@@ -2,16 +2,16 @@ import { randomInt } from 'node:crypto';
 import { isIP } from 'node:net';
 import { availableParallelism, totalmem } from 'node:os';
 import type { Context } from '../context.ts';
-import { GROUP_LABEL_BYTES } from '../limits.ts';
-import { Envelope } from './envelope.ts';
-import { Gate } from './gate.ts';
-import { isWired } from './interfaces.ts';
+import { GROUP_LABEL_BYTES } from './limits.ts';
 import { meritOf } from './merit.ts';
+import { Envelope } from './network/envelope.ts';
+import { Gate } from './network/gate.ts';
+import { isWired } from './network/interfaces.ts';
+import { parseSeed, resolveSeed } from './network/seeds.ts';
+import { Sockets } from './network/sockets.ts';
 import { GroupProtocol, type Position } from './protocol/group-protocol.ts';
-import type { Address, Card, Entry, Frame } from './protocol/messages.ts';
-import type { Home } from './protocol/role.ts';
-import { parseSeed, resolveSeed } from './seeds.ts';
-import { Sockets } from './sockets.ts';
+import type { Address, Card, Frame, ListedAgent } from './protocol/messages.ts';
+import type { Home } from './protocol/roles/role.ts';
 import type { Standing } from './types.ts';
 
 const DEFAULT_SEED_PORT = 3143;
@@ -94,7 +94,7 @@ export class Driver {
     this.wake();
   }
 
-  ownEntry(): Entry {
+  ownEntry(): ListedAgent {
     const { config, identity } = this.context;
     const host = this.sockets.addresses[0]?.address ?? config.interface[0] ?? '127.0.0.1';
     return { ...this.card, id: identity.id, host, udp: this.sockets.port ?? 0 };

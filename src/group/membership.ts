@@ -1,20 +1,20 @@
 import { messageOf } from '../base/errors.ts';
 import type { Context } from '../context.ts';
 import type { Position } from './protocol/group-protocol.ts';
-import type { Entry } from './protocol/messages.ts';
+import type { ListedAgent } from './protocol/messages.ts';
 import type { GroupView, Member } from './types.ts';
 
-export function memberOf({ id, host, port, name, diskBytes, domain }: Entry): Member {
+function memberOf({ id, host, port, name, diskBytes, domain }: ListedAgent): Member {
   return { id, host, port, name, diskBytes, domain: domain || id };
 }
 
-export function nearestFirst(parents: readonly Entry[]): Entry[] {
+export function nearestFirst(parents: readonly ListedAgent[]): ListedAgent[] {
   return parents.toSorted((a, b) => (a.distance ?? 0) - (b.distance ?? 0) || byId(a, b));
 }
 
 const byId = (a: { id: string }, b: { id: string }): number => (a.id < b.id ? -1 : 1);
 
-function viewOf(position: Position, own: Entry): GroupView {
+function viewOf(position: Position, own: ListedAgent): GroupView {
   const listedHost = position.members.find(({ id }) => id === own.id)?.host;
   const self = memberOf({ ...own, host: listedHost || own.host });
   const others = position.members.filter(({ id }) => id !== own.id).map(memberOf);
@@ -37,7 +37,7 @@ export class Membership {
   constructor(
     private readonly context: Context,
     position: Position,
-    own: Entry,
+    own: ListedAgent,
   ) {
     this.view = viewOf(position, own);
   }
@@ -47,7 +47,7 @@ export class Membership {
     return () => this.listeners.delete(listener);
   }
 
-  follow(position: Position, own: Entry): void {
+  follow(position: Position, own: ListedAgent): void {
     const before = this.view;
     const view = viewOf(position, own);
     if (JSON.stringify(view) === JSON.stringify(before)) return;

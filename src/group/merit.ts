@@ -1,4 +1,4 @@
-import { NEVER_LEADS, UNFIT } from './protocol/role.ts';
+import { NEVER_LEADS, UNFIT } from './protocol/roles/role.ts';
 
 export interface Fitness {
   mayLead: boolean;

@@ -1,4 +1,4 @@
-import type { Contact } from '../peer/types.ts';
+import type { Contact } from '../peer/index.ts';
 
 export type Role = 'newborn' | 'parent' | 'child';
 
@@ -48,9 +48,6 @@ export interface Neighbours {
   /** Whether a nearby group's digest lists the part. No I/O. */
   mayHold(partId: string): boolean;
 }
-
-/** Files that `search` lists besides the cached ones. */
-export type SearchSource = () => AsyncIterable<{ url: string; length?: number }>;
 
 /** The result of the control call `group.diagnose`. */
 export interface Diagnosis {

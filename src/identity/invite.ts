@@ -1,7 +1,7 @@
 import { isIPv4 } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { UserError } from '../base/errors.ts';
-import type { Config } from '../config/schema.ts';
+import type { Config } from '../config/index.ts';
 import { formatKey } from './key-text.ts';
 import type { KeyMaterial } from './keys.ts';
 

@@ -1,9 +1,9 @@
 import { rename } from 'node:fs/promises';
 import { join } from 'node:path';
 import * as v from 'valibot';
+import { DamagedStateError, readState, writePrivately, writeState } from '../base/json-state.ts';
 import { formatKey, parseKey } from './key-text.ts';
 import { communityKeysOf, type KeyMaterial } from './keys.ts';
-import { DamagedStateError, readState, writePrivately, writeState } from './state-file.ts';
 
 export interface StoredKey {
   key: KeyMaterial;

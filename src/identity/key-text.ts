@@ -4,8 +4,8 @@ import { createHash } from 'node:crypto';
 import * as v from 'valibot';
 import { decodeCbor, encodeCbor } from '../base/cbor.ts';
 import { UserError } from '../base/errors.ts';
-import { INVITE_MAX_CHARACTERS, INVITE_MAX_SEEDS } from '../limits.ts';
 import { bytesOfLength, type KeyMaterial, publicOfSeed } from './keys.ts';
+import { INVITE_MAX_CHARACTERS, INVITE_MAX_SEEDS } from './limits.ts';
 
 const VERSION = 1;
 const ALPHABET = 'abcdefghijklmnopqrstuvwxyz234567';

@@ -1,9 +1,8 @@
 import { createHash, type KeyObject, randomBytes } from 'node:crypto';
-import { hostname } from 'node:os';
 import { join } from 'node:path';
 import * as v from 'valibot';
+import { readState, writeState } from '../base/json-state.ts';
 import { privateKeyOf, rawPublicOf } from './keys.ts';
-import { readState, writeState } from './state-file.ts';
 
 /** What stays with a data folder, whichever community it is in. */
 export interface Machine {
@@ -32,9 +31,4 @@ export async function openMachine(dataDir: string): Promise<Machine> {
   }
   const exchangeKey = privateKeyOf('x25519', Buffer.from(state.exchangeKey, 'hex'));
   return { id: idOf(rawPublicOf(exchangeKey)), token: state.token, exchangeKey };
-}
-
-export function defaultName(): string {
-  const [label = ''] = hostname().split('.');
-  return label.replace(/[^\w-]+/g, '-').slice(0, 63) || 'mashcache';
 }

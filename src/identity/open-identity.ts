@@ -1,8 +1,8 @@
 import type { Log } from '../base/log.ts';
-import type { Config } from '../config/schema.ts';
+import { type Config, defaultName } from '../config/index.ts';
 import { adoptKey, communityOf, readKey, readKeyToReplace, writeKey } from './key-store.ts';
 import { communityKeysOf, generateKey, type KeyMaterial } from './keys.ts';
-import { defaultName, openMachine } from './machine.ts';
+import { openMachine } from './machine.ts';
 import type { Identity } from './types.ts';
 
 /** The folder's key: the given one if any, else the stored one, else a new community's. */

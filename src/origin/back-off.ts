@@ -1,6 +1,5 @@
-import { fieldOf, parseHttpDate } from '../cache/rules/index.ts';
-import type { HeaderMap } from '../cache/types.ts';
-import { ORIGIN_BACKOFF_MS } from '../limits.ts';
+import { fieldOf, type HeaderMap, parseHttpDate } from '../http/index.ts';
+import { ORIGIN_BACKOFF_MS } from './limits.ts';
 
 /** How long to leave a host alone after a 429: what it asks for, and longer after each try. */
 export function backOffMs(headers: HeaderMap, triesSoFar: number): number {

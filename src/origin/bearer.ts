@@ -1,9 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import * as v from 'valibot';
 import { collect } from '../base/body.ts';
-import { fieldOf } from '../cache/rules/index.ts';
-import { ORIGIN_MAX_TOKEN_BYTES, ORIGIN_TABLE_ENTRIES } from '../limits.ts';
-import { parseHttpUrl } from './addresses.ts';
+import { fieldOf, parseHttpUrl } from '../http/index.ts';
+import { ORIGIN_MAX_TOKEN_BYTES, ORIGIN_TABLE_ENTRIES } from './limits.ts';
 import type { OriginResponse } from './types.ts';
 
 /** The registry token specification's lifetime for a token that states none. */

@@ -3,28 +3,26 @@ import type { Socket } from 'node:net';
 import { setTimeout as pause } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { HttpError } from '../base/errors.ts';
-import { fieldOf } from '../cache/rules/index.ts';
-import type { HeaderMap } from '../cache/types.ts';
-import type { Context, Stoppable } from '../context.ts';
+import type { Stoppable } from '../base/stoppable.ts';
+import type { Context } from '../context.ts';
+import { endpointOf, fieldOf, type HeaderMap, parseHttpUrl, viaEntry } from '../http/index.ts';
+import { backOffMs } from './back-off.ts';
+import { BearerTokens } from './bearer.ts';
+import { Dialer } from './connect/dialer.ts';
+import { Guard } from './connect/guard.ts';
+import { createProxyChooser } from './connect/proxy-settings.ts';
+import { type Lookup, Resolver } from './connect/resolver.ts';
+import { Router } from './connect/router.ts';
+import { type Hop, isRepeatable, Transport } from './connect/transport.ts';
+import { UnreachableError } from './failures.ts';
 import {
   ORIGIN_CONNECT_TIMEOUT_MS,
   ORIGIN_DOWN_AFTER_REFUSAL_MS,
   ORIGIN_DOWN_AFTER_SILENCE_MS,
   ORIGIN_MAX_BACKOFF_MS,
   ORIGIN_TABLE_ENTRIES,
-} from '../limits.ts';
-import { endpointOf, parseHttpUrl } from './addresses.ts';
-import { backOffMs } from './back-off.ts';
-import { BearerTokens } from './bearer.ts';
-import { Dialer } from './dialer.ts';
-import { UnreachableError } from './failures.ts';
-import { Guard } from './guard.ts';
-import { viaEntry } from './hop-by-hop.ts';
-import { createProxyChooser } from './proxy-settings.ts';
+} from './limits.ts';
 import { followRedirects } from './redirects.ts';
-import { type Lookup, Resolver } from './resolver.ts';
-import { Router } from './router.ts';
-import { type Hop, isRepeatable, Transport } from './transport.ts';
 import type { Origin, OriginRequest, OriginResponse } from './types.ts';
 import { isUnder, readUpstreams, type Upstream } from './upstreams.ts';
 

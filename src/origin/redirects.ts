@@ -1,9 +1,7 @@
 import { HttpError } from '../base/errors.ts';
-import { fieldOf, isCredentialField } from '../cache/rules/index.ts';
-import type { HeaderMap } from '../cache/types.ts';
-import { ORIGIN_MAX_REDIRECTS } from '../limits.ts';
-import { parseHttpUrl } from './addresses.ts';
-import type { Hop } from './transport.ts';
+import { fieldOf, type HeaderMap, isCredentialField, parseHttpUrl } from '../http/index.ts';
+import type { Hop } from './connect/transport.ts';
+import { ORIGIN_MAX_REDIRECTS } from './limits.ts';
 import type { OriginResponse } from './types.ts';
 
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);

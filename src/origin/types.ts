@@ -1,13 +1,13 @@
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import type { Body } from '../base/body.ts';
-import type { HeaderMap, Policy } from '../cache/types.ts';
+import type { HeaderMap, UrlPolicy } from '../http/index.ts';
 
 export interface OriginRequest {
   method: string;
   url: string;
   headers: HeaderMap;
-  policy: Policy;
+  policy: UrlPolicy;
   body?: Readable;
   /** Refuse non-public addresses even if this agent's config allows them: the asker's does not. */
   publicOnly?: boolean;

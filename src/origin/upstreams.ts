@@ -1,6 +1,6 @@
 import { unescape as percentDecode } from 'node:querystring';
 import { HttpError } from '../base/errors.ts';
-import { parseHttpUrl } from './addresses.ts';
+import { parseHttpUrl } from '../http/index.ts';
 
 export const ROOT_UPSTREAM = '/';
 

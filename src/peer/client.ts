@@ -1,12 +1,13 @@
 import { type ConnectionOptions, connect, createSecureContext } from 'node:tls';
 import * as v from 'valibot';
 import type { BufferPool } from '../base/buffer-pool.ts';
-import type { Identity } from '../identity/types.ts';
-import { LINK_BLOCK_BYTES, PEER_IDLE_LINKS, PEER_IDLE_MS, PEER_SILENCE_MS } from '../limits.ts';
+import type { Identity } from '../identity/index.ts';
+import type { Contact } from './contact.ts';
+import { LINK_BLOCK_BYTES, PEER_IDLE_LINKS, PEER_IDLE_MS, PEER_SILENCE_MS } from './limits.ts';
 import { Frame, Link, type Received, SilenceError } from './link.ts';
 import { decodeError, PEER_VERSION, replySchema, TLS_OPTIONS } from './messages.ts';
 import { ReplyBody } from './reply-body.ts';
-import type { Contact, PeerReply } from './types.ts';
+import type { PeerReply } from './types.ts';
 
 interface IdleLink {
   address: string;

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import { writeChunk } from '../base/body.ts';
 import type { BufferPool } from '../base/buffer-pool.ts';
 import { decodeCbor, encodeCbor } from '../base/cbor.ts';
-import { LINK_GATHER_BYTES, LINK_UNREAD_BLOCKS, PEER_VALUE_MAX_BYTES } from '../limits.ts';
+import { LINK_GATHER_BYTES, LINK_UNREAD_BLOCKS, PEER_VALUE_MAX_BYTES } from './limits.ts';
 
 /** A frame is one of these bytes, a 32-bit length and a payload. Numbers are only ever added. */
 export const Frame = { call: 1, reply: 2, data: 3, end: 4, error: 5, waiting: 6 } as const;

@@ -10,8 +10,6 @@ export const TLS_OPTIONS = {
   maxVersion: 'TLSv1.2',
 } as const;
 
-export const contactSchema = v.object({ id: v.string(), host: v.string(), port: v.number() });
-
 export const versionSchema = v.object({ version: v.number() });
 
 export const callSchema = v.object({
@@ -28,7 +26,7 @@ export const replySchema = v.object({ value: v.optional(v.unknown()), hasBody: v
 const errorSchema = v.object({ message: v.string(), status: v.optional(v.number()) });
 
 /** The peer is reachable, but could not do what was asked. */
-export class RemoteError extends Error {}
+class RemoteError extends Error {}
 
 export function encodeError(error: unknown): v.InferOutput<typeof errorSchema> {
   return { message: messageOf(error), ...(error instanceof HttpError && { status: error.status }) };

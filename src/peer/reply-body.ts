@@ -1,5 +1,5 @@
 import type { Body } from '../base/body.ts';
-import { LINK_DRAIN_BYTES, PEER_SIGNAL_MS, PEER_SILENCE_MS } from '../limits.ts';
+import { LINK_DRAIN_BYTES, PEER_SIGNAL_MS, PEER_SILENCE_MS } from './limits.ts';
 import { Frame, type Link } from './link.ts';
 import { decodeError } from './messages.ts';
 

@@ -7,16 +7,17 @@ import type { BufferPool } from '../base/buffer-pool.ts';
 import { codeOf } from '../base/errors.ts';
 import { pacer } from '../base/pace.ts';
 import type { Context } from '../context.ts';
+import type { Contact } from './contact.ts';
 import {
   PEER_IDLE_MS,
   PEER_MAX_CONNECTIONS,
   PEER_SIGNAL_MS,
   PEER_SILENCE_MS,
   PEER_STALL_MS,
-} from '../limits.ts';
+} from './limits.ts';
 import { Frame, Link } from './link.ts';
 import { callSchema, encodeError, PEER_VERSION, TLS_OPTIONS, versionSchema } from './messages.ts';
-import type { Contact, PeerReply } from './types.ts';
+import type { PeerReply } from './types.ts';
 
 export type Dispatch = (method: string, args: unknown, caller: Contact) => Promise<PeerReply>;
 

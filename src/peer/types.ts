@@ -1,12 +1,7 @@
 import type { GenericSchema } from 'valibot';
 import type { Body } from '../base/body.ts';
-
-/** How to reach an agent's peer port. */
-export interface Contact {
-  id: string;
-  host: string;
-  port: number;
-}
+import type { Contact } from './contact.ts';
+import type { PeerHealth } from './health.ts';
 
 export interface PeerReply<Value = unknown> {
   value: Value;
@@ -38,9 +33,5 @@ export interface Peers {
     args: Args,
     deadlineMs: number,
   ): Promise<PeerReply<Value>>;
-  /**
-   * True from a peer's failure until it answers a check, so that callers need not wait for it
-   * again. A peer that is `now` at another address starts afresh.
-   */
-  isSuspect(peerId: string, now?: Contact): boolean;
+  readonly health: PeerHealth;
 }

@@ -1,8 +1,8 @@
 import type { Demand } from './demand.ts';
-import type { Policy } from './types.ts';
+import type { RankingPolicy } from './types.ts';
 
 /** Least recently used. Any newcomer is admitted; a discounted one must be asked for more often. */
-export function createLruPolicy(demand: Demand): Policy {
+export function createLruPolicy(demand: Demand): RankingPolicy {
   const ignore = (): void => undefined;
   return {
     noteRequest: ignore,

@@ -1,7 +1,7 @@
 import type { Demand } from './demand.ts';
 import { HELD, LATER_WINNER, type PartTable } from './part-table.ts';
 import { ShadowLru } from './shadow-lru.ts';
-import type { PlacementOptions, Policy } from './types.ts';
+import type { PlacementOptions, RankingPolicy } from './types.ts';
 
 /** The price of a write, in hits: when level with LRU or behind it, and at most. */
 const LOWEST_PRICE = 0.02;
@@ -17,7 +17,7 @@ const LEAD_PRIOR_REQUESTS = 100;
  * being written. The price follows our lead over a shadow LRU, so that writes are saved out of that
  * lead, and a workload that suits LRU is admitted as freely as LRU would.
  */
-export class MfrPolicy implements Policy {
+export class MfrPolicy implements RankingPolicy {
   private readonly shadow: ShadowLru;
   /** Faded sums, in the objective's unit: our hits less LRU's, and the requests LRU would get. */
   private lead = 0;

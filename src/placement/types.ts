@@ -43,7 +43,7 @@ export interface PlacementOptions {
 }
 
 /** The order in which a policy gives parts up, and its test for newcomers. Parts are table slots. */
-export interface Policy {
+export interface RankingPolicy {
   /** Called once the request is in the demand model. */
   noteRequest(slot: number): void;
   /** Called before the table changes the size. */

@@ -2,7 +2,7 @@ import {
   PLACEMENT_SAMPLE_LARGE_PARTS,
   PLACEMENT_SAMPLE_PARTS,
   PLACEMENT_SAMPLE_SURPLUS,
-} from '../limits.ts';
+} from './limits.ts';
 import type { PartTable } from './part-table.ts';
 
 interface Candidate {

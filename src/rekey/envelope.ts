@@ -13,8 +13,7 @@ import {
 } from 'node:crypto';
 import * as v from 'valibot';
 import { encodeCbor } from '../base/cbor.ts';
-import { bytesOfLength, publicKeyOf, rawPublicOf } from '../identity/keys.ts';
-import type { CommunityKeys } from '../identity/types.ts';
+import { bytesOfLength, type CommunityKeys, publicKeyOf, rawPublicOf } from '../identity/index.ts';
 
 const LABEL = 'mashcache rekey 1';
 const CIPHER = 'chacha20-poly1305';

@@ -1,6 +1,6 @@
 import type { Random } from '../base/random.ts';
-import type { Member } from '../group/types.ts';
-import type { Contact } from '../peer/types.ts';
+import type { Member } from '../group/index.ts';
+import type { Contact } from '../peer/index.ts';
 import type { Settings } from './host.ts';
 import type { PartStatus } from './wire.ts';
 
@@ -87,7 +87,7 @@ export interface Search {
   random: Random;
 }
 
-export interface Policy {
+export interface ReplicationPolicy {
   /** The controller applies the cap, and contracts quiet crowds itself. */
   plan(survey: Survey): Change[];
   /** True if copies must stay on the best ranks, and so leave from the worst. */

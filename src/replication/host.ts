@@ -1,8 +1,8 @@
 import type { AgentEvent } from '../base/events.ts';
 import type { Random } from '../base/random.ts';
-import type { Config } from '../config/schema.ts';
-import type { GroupView } from '../group/types.ts';
-import type { Contact } from '../peer/types.ts';
+import type { Config } from '../config/index.ts';
+import type { GroupView } from '../group/index.ts';
+import type { Contact } from '../peer/index.ts';
 
 export type Settings = Config['replication'];
 

@@ -1,4 +1,4 @@
-import { REPLICA_NOTABLE_SHARE, REPLICA_OVERLOAD_SHARE } from '../limits.ts';
+import { REPLICA_NOTABLE_SHARE, REPLICA_OVERLOAD_SHARE } from './limits.ts';
 import type { PartStatus, Status } from './wire.ts';
 
 export type Device = Pick<Status, 'load' | 'capacity'>;

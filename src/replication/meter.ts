@@ -1,5 +1,5 @@
-import { REPLICA_METERED_PARTS, REPLICA_READERS_PER_PART } from '../limits.ts';
-import type { Contact } from '../peer/types.ts';
+import type { Contact } from '../peer/index.ts';
+import { REPLICA_METERED_PARTS, REPLICA_READERS_PER_PART } from './limits.ts';
 
 /** What is left of a reader's index after one period, and the index at which it is forgotten. */
 const READER_AGING = 0.5;

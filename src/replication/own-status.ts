@@ -1,13 +1,13 @@
+import type { DeviceLoad } from '../telemetry/index.ts';
+import type { Extras } from './holder/extras.ts';
+import type { Host } from './host.ts';
 import {
   REPLICA_CROWD_READS,
   REPLICA_NOTABLE_SHARE,
   REPLICA_OVERLOAD_SHARE,
   REPLICA_REPORTED_PARTS,
   REPLICA_VOLUNTEER_SHARE,
-} from '../limits.ts';
-import type { DeviceLoad } from '../telemetry/types.ts';
-import type { Extras } from './extras.ts';
-import type { Host } from './host.ts';
+} from './limits.ts';
 import { allowanceOf, costOf, type Device, pressureOf } from './load.ts';
 import { Demand, DemandMeter } from './meter.ts';
 import { type PartStatus, type Status, WIRE_VERSION } from './wire.ts';

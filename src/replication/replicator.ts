@@ -1,10 +1,10 @@
 import type { AgentEvent } from '../base/events.ts';
-import type { Holdings } from '../cache/types.ts';
-import { REPLICA_CALL_DEADLINE_MS, REPLICA_COPY_DEADLINE_MS } from '../limits.ts';
-import type { Contact, PeerMethod, Peers } from '../peer/types.ts';
-import type { Controller } from './controller.ts';
-import type { MadeCopy } from './extras.ts';
+import type { Contact, PeerMethod, Peers } from '../peer/index.ts';
+import type { Holdings } from '../store/index.ts';
+import type { Controller } from './holder/controller.ts';
+import type { MadeCopy } from './holder/extras.ts';
 import type { Effect } from './host.ts';
+import { REPLICA_CALL_DEADLINE_MS, REPLICA_COPY_DEADLINE_MS } from './limits.ts';
 import { DISMISS, EXCHANGE, INVITE, VOUCH } from './wire.ts';
 
 export interface ReplicatorParts {

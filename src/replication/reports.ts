@@ -1,6 +1,6 @@
-import type { Member } from '../group/types.ts';
-import { REPLICA_STALE_PERIODS } from '../limits.ts';
+import type { Member } from '../group/index.ts';
 import type { Host } from './host.ts';
+import { REPLICA_STALE_PERIODS } from './limits.ts';
 import type { Status } from './wire.ts';
 
 /** A report is late once it has missed its period by half. */

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { REPLICA_EXTRA_PARTS, REPLICA_NOTE_HOLDERS, REPLICA_REPORTED_PARTS } from '../limits.ts';
+import { REPLICA_EXTRA_PARTS, REPLICA_NOTE_HOLDERS, REPLICA_REPORTED_PARTS } from './limits.ts';
 
 export const WIRE_VERSION = 1;
 

@@ -1,248 +1,135 @@
-import { type FileHandle, open, stat } from 'node:fs/promises';
-import type { Body } from '../base/body.ts';
-import { within } from '../base/deadline.ts';
-import { codeOf, messageOf, UserError } from '../base/errors.ts';
-import type { Context } from '../context.ts';
-import { STORE_SCAN_WAIT_MS } from '../limits.ts';
-import { createPlacement, NewerSnapshotError } from '../placement/index.ts';
-import type { Placement, PlacementOptions } from '../placement/types.ts';
-import { Draft } from './draft.ts';
-import { FileBody, ReadBuffers } from './file-body.ts';
-import { StoreFolder } from './folder.ts';
-import { DiskHealth } from './health.ts';
-import { Inventory } from './inventory.ts';
-import { type Described, DraftFile, describeFile, writeTrailer } from './part-file.ts';
-import { diskBytesOfBody, diskBytesOfFile } from './part-format.ts';
+import { LRUCache } from 'lru-cache';
+import * as v from 'valibot';
+import { type Deferred, deferred, within } from '../base/deadline.ts';
+import type { Disk } from './disk/disk.ts';
+import { type Head, type Meta, metaSchema } from './head.ts';
+import { CATCH_UP_WAIT_MS, RAM_ITEM_MAX_BYTES } from './limits.ts';
+import { overBytes, type Part } from './part.ts';
+import { PurgeRules } from './purge-rules.ts';
 
-/** An open part. Either `read` it once, or `close` it. */
-export interface StoredPart {
-  meta: unknown;
-  length: number;
-  /** The body, if it was small enough to come with the description. */
-  bytes?: Buffer;
-  read(start: number, end: number): Body;
-  close(): void;
+export interface RamPart extends Meta {
+  bytes: Buffer;
+  /** When a hit on it last counted for placement. */
+  countedAt?: number;
 }
 
-/** What placement may ask about the agents around it. */
-export type Outlook = Pick<PlacementOptions, 'heldNearby' | 'isFirstWinner'>;
+/** What a head and its bookkeeping weigh on the heap, beside the text of its headers. */
+const RAM_OVERHEAD_BYTES = 1500;
 
-/** Failures of the process and not of the file, which must not cost the part. */
-const PASSING_ERRORS = new Set(['EMFILE', 'ENFILE', 'ENOMEM']);
-
-/** Parts on disk, under the placement policy. It knows nothing of HTTP: `meta` is the caller's. */
+/** This agent's own copies: small hot parts in RAM, over the disk store. */
 export class Store {
-  readonly buffers = new ReadBuffers();
-  readonly health: DiskHealth;
-  readonly inventory: Inventory;
-  writtenBytes = 0;
-  capacityBytes: number;
-  private countedSinceSnapshot = false;
-  private snapshotRevision: number;
-  private scanning: Promise<void> | undefined;
-  private stopped = false;
+  readonly ram: LRUCache<string, RamPart>;
+  /** Purges under way. What they match is gone already, as far as any reader can tell. */
+  readonly bans = new Set<(url: string) => boolean>();
+  readonly purges = new PurgeRules();
+  private catchingUp: Deferred<void> | undefined;
 
-  private constructor(
-    private readonly context: Context,
-    readonly folder: StoreFolder,
-    placement: Placement,
+  constructor(
+    readonly store: Disk,
+    ramBytes: number,
   ) {
-    this.capacityBytes = context.config.disk;
-    this.inventory = new Inventory(placement, folder);
-    this.snapshotRevision = this.inventory.revision;
-    this.inventory.setCapacity(this.capacityBytes);
-    this.health = new DiskHealth(context, async () => {
-      await folder.proveWritable();
-      await this.scan();
+    this.ram = new LRUCache({
+      maxSize: Math.max(1, ramBytes),
+      sizeCalculation: ({ head, bytes }) =>
+        bytes.length + head.url.length + JSON.stringify(head.headers).length + RAM_OVERHEAD_BYTES,
     });
   }
 
-  static async open(context: Context, outlook: Outlook): Promise<Store> {
-    const folder = new StoreFolder(context.config.data_dir);
-    await folder.refuseNewerVersion();
-    const store = new Store(context, folder, await loadPlacement(context, folder, outlook));
-    await folder
-      .removeLeftovers()
-      .then(() => folder.prepare())
-      .catch((error: unknown) => store.health.failed(error));
-    await within(STORE_SCAN_WAIT_MS, store.scan());
-    return store;
+  setOffering(offering: boolean): void {
+    if (offering) this.catchingUp?.resolve();
+    this.catchingUp = offering ? undefined : (this.catchingUp ?? deferred());
   }
 
-  /** False only if the part is certainly absent: until the scan is over, the index may be behind. */
+  /** Undefined unless the agent is catching up, which is better waited for than fetched around. */
+  whenOffering(): Promise<void> | undefined {
+    return this.catchingUp && within(CATCH_UP_WAIT_MS, this.catchingUp.promise);
+  }
+
+  /** Synchronous, so that a miss and what follows from it happen in one step. */
   mayHave(id: string): boolean {
-    return this.scanning !== undefined || this.inventory.has(id);
+    return !this.catchingUp && (this.ram.has(id) || this.store.mayHave(id));
   }
 
-  async has(id: string): Promise<boolean> {
-    if (this.scanning && !this.inventory.has(id)) await this.adopt(id);
-    return this.inventory.has(id);
+  fromRam(id: string): RamPart | undefined {
+    const part = this.catchingUp ? undefined : this.ram.get(id);
+    return part && !this.isBanned(part.head) ? part : undefined;
   }
 
-  count(id: string): void {
-    this.countedSinceSnapshot = true;
-    this.inventory.placement.count(id);
+  async open(id: string): Promise<Part | undefined> {
+    const hot = this.fromRam(id);
+    if (hot) return { ...hot, ...overBytes(hot.bytes), outcome: { tier: 'ram' } };
+    return this.catchingUp ? undefined : this.fromDisk(id);
   }
 
-  wants(id: string, bodyBytes: number | undefined): boolean {
-    const diskBytes = bodyBytes === undefined ? undefined : diskBytesOfBody(bodyBytes);
-    return this.health.fault === undefined && this.inventory.placement.wants(id, diskBytes);
-  }
-
-  setReservedBytes(bytes: number): void {
-    this.capacityBytes = Math.max(0, this.context.config.disk - bytes);
-    this.inventory.setCapacity(this.capacityBytes);
-  }
-
-  /**
-   * Undefined if the part is absent. A damaged one is deleted, here or when a read finds out. A
-   * body of up to `wholeUpTo` bytes is read at once.
-   */
-  async read(id: string, wholeUpTo = 0): Promise<StoredPart | undefined> {
-    if (!(await this.has(id))) return undefined;
-    const opened = await this.inventory.inTurn(id, () => this.openFile(id, 'r', wholeUpTo));
-    if (!opened) return undefined;
-    const { file, description, body } = opened;
-    const onDamage = (error: unknown): void => this.damaged(id, error);
+  private async fromDisk(id: string): Promise<Part | undefined> {
+    const stored = await this.store.read(id, RAM_ITEM_MAX_BYTES);
+    if (!stored) return undefined;
+    const meta = v.safeParse(metaSchema, stored.meta);
+    if (!meta.success || this.isBanned(meta.output.head)) {
+      stored.close();
+      if (!meta.success) this.store.damaged(id, new Error('its head is malformed'));
+      return undefined;
+    }
+    const { length, bytes } = stored;
+    if (bytes) {
+      stored.close();
+      // It may have been replaced or dropped while it was being read.
+      if (this.store.inventory.has(id) && !this.ram.has(id)) this.remember(id, meta.output, bytes);
+      return { ...meta.output, ...overBytes(bytes), outcome: { tier: 'disk' } };
+    }
     return {
-      meta: description.meta,
-      length: description.length,
-      bytes: body,
-      read: (start, end) => new FileBody(file, description, this.buffers, start, end, onDamage),
-      close: () => void file.close().catch(() => undefined),
+      ...meta.output,
+      length,
+      outcome: { tier: 'disk' },
+      read: (start, end = length) => stored.read(start, Math.min(end, length)),
+      close: stored.close,
     };
   }
 
-  /** Undefined if placement declines the part or the disk is failing. */
-  async draft(id: string, bodyBytes: number, force: boolean): Promise<Draft | undefined> {
-    if (this.health.fault !== undefined || this.stopped) return undefined;
-    if (!this.inventory.reserve(id, diskBytesOfBody(bodyBytes), force)) return undefined;
-    try {
-      return new Draft(id, await DraftFile.create(this.folder.newDraftPath()), this);
-    } catch (error) {
-      this.inventory.settle(id, false);
-      this.health.failed(error);
-      return undefined;
-    }
+  remember(id: string, { head, segment }: Meta, bytes: Buffer): void {
+    if (bytes.length > Math.min(RAM_ITEM_MAX_BYTES, this.ram.maxSize) || this.isBanned(head))
+      return;
+    this.ram.set(id, { head, segment, bytes: unpooled(bytes), countedAt: 0 });
   }
 
-  /** Replaces a part's `meta` and leaves its body, unless `change` gives undefined. */
-  async amend(id: string, change: (meta: unknown) => unknown): Promise<void> {
-    if (!this.inventory.has(id) || this.health.fault !== undefined) return;
-    await this.inventory.inTurn(id, async () => {
-      const opened = await this.openFile(id, 'r+');
-      if (!opened) return;
-      const { file, description } = opened;
-      try {
-        const meta = change(description.meta);
-        if (meta === undefined) return;
-        const fileBytes = await writeTrailer(file, { ...description, meta });
-        await file.truncate(fileBytes);
-        this.writtenBytes += fileBytes - description.length;
-        if (this.inventory.has(id)) this.inventory.resize(id, diskBytesOfFile(fileBytes));
-      } catch (error) {
-        this.health.failed(error);
-      } finally {
-        await file.close().catch(() => undefined);
-      }
+  /** Writes a part that is whole in memory, if placement takes it. */
+  async save(id: string, { head, segment, bytes }: RamPart, force: boolean): Promise<void> {
+    const draft = await this.store.draft(id, bytes.length, force);
+    await draft
+      ?.append(bytes)
+      .then(() => draft.commit({ head, segment }))
+      .catch(() => undefined);
+    draft?.release();
+  }
+
+  /** Changes the head of an entry, if it is still of that generation. */
+  async amend(id: string, generation: string, change: Partial<Head>): Promise<void> {
+    const hot = this.ram.peek(id);
+    if (hot?.head.generation === generation) {
+      this.ram.set(id, { ...hot, head: { ...hot.head, ...change } });
+    }
+    await this.store.amend(id, (stored) => {
+      const meta = v.safeParse(metaSchema, stored);
+      if (!meta.success || meta.output.head.generation !== generation) return undefined;
+      return { head: { ...meta.output.head, ...change } };
     });
   }
 
-  damaged(id: string, error: unknown): void {
-    if (!this.inventory.has(id) || PASSING_ERRORS.has(codeOf(error) ?? '')) return;
-    this.inventory.drop(id);
-    if (codeOf(error) === 'ENOENT') return;
-    const reason = `dropped a damaged file: ${messageOf(error).split(',')[0]}`;
-    this.context.log.warn(reason);
-    this.context.events.emit({ type: 'damage', reason, item: id });
+  drop(id: string): void {
+    this.ram.delete(id);
+    this.store.inventory.drop(id);
   }
 
-  /** Writes the index, if anything has changed since it was last written. */
-  async snapshot(): Promise<void> {
-    const { revision, placement } = this.inventory;
-    if (revision === this.snapshotRevision && !this.countedSinceSnapshot) return;
-    this.snapshotRevision = revision;
-    this.countedSinceSnapshot = false;
-    await this.folder.writeIndex(placement.save()).catch((error: unknown) => {
-      this.countedSinceSnapshot = true;
-      this.health.failed(error);
-    });
-  }
-
-  async scanned(): Promise<void> {
-    await this.scanning;
-  }
-
-  async stop(): Promise<void> {
-    this.stopped = true;
-    this.health.stop();
-    await this.scanning;
-    await this.inventory.idle();
-    await this.snapshot();
-  }
-
-  private async openFile(
-    id: string,
-    flags: 'r' | 'r+',
-    wholeUpTo = 0,
-  ): Promise<({ file: FileHandle } & Described) | undefined> {
-    const diskBytes = this.inventory.placement.sizeOf(id) ?? 0;
-    const whole = wholeUpTo > 0 && diskBytes <= diskBytesOfBody(wholeUpTo);
-    let file: FileHandle | undefined;
-    try {
-      file = await open(this.folder.pathOf(id), flags);
-      return { file, ...(await describeFile(file, id, diskBytes, whole)) };
-    } catch (error) {
-      await file?.close().catch(() => undefined);
-      if (!file && flags === 'r+' && codeOf(error) !== 'ENOENT') this.health.failed(error);
-      else this.damaged(id, error);
-      return undefined;
-    }
-  }
-
-  /** Brings the index in line with the files, as after a crash. */
-  private scan(): Promise<void> {
-    this.scanning ??= this.reconcile().finally(() => {
-      this.scanning = undefined;
-    });
-    return this.scanning;
-  }
-
-  private async reconcile(): Promise<void> {
-    const { inventory } = this;
-    let unseen = inventory.parts;
-    for await (const ids of this.folder.batches()) {
-      if (this.stopped) return;
-      const unlisted = ids.filter((id) => !inventory.has(id));
-      unseen -= ids.length - unlisted.length;
-      await Promise.all(unlisted.map((id) => this.adopt(id)));
-    }
-    if (unseen <= 0) return;
-    for (const id of [...inventory.ids()]) {
-      if (this.stopped) return;
-      await stat(this.folder.pathOf(id)).catch((error: unknown) => this.damaged(id, error));
-    }
-  }
-
-  private async adopt(id: string): Promise<void> {
-    const file = await stat(this.folder.pathOf(id)).catch(() => undefined);
-    if (file?.isFile()) this.inventory.adopt(id, diskBytesOfFile(Math.max(1, file.size)));
+  isBanned({ url }: Head): boolean {
+    if (this.bans.size === 0) return false;
+    return [...this.bans].some((matches) => matches(url));
   }
 }
 
-async function loadPlacement(
-  { config, log }: Context,
-  folder: StoreFolder,
-  outlook: Outlook,
-): Promise<Placement> {
-  const { policy, objective, rate_entries: rateEntries } = config.cache;
-  const options = { policy, objective, rateEntries, ...outlook, capacityBytes: config.disk };
-  try {
-    return createPlacement({ ...options, saved: await folder.readIndex() });
-  } catch (error) {
-    if (error instanceof NewerSnapshotError)
-      throw new UserError(`${folder.root}: ${error.message}`);
-    log.warn(`rebuilding the index from the files: ${messageOf(error)}`);
-    return createPlacement(options);
-  }
+/** A small buffer is a slice of a shared 8 KiB one, all of which it would keep alive. */
+function unpooled(bytes: Buffer): Buffer {
+  if (bytes.length === bytes.buffer.byteLength) return bytes;
+  const own = Buffer.allocUnsafeSlow(bytes.length);
+  bytes.copy(own);
+  return own;
 }

@@ -1,9 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import { TOP_DEVICES } from '../limits.ts';
-import { type DeviceEvent, type DeviceState, parseEvent, parseState } from './device-state.ts';
-import { BrokerLink } from './link.ts';
+import { TOP_DEVICES } from './limits.ts';
 import type { Brokers } from './monitoring.ts';
+import { BrokerLink } from './mqtt/link.ts';
+import {
+  type DeviceEvent,
+  type DeviceState,
+  parseEvent,
+  parseState,
+} from './state/device-state.ts';
 
 const EVENTS_KEPT = 5;
 

@@ -1,11 +1,12 @@
 import * as v from 'valibot';
 import type { Context } from '../context.ts';
-import { DASHBOARD_ASK_DEADLINE_MS, TOP_OTHER_BROKERS } from '../limits.ts';
+import { controlMethod } from '../control/index.ts';
 import { loginOf } from './broker/access.ts';
-import type { Channel } from './channel.ts';
-import { type Endpoint, urlOf } from './endpoint.ts';
-import type { TelemetryParts } from './status.ts';
-import { communityRoot } from './topics.ts';
+import { DASHBOARD_ASK_DEADLINE_MS, TOP_OTHER_BROKERS } from './limits.ts';
+import type { Channel } from './mqtt/channel.ts';
+import { type Endpoint, urlOf } from './mqtt/endpoint.ts';
+import { communityRoot } from './mqtt/topics.ts';
+import type { TelemetryParts } from './state/status.ts';
 
 /** How a monitor reaches the community's topics: the control call `brokers`. */
 export interface Brokers {
@@ -27,6 +28,8 @@ const BROKER_PORT = {
 
 const brokersArgs = v.object({ user: v.optional(v.picklist(['monitor', 'device']), 'monitor') });
 
+export const BROKERS_CALL = controlMethod<Brokers>()('brokers', brokersArgs);
+
 export function offerMonitoring(
   { control, identity, config }: Context,
   { group, peers }: TelemetryParts,
@@ -45,7 +48,7 @@ export function offerMonitoring(
     return (await Promise.all(asked.map((urls) => urls.catch(() => [])))).flat();
   };
 
-  control.handle('brokers', brokersArgs, async ({ user }): Promise<Brokers> => {
+  control.handle(BROKERS_CALL, async ({ user }): Promise<Brokers> => {
     const root = communityRoot(identity.keys.community);
     if (channel.external) {
       const caFile = config.mqtt.ca_file;

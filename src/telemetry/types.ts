@@ -25,6 +25,8 @@ export interface Telemetry {
   load(): DeviceLoad;
   /** Called once a period; what it returns rides in this agent's report. */
   onPeriod(tick: (load: DeviceLoad) => unknown): void;
+  /** Told of each local reading, once its report has gone out. */
+  onReading(listener: (load: DeviceLoad) => void): void;
   /** Other agents' reports, authenticated and not replayed. */
   onReport(listener: (report: LoadReport) => void): void;
   /** Adds a top-level key to `state` and `/_/status`, unless `read` gives undefined. No URLs. */

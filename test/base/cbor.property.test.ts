@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { decodeCbor, encodeCbor } from '../../src/base/cbor.ts';
-import { CBOR_MAX_DEPTH } from '../../src/limits.ts';
+import { CBOR_MAX_DEPTH } from '../../src/base/limits.ts';
 import { FUZZ } from '../support/fuzz.ts';
 
 const { value } = fc.letrec((tie) => ({

@@ -2,7 +2,7 @@
 //   node scripts/run-typescript.mjs test/bench/groups.ts [routed|blocked|host|digest]...
 import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
-import { OwnDigest } from '../../src/group/wheel/own-digest.ts';
+import { OwnFilter } from '../../src/group/wheel/own-digest.ts';
 import { keygen, startBundle } from '../support/bundle.ts';
 import {
   download,
@@ -78,7 +78,7 @@ async function digest() {
     createHash('md5').update(`${n}`).digest('hex'),
   );
   const before = process.cpuUsage();
-  const { filter } = await new OwnDigest({ revision: 1, ids: () => ids }, 0, () => 0).get();
+  const { filter } = await new OwnFilter({ revision: 1, ids: () => ids }, 0, () => 0).get();
   const { user, system } = process.cpuUsage(before);
   return { parts: ids.length, bytes: filter.length, cpuMs: Math.round((user + system) / 1000) };
 }

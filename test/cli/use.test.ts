@@ -13,7 +13,7 @@ import { join } from 'node:path';
 import { parse as parseToml } from 'smol-toml';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { createCli } from '../../src/cli/cli.ts';
-import { addSourceCommands } from '../../src/cli/source-commands.ts';
+import { addSourceCommands } from '../../src/cli/commands/use.ts';
 import { temporaryFolder } from '../support/bundle.ts';
 
 const AGENT = 'http://cache.example.org:3142';

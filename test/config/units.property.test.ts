@@ -3,8 +3,8 @@ import { expect, test } from 'vitest';
 import { UserError } from '../../src/base/errors.ts';
 import { assignmentOfText } from '../../src/config/assignments.ts';
 import { CONFIG_KEYS } from '../../src/config/keys.ts';
-import { decodeTypedText } from '../../src/config/typed-text.ts';
-import { parseDuration, parseSize } from '../../src/config/units.ts';
+import { decodeTypedText } from '../../src/config/values/typed-text.ts';
+import { parseDuration, parseSize } from '../../src/config/values/units.ts';
 import { FUZZ } from '../support/fuzz.ts';
 
 test.each([

@@ -17,32 +17,37 @@ async function serve(folder = testFolder(), ready = undefined) {
 
 test('a call carries arguments, progress and a large result, under a very long path', async () => {
   const { control, folder } = await serve(join(testFolder(), 'deep'.repeat(50), 'é'.repeat(50)));
-  control.handle('repeat', v.object({ times: v.number() }), ({ times }, call) => {
+  control.handle({ name: 'repeat', args: v.object({ times: v.number() }) }, ({ times }, call) => {
     call.progress({ done: 1, unit: 'items' });
     return 'é\n'.repeat(times);
   });
   const updates = [];
-  const result = await callAgent(folder, 'repeat', { times: 300_000 }, (update) =>
+  const result = await callAgent(folder, { name: 'repeat' }, { times: 300_000 }, (update) =>
     updates.push(update),
   );
   expect(result === 'é\n'.repeat(300_000)).toBe(true);
   expect(updates).toEqual([{ done: 1, unit: 'items' }]);
-  await expect(callAgent(folder, 'repeat', { times: 'x' })).rejects.toThrow(/^times: /);
+  await expect(callAgent(folder, { name: 'repeat' }, { times: 'x' })).rejects.toThrow(/^times: /);
 });
 
 test('errors keep their message and exit code', async () => {
   const { control, folder } = await serve();
-  control.handle('refuse', v.object({}), () => Promise.reject(new UserError('no', 2)));
-  await expect(callAgent(folder, 'refuse')).rejects.toMatchObject({ message: 'no', exitCode: 2 });
-  await expect(callAgent(folder, 'other')).rejects.toThrow(/does not know "other"/);
+  control.handle({ name: 'refuse', args: v.object({}) }, () =>
+    Promise.reject(new UserError('no', 2)),
+  );
+  await expect(callAgent(folder, { name: 'refuse' })).rejects.toMatchObject({
+    message: 'no',
+    exitCode: 2,
+  });
+  await expect(callAgent(folder, { name: 'other' })).rejects.toThrow(/does not know "other"/);
   await control.stop();
-  await expect(callAgent(folder, 'refuse')).rejects.toThrow(/no agent is running/);
+  await expect(callAgent(folder, { name: 'refuse' })).rejects.toThrow(/no agent is running/);
 });
 
 test('a handler learns that its caller has gone, and nonsense only closes its connection', async () => {
   const { control, folder } = await serve();
   let signal: AbortSignal;
-  control.handle('wait', v.unknown(), (_args, call) => {
+  control.handle({ name: 'wait', args: v.unknown() }, (_args, call) => {
     signal = call.signal;
     return once(signal, 'abort');
   });

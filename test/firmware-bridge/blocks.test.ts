@@ -2,7 +2,7 @@ import mqtt from 'mqtt';
 import { expect, onTestFinished, test } from 'vitest';
 import { decodeCbor, encodeCbor } from '../../src/base/cbor.ts';
 import { loginOf } from '../../src/telemetry/broker/access.ts';
-import { call } from '../collections/support.ts';
+import { call } from '../support/admin.ts';
 import { startTestGroup } from '../support/agents.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { sampleBytes, sha256, startOrigin, staticFile } from '../support/origin.ts';

@@ -6,7 +6,7 @@ import { strainAfter, strictnessFor } from '../../firmware-bridge/board/policy.t
 import { Sensors } from '../../firmware-bridge/board/sensors.ts';
 import { encodeCbor } from '../../src/base/cbor.ts';
 import { createLog } from '../../src/base/log.ts';
-import { writeFiles } from '../collections/support.ts';
+import { writeFiles } from '../support/admin.ts';
 import { startTestAgent, startTestGroup } from '../support/agents.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { testFolder } from '../support/folder.ts';

@@ -12,7 +12,7 @@ import { Shelf } from '../../firmware-bridge/ota/shelf.ts';
 import { Starts } from '../../firmware-bridge/ota/starts.ts';
 import { bodyOf } from '../../src/base/body.ts';
 import { decodeCbor, encodeCbor } from '../../src/base/cbor.ts';
-import { call, fuzz } from '../collections/support.ts';
+import { call, fuzz } from '../support/admin.ts';
 import { startTestAgent } from '../support/agents.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 

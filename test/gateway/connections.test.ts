@@ -3,8 +3,9 @@ import { setTimeout as pause } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import { HttpError, UserError } from '../../src/base/errors.ts';
 import { Admission } from '../../src/gateway/admission.ts';
-import { GATEWAY_MAX_PIPELINED, GATEWAY_MAX_RANGES } from '../../src/limits.ts';
-import { parseAddress } from '../../src/origin/addresses.ts';
+import { GATEWAY_MAX_PIPELINED } from '../../src/gateway/limits.ts';
+import { parseAddress } from '../../src/http/addresses.ts';
+import { GATEWAY_MAX_RANGES } from '../../src/http/limits.ts';
 import { until } from '../support/wait.ts';
 import { dial, gatewayWith, rawGet, resourceOf } from './support.ts';
 

@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { bodyFrom } from '../../src/base/body.ts';
 import { HttpError } from '../../src/base/errors.ts';
-import { cacheStatus } from '../../src/gateway/cache-status.ts';
-import { GATEWAY_JOIN_AFTER_HITS } from '../../src/limits.ts';
+import { GATEWAY_JOIN_AFTER_HITS } from '../../src/gateway/limits.ts';
+import { cacheStatus } from '../../src/http/cache-status.ts';
 import { sampleBytes } from '../support/origin.ts';
 import { until } from '../support/wait.ts';
 import { dial, gatewayWith, rawGet, resourceOf } from './support.ts';

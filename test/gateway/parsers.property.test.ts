@@ -1,11 +1,14 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { HttpError } from '../../src/base/errors.ts';
-import * as rules from '../../src/cache/rules/index.ts';
-import { selectSpans } from '../../src/gateway/ranges.ts';
 import { Routes } from '../../src/gateway/routes.ts';
+import { parseHttpDate } from '../../src/http/caching/fields.ts';
+import { initialAgeSeconds, lifetimeSeconds } from '../../src/http/caching/freshness.ts';
+import { mayServeStale, reuse } from '../../src/http/caching/reuse.ts';
+import { whyNotStorable } from '../../src/http/caching/storing.ts';
+import { selectSpans } from '../../src/http/ranges.ts';
 import { tokenUrlOf } from '../../src/origin/bearer.ts';
-import { parseHostPattern } from '../../src/origin/host-patterns.ts';
+import { parseHostPattern } from '../../src/origin/connect/host-patterns.ts';
 import { readUpstreams } from '../../src/origin/upstreams.ts';
 import { FUZZ } from '../support/fuzz.ts';
 
@@ -70,8 +73,8 @@ it('any headers give an age and a lifetime that are numbers', () => {
     fc.date({ noInvalidDate: true }).map((date) => date.toUTCString()),
   );
   check(fc.dictionary(names, values), (headers) => {
-    expect(rules.lifetimeSeconds({ status: 200, headers }, {})).toBeGreaterThanOrEqual(0);
-    expect(rules.initialAgeSeconds(headers, 0, 1e12)).toBeGreaterThanOrEqual(0);
+    expect(lifetimeSeconds({ status: 200, headers }, {})).toBeGreaterThanOrEqual(0);
+    expect(initialAgeSeconds(headers, 0, 1e12)).toBeGreaterThanOrEqual(0);
   });
 });
 
@@ -82,17 +85,15 @@ it('no-store and must-revalidate hold whatever follows them, and whatever the cl
       status: 200,
       headers: { etag: '"a"', 'cache-control': `${first}, ${given}` },
     });
-    expect(rules.whyNotStorable(request, stored('no-store'))).toBe('no-store');
-    expect(rules.reuse(request, stored('must-revalidate'), 2 ** 32)).toBe('validate');
-    expect(rules.mayServeStale(request, stored('must-revalidate'), 2 ** 32, 'unreachable')).toBe(
-      false,
-    );
+    expect(whyNotStorable(request, stored('no-store'))).toBe('no-store');
+    expect(reuse(request, stored('must-revalidate'), 2 ** 32)).toBe('validate');
+    expect(mayServeStale(request, stored('must-revalidate'), 2 ** 32, 'unreachable')).toBe(false);
   });
 });
 
 it('dates survive a round trip', () => {
   check(fc.nat(2 ** 33), (seconds) => {
-    expect(rules.parseHttpDate(new Date(seconds * 1000).toUTCString())).toBe(seconds);
+    expect(parseHttpDate(new Date(seconds * 1000).toUTCString())).toBe(seconds);
   });
 });
 

@@ -57,7 +57,7 @@ export async function gatewayWith(settings = {}, get = ({ url }) => resourceOf(u
 }
 
 /** Sends `target` exactly as written: a path, or an absolute URL for a proxy request. */
-export async function ask(port, target, headers = {}, { body, ...options } = {}) {
+async function ask(port, target, headers = {}, { body, ...options } = {}) {
   const sent = request({
     host: '127.0.0.1',
     port,

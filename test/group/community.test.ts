@@ -5,7 +5,7 @@ import { stoppedAfter } from '../support/cleanup.ts';
 import { sampleBytes, startOrigin, staticFile } from '../support/origin.ts';
 import { until } from '../support/wait.ts';
 
-const ask = (agent, name, args = {}) => callAgent(agent.dataDir, name, args, () => {});
+const ask = (agent, name, args = {}) => callAgent(agent.dataDir, { name }, args, () => {});
 const search = (agent, pattern, limit = 100) => ask(agent, 'group.search', { pattern, limit });
 const namesOf = (hits) => hits.map(({ url }) => url.split('/').at(-1));
 

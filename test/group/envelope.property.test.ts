@@ -1,13 +1,13 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Envelope } from '../../src/group/envelope.ts';
-import { Ledger } from '../../src/group/protocol/ledger.ts';
 import {
   GROUP_DATAGRAM_BYTES,
   GROUP_LABEL_BYTES,
   GROUP_REFERRAL_ADDRESSES,
-} from '../../src/limits.ts';
+} from '../../src/group/limits.ts';
+import { Envelope } from '../../src/group/network/envelope.ts';
+import { VersionedList } from '../../src/group/protocol/versioned-list.ts';
 import { FUZZ } from '../support/fuzz.ts';
 import { entryOf, FRAMES, keysOf } from './samples.ts';
 
@@ -68,7 +68,7 @@ test('refuses noise, and authentic nonsense', () => {
 test('every page of a list fits a datagram, and carries something', () => {
   const label = fc.nat(GROUP_LABEL_BYTES).map((length) => 'n'.repeat(length));
   const property = fc.property(fc.array(fc.tuple(label, label), { minLength: 1 }), (labels) => {
-    const ledger = new Ledger(() => 0.999);
+    const ledger = new VersionedList(() => 0.999);
     for (const [index, [name, domain]] of labels.entries()) {
       const widest = { host: LONGEST_HOST, diskBytes: LARGEST, distance: 256, merit: 99 };
       ledger.put(entryOf(String(index).padStart(16), { name, domain, ...widest }));

@@ -1,11 +1,11 @@
 import { expect, test } from 'vitest';
 import { createLog } from '../../src/base/log.ts';
-import { Envelope } from '../../src/group/envelope.ts';
-import { Gate } from '../../src/group/gate.ts';
 import {
   GROUP_SOURCE_DATAGRAMS_PER_SECOND,
   GROUP_STRANGER_DATAGRAMS_PER_SECOND,
-} from '../../src/limits.ts';
+} from '../../src/group/limits.ts';
+import { Envelope } from '../../src/group/network/envelope.ts';
+import { Gate } from '../../src/group/network/gate.ts';
 import { FRAMES, keysOf } from './samples.ts';
 
 const envelope = new Envelope(keysOf('ours'));

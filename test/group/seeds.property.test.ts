@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { UserError } from '../../src/base/errors.ts';
+import { parseSeed } from '../../src/group/network/seeds.ts';
 import { asSeenFromHere } from '../../src/group/protocol/addresses.ts';
-import { parseSeed } from '../../src/group/seeds.ts';
 import { FUZZ } from '../support/fuzz.ts';
 
 test.each([

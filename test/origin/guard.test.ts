@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest';
-import { parseAddress } from '../../src/origin/addresses.ts';
-import { Guard } from '../../src/origin/guard.ts';
-import { createProxyChooser } from '../../src/origin/proxy-settings.ts';
-import { Resolver } from '../../src/origin/resolver.ts';
-import { Router } from '../../src/origin/router.ts';
+import { parseAddress } from '../../src/http/addresses.ts';
+import { Guard } from '../../src/origin/connect/guard.ts';
+import { createProxyChooser } from '../../src/origin/connect/proxy-settings.ts';
+import { Resolver } from '../../src/origin/connect/resolver.ts';
+import { Router } from '../../src/origin/connect/router.ts';
 import { readUpstreams } from '../../src/origin/upstreams.ts';
 import { contextWith } from './support.ts';
 

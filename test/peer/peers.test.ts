@@ -4,9 +4,10 @@ import * as v from 'valibot';
 import { expect, test } from 'vitest';
 import { bodyFrom, bodyOf, collect } from '../../src/base/body.ts';
 import { HttpError } from '../../src/base/errors.ts';
-import { PEER_VALUE_MAX_BYTES } from '../../src/limits.ts';
+import { parseHours } from '../../src/config/values/hours.ts';
+import { includes } from '../../src/group/sharing-hours.ts';
+import { PEER_VALUE_MAX_BYTES } from '../../src/peer/limits.ts';
 import { Frame } from '../../src/peer/link.ts';
-import { includes, parseHours } from '../../src/peer/sharing-hours.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { sampleBytes } from '../support/origin.ts';
 import { keysFrom, rawLink, startBarePeer } from '../support/peers.ts';
@@ -52,7 +53,7 @@ test("the origin's failure in mid-body is told from the peer's", async () => {
   }
   const { caller, server, call } = await pair(() => ({ value: 0, body: bodyFrom(failing()) }));
   await expect(collect((await call()).body, 100)).rejects.toMatchObject({ status: 504 });
-  expect(caller.isSuspect(server.contact.id)).toBe(false);
+  expect(caller.health.isSound(server.contact)).toBe(true);
 });
 
 test('a hung peer fails the call, and is suspect until it answers again', async () => {
@@ -62,11 +63,11 @@ test('a hung peer fails the call, and is suspect until it answers again', async 
   await once(hung.listen(0, '127.0.0.1'), 'listening');
   const contact = { id: '', host: '127.0.0.1', port: hung.address().port };
   await expect(caller.call(contact, SAMPLE, { size: 0 }, PATIENT_MS)).rejects.toThrow(/silent/);
-  expect(caller.isSuspect('')).toBe(true);
+  expect(caller.health.isSound(contact)).toBe(false);
   for (const socket of sockets) socket.destroy();
   hung.close();
   await stoppedAfter(startBarePeer(undefined, { peer: { port: contact.port } }));
-  await until(() => !caller.isSuspect(''));
+  await until(() => caller.health.isSound(contact));
 });
 
 test('a taken port falls back to a free one', async () => {

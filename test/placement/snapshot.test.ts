@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { decodeCbor, encodeCbor } from '../../src/base/cbor.ts';
-import { NewerSnapshotError } from '../../src/placement/index.ts';
+import { NewerSnapshotError } from '../../src/placement/snapshot.ts';
 import { holds, idOf, names, placementWith, request } from './support.ts';
 
 // Parts a, b and c, of 10, 20 and 30 bytes; c is forced; d is counted often but not held.

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { createPlacement } from '../../src/placement/index.ts';
+import { createPlacement } from '../../src/placement/placement.ts';
 
 export const idOf = (name) => createHash('sha256').update(String(name)).digest('hex').slice(0, 32);
 

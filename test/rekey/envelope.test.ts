@@ -8,7 +8,7 @@ import { readKey } from '../../src/identity/key-store.ts';
 import { communityKeysOf, generateKey, rawPublicOf } from '../../src/identity/keys.ts';
 import { openMachine } from '../../src/identity/machine.ts';
 import { envelopeSchema, openSecret, sealSecret } from '../../src/rekey/envelope.ts';
-import { planRekey } from '../../src/rekey/index.ts';
+import { planRekey } from '../../src/rekey/rekey.ts';
 
 const material = generateKey();
 const keys = communityKeysOf(material);

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { decodeCbor, encodeCbor } from '../../src/base/cbor.ts';
 import { createLog } from '../../src/base/log.ts';
-import { Ledger } from '../../src/replication/ledger.ts';
+import { ExtrasFile } from '../../src/replication/holder/extras-file.ts';
 import { readNote, readStatus } from '../../src/replication/wire.ts';
 
 const ITEM = '0123456789abcdef0123456789abcde0';
@@ -40,7 +40,7 @@ describe('the list of extra copies', () => {
     const copies = [];
     const warnings = [];
     const log = createLog('warn', (line) => warnings.push(line));
-    const ledger = new Ledger(folder, () => copies, log);
+    const ledger = new ExtrasFile(folder, () => copies, log);
     await ledger.load((copy) => copies.push(copy));
     return { folder, path, copies, warnings, ledger };
   }

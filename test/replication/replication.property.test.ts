@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { decodeCbor, encodeCbor } from '../../src/base/cbor.ts';
-import { REPLICA_METERED_PARTS } from '../../src/limits.ts';
 import { copyCap } from '../../src/replication/crowd.ts';
+import { REPLICA_METERED_PARTS } from '../../src/replication/limits.ts';
 import { DemandMeter } from '../../src/replication/meter.ts';
 import { apportion } from '../../src/replication/policies/proportional.ts';
 import { readNote, readStatus } from '../../src/replication/wire.ts';

@@ -1,8 +1,8 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { BLOCK_BYTES } from '../../src/limits.ts';
-import { DraftFile } from '../../src/store/part-file.ts';
+import { DraftFile } from '../../src/store/disk/part-file.ts';
+import { BLOCK_BYTES } from '../../src/store/limits.ts';
 import { flipBit } from '../chaos/damage.ts';
 import { temporaryFolder } from '../support/bundle.ts';
 import { sampleBytes } from '../support/origin.ts';

@@ -1,14 +1,14 @@
 import zlib from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { BLOCK_BYTES } from '../../src/limits.ts';
-import { crc32, portableCrc32 } from '../../src/store/checksum.ts';
+import { crc32, portableCrc32 } from '../../src/store/disk/checksum.ts';
 import {
   BlockSums,
   decodeTrailer,
   encodeTrailer,
   verifyBlocks,
-} from '../../src/store/part-format.ts';
+} from '../../src/store/disk/part-format.ts';
+import { BLOCK_BYTES } from '../../src/store/limits.ts';
 import { FUZZ } from '../support/fuzz.ts';
 import { sampleBytes } from '../support/origin.ts';
 

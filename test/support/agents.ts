@@ -11,7 +11,7 @@ import { openContext } from '../../src/open-context.ts';
 import { until } from './wait.ts';
 
 /** The response's head as soon as it comes. `target` is a path, or a URL to get through the proxy. */
-export function send(port, target, { method = 'GET', headers = {}, body = undefined } = {}) {
+function send(port, target, { method = 'GET', headers = {}, body = undefined } = {}) {
   const host = target.startsWith('/') ? `127.0.0.1:${port}` : new URL(target).host;
   const options = { port, path: target, method, headers: { host, ...headers }, agent: false };
   return new Promise((resolve, reject) => {

@@ -6,7 +6,7 @@ import { gzipSync } from 'node:zlib';
 import { sampleBytes, sha256, staticFile } from './origin.ts';
 
 const run = promisify(execFile);
-export const APT_ARCHITECTURE = 'amd64';
+const APT_ARCHITECTURE = 'amd64';
 
 /**
  * The unsigned files of a repository with the suite `stable`, by path. `packages` maps a path such

@@ -1,7 +1,7 @@
 // Replays a workload through real agents and through the simulator, for comparison.
 import { pipeline } from 'node:stream';
 import { homeOf, replay } from '../../src/sim/cache/replay.ts';
-import { diskBytesOfBody } from '../../src/store/part-format.ts';
+import { diskBytesOfBody } from '../../src/store/disk/part-format.ts';
 import { keygen, startBundle } from './bundle.ts';
 import { sampleBytes, startOrigin } from './origin.ts';
 import { until } from './wait.ts';

@@ -3,7 +3,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
-import { bytesIn, flipByte, shardFiles, stateFiles, writeFiles } from '../collections/support.ts';
+import { bytesIn, flipByte, shardFiles, stateFiles, writeFiles } from '../support/admin.ts';
 import { keygen, startBundle } from '../support/bundle.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { testFolder } from '../support/folder.ts';

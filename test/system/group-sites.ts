@@ -50,7 +50,7 @@ export function untilGroups(agents, isWanted) {
 export function untilKnown(agents, groupCount) {
   const knowsAll = async ({ dataDir }) => {
     await pause(POLL_MS);
-    const { groups } = await callAgent(dataDir, 'group.peers', {}, () => {});
+    const { groups } = await callAgent(dataDir, { name: 'group.peers' }, {}, () => {});
     return groups.length === groupCount && groups.every(({ answered }) => answered);
   };
   return Promise.all(

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
-import * as limits from '../../src/limits.ts';
 import { BrokerAccess, loginOf } from '../../src/telemetry/broker/access.ts';
 import { startEmbeddedBroker } from '../../src/telemetry/broker/embedded.ts';
+import * as limits from '../../src/telemetry/limits.ts';
 import { until } from '../support/wait.ts';
 import { listen } from './harness.ts';
 

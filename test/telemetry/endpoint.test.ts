@@ -2,7 +2,7 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { parseConfig } from '../../src/config/load.ts';
-import { addressOf, externalEndpoint } from '../../src/telemetry/endpoint.ts';
+import { addressOf, externalEndpoint } from '../../src/telemetry/mqtt/endpoint.ts';
 import { temporaryFolder } from '../support/bundle.ts';
 
 const endpointOf = async (mqtt) => externalEndpoint(parseConfig({ mqtt }).mqtt);

@@ -9,7 +9,7 @@ import { callAgent } from '../../src/control/client.ts';
 import { formatKey } from '../../src/identity/key-text.ts';
 import { generateKey } from '../../src/identity/keys.ts';
 import { openContext } from '../../src/open-context.ts';
-import { startTelemetry } from '../../src/telemetry/index.ts';
+import { startTelemetry } from '../../src/telemetry/start.ts';
 import { temporaryFolder } from '../support/bundle.ts';
 
 const noTraffic = () => ({ ram: 0, disk: 0, group: 0, community: 0, collapsed: 0, origin: 0 });
@@ -53,7 +53,7 @@ export function scriptedGroup(settings = {}) {
         brokerPort: agents[0]?.brokerPort,
         otherParents: [],
       }),
-      call: (method, args = {}) => callAgent(data_dir, method, args),
+      call: (method, args = {}) => callAgent(data_dir, { name: method }, args),
       status: async () => (await fetch(`${agent.url}/_/status`)).json(),
       async stop() {
         await agent.telemetry?.stop();

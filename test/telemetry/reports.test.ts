@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { REPORT_LATE_MS, REPORT_STEADY_PERIODS } from '../../src/limits.ts';
-import { parseState } from '../../src/telemetry/device-state.ts';
-import { loadBetween } from '../../src/telemetry/meter.ts';
-import { openReport, sealReport } from '../../src/telemetry/report-codec.ts';
-import { Reports } from '../../src/telemetry/reports.ts';
+import { REPORT_LATE_MS, REPORT_STEADY_PERIODS } from '../../src/telemetry/limits.ts';
+import { loadBetween } from '../../src/telemetry/load/meter.ts';
+import { openReport, sealReport } from '../../src/telemetry/load/report-codec.ts';
+import { Reports } from '../../src/telemetry/load/reports.ts';
+import { parseState } from '../../src/telemetry/state/device-state.ts';
 
 const key = Buffer.alloc(32, 1);
 const PERIOD = 2000;

@@ -3,10 +3,10 @@ import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { PacketSizes } from '../../src/telemetry/broker/packet-sizes.ts';
-import { parseEvent, parseState } from '../../src/telemetry/device-state.ts';
-import { Freshness } from '../../src/telemetry/freshness.ts';
-import { openReport } from '../../src/telemetry/report-codec.ts';
-import { matchesFilter } from '../../src/telemetry/topics.ts';
+import { Freshness } from '../../src/telemetry/load/freshness.ts';
+import { openReport } from '../../src/telemetry/load/report-codec.ts';
+import { matchesFilter } from '../../src/telemetry/mqtt/topics.ts';
+import { parseEvent, parseState } from '../../src/telemetry/state/device-state.ts';
 import { FUZZ } from '../support/fuzz.ts';
 
 const check = (property) => fc.assert(property, FUZZ);

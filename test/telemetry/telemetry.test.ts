@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
-import { MQTT_QUEUED_EVENTS } from '../../src/limits.ts';
 import { loginOf } from '../../src/telemetry/broker/access.ts';
 import { Fleet } from '../../src/telemetry/fleet.ts';
+import { MQTT_QUEUED_EVENTS } from '../../src/telemetry/limits.ts';
 import { until } from '../support/wait.ts';
 import { listen, scriptedGroup } from './harness.ts';
 

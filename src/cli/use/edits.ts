@@ -1,5 +1,5 @@
 import { UserError } from '../../base/errors.ts';
-import { isJsonObject, type JsonObject } from '../../sources/parse/json.ts';
+import { isJsonObject, type JsonObject } from '../../ecosystems/index.ts';
 import type { Edit } from './types.ts';
 
 const BEGIN = '# Added by mashcache use';

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { UserError } from '../../base/errors.ts';
-import { loadConfig } from '../../config/load.ts';
-import type { Status } from '../../telemetry/status-types.ts';
+import { loadConfig } from '../../config/index.ts';
+import { STATUS_CALL, type Status } from '../../telemetry/index.ts';
 import type { Cli } from '../types.ts';
 import { containerd, docker, podman } from './containers.ts';
 import { apk, apt, dnf, pacman } from './distributions.ts';
@@ -94,7 +94,7 @@ async function undoAll(changes: Change[]): Promise<string[]> {
 /** Where the agent on this machine listens, or would if it were running. */
 async function localAgent(cli: Cli, command: Command, { config, dataDir }: Flags): Promise<string> {
   // A user may not be allowed to reach the system service's socket, and needs only its address.
-  const status = await cli.call<Status>(command, 'status').catch(() => undefined);
+  const status = await cli.call(command, STATUS_CALL).catch(() => undefined);
   if (status) return (await onLoopback(status)) ?? status.url;
   const { host, port } = loadConfig({ config, dataDir }, process.env).config.listen;
   process.stderr.write(

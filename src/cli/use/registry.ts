@@ -3,7 +3,7 @@ import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { UserError } from '../../base/errors.ts';
-import { Routes } from '../../sources/routes.ts';
+import { Routes } from '../../ecosystems/index.ts';
 import type { Setup } from './types.ts';
 
 const CLIENT_TIMEOUT_MS = 30_000;

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { duration, number, section, setting, size } from '../values.ts';
+import { duration, number, section, setting, size } from '../values/values.ts';
 
 const chance = v.pipe(
   number,

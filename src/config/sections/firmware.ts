@@ -1,4 +1,4 @@
-import { boolean, list, section, setting, size, text } from '../values.ts';
+import { boolean, list, section, setting, size, text } from '../values/values.ts';
 
 export const board = section({
   write_budget: setting(size, 0, 'Bytes a day to write to the card; 0 for no budget'),

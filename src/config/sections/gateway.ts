@@ -1,4 +1,4 @@
-import { duration, integer, list, section, setting, text } from '../values.ts';
+import { duration, integer, list, section, setting, text } from '../values/values.ts';
 
 export const clients = section({
   allow: setting(list, [], 'Networks that may use this agent; empty for the attached subnets'),

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
-import { GROUP_MAX_CHILDREN } from '../../limits.ts';
-import { boolean, integer, list, section, setting } from '../values.ts';
+import { GROUP_MAX_CHILDREN } from '../limits.ts';
+import { boolean, integer, list, section, setting } from '../values/values.ts';
 
 function between(least: number, most: number) {
   const message = `must be from ${least} to ${most}`;

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { duration, number, port, section, setting, size, text } from '../values.ts';
+import { duration, number, port, section, setting, size, text } from '../values/values.ts';
 
 const brokerUrl = v.pipe(
   text,

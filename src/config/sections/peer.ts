@@ -1,6 +1,6 @@
 import * as v from 'valibot';
-import { parseHours } from '../../peer/sharing-hours.ts';
-import { port, section, setting, size, text } from '../values.ts';
+import { parseHours } from '../values/hours.ts';
+import { port, section, setting, size, text } from '../values/values.ts';
 
 const hours = v.pipe(
   text,

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { choice, number, section, setting } from '../values.ts';
+import { choice, number, section, setting } from '../values/values.ts';
 
 const positive = v.pipe(number, v.gtValue(0, 'must be above 0'));
 const share = v.pipe(

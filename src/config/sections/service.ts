@@ -1,4 +1,4 @@
-import { integer, section, setting, size } from '../values.ts';
+import { integer, section, setting, size } from '../values/values.ts';
 
 export const service = section({
   memory_max: setting(size, '512MiB', 'The memory cap that `service install` gives systemd'),

@@ -1,4 +1,4 @@
-import { boolean, list, section, setting, text } from '../values.ts';
+import { boolean, list, section, setting, text } from '../values/values.ts';
 
 export const sources = section({
   immutable: setting(list, [], 'URL patterns whose content never changes'),

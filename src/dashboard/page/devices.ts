@@ -1,6 +1,6 @@
 import { formatBytes, formatDuration } from '../../base/format.ts';
-import type { DeviceState } from '../../telemetry/device-state.ts';
-import { warningsOf } from '../../telemetry/device-warnings.ts';
+import type { DeviceState } from '../../telemetry/state/device-state.ts';
+import { warningsOf } from '../../telemetry/state/device-warnings.ts';
 import type { Device, LoadSeries, Overview } from '../types.ts';
 import { type Child, html, meter, svg } from './dom.ts';
 import { byName, count, percent, plural, strain } from './words.ts';

@@ -1,4 +1,4 @@
-import type { MemberStatus } from '../../telemetry/status-types.ts';
+import type { MemberStatus } from '../../telemetry/state/status-types.ts';
 import type { Device, Overview } from '../types.ts';
 import { type Child, html, svg } from './dom.ts';
 import { byName, percent, plural, strain } from './words.ts';

@@ -1,6 +1,6 @@
 import { formatBytes } from '../../base/format.ts';
-import type { Tier } from '../../cache/types.ts';
-import type { DeviceState } from '../../telemetry/device-state.ts';
+import type { Tier } from '../../http/types.ts';
+import type { DeviceState } from '../../telemetry/state/device-state.ts';
 import type { Overview } from '../types.ts';
 import { type Child, html, table } from './dom.ts';
 import { count, percent } from './words.ts';

@@ -1,8 +1,8 @@
-import type { Address, Entry } from './messages.ts';
+import type { Address, ListedAgent } from './messages.ts';
 
 export const keyOf = (address: Address): string => `${address.host} ${address.port}`;
 
-export const addressOf = (entry: Entry): Address => ({ host: entry.host, port: entry.udp });
+export const addressOf = (entry: ListedAgent): Address => ({ host: entry.host, port: entry.udp });
 
 export const isLoopback = (host: string): boolean => host.startsWith('127.') || host === '::1';
 

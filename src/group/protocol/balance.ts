@@ -1,5 +1,5 @@
 import type { GroupStatus } from './messages.ts';
-import { type Candidate, outranks } from './role.ts';
+import { type Candidate, outranks } from './roles/role.ts';
 
 /** The `f` of MASH's equation 1. */
 const ORPHANING_FREQUENCY = 2;

@@ -1,4 +1,4 @@
-import { GROUP_CONTACTS } from '../../limits.ts';
+import { GROUP_CONTACTS } from '../limits.ts';
 import { keyOf } from './addresses.ts';
 import type { Address } from './messages.ts';
 

@@ -2,8 +2,8 @@ import {
   GROUP_LIST_BURST_BYTES,
   GROUP_LIST_BYTES_PER_SECOND,
   GROUP_OPEN_INVITATIONS,
-} from '../../limits.ts';
-import { TokenBucket } from '../token-bucket.ts';
+} from '../limits.ts';
+import { TokenBucket } from '../network/token-bucket.ts';
 import type { Route } from './link.ts';
 import type { Card } from './messages.ts';
 import { AWAY_MS, INVITATION_MS } from './timing.ts';

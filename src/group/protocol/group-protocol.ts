@@ -1,15 +1,15 @@
 import type { Random } from '../../base/random.ts';
-import { GROUP_REFERRAL_ADDRESSES } from '../../limits.ts';
+import { GROUP_REFERRAL_ADDRESSES } from '../limits.ts';
 import type { Role } from '../types.ts';
 import { addressOf, asSeenFromHere, likeliestNear } from './addresses.ts';
-import { Child } from './child.ts';
 import { Contacts } from './contacts.ts';
 import { disputed, fingerprintOf } from './fingerprint.ts';
 import { type Incoming, Link, type Outgoing, type Route } from './link.ts';
-import type { Address, Card, Entry, Frame, MessageOf } from './messages.ts';
-import { Newborn } from './newborn.ts';
-import { Parent } from './parent.ts';
-import type { Home, Lists, RoleState, Self, Settings, Transition } from './role.ts';
+import type { Address, Card, Frame, ListedAgent, MessageOf } from './messages.ts';
+import { Child } from './roles/child.ts';
+import { Newborn } from './roles/newborn.ts';
+import { Parent } from './roles/parent.ts';
+import type { Home, Lists, RoleState, Self, Settings, Transition } from './roles/role.ts';
 import { STALL_MEMORY_MS, STALL_MS } from './timing.ts';
 
 /** Where an agent stands. While it regroups, the lists are the last known ones. */
@@ -18,8 +18,8 @@ export interface Position {
   /** Why it last changed its role. */
   reason: string;
   parentId?: string;
-  members: readonly Entry[];
-  otherParents: readonly Entry[];
+  members: readonly ListedAgent[];
+  otherParents: readonly ListedAgent[];
   brokerPort?: number;
 }
 
@@ -178,7 +178,7 @@ export class GroupProtocol {
       const inherited = last.otherParents.filter((parent) => parent.id !== lists.parentId);
       this.position = { ...lists, role, reason, otherParents: lists.otherParents ?? inherited };
     } else {
-      const isGone = ({ id }: Entry): boolean => id === last.parentId && id !== this.self.id;
+      const isGone = ({ id }: ListedAgent): boolean => id === last.parentId && id !== this.self.id;
       const members = last.members.filter((member) => !isGone(member));
       this.position = { role: 'newborn', reason, members, otherParents: last.otherParents };
     }

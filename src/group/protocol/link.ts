@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { Random } from '../../base/random.ts';
-import { GROUP_FRESH_MS, GROUP_REORDER_DATAGRAMS, GROUP_SENDERS } from '../../limits.ts';
+import { GROUP_FRESH_MS, GROUP_REORDER_DATAGRAMS, GROUP_SENDERS } from '../limits.ts';
 import type { Address, Frame, Message } from './messages.ts';
 
 /** Where a datagram came from, and the stamp that an answer must echo. */

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { GROUP_LABEL_BYTES } from '../../limits.ts';
+import { GROUP_LABEL_BYTES } from '../limits.ts';
 
 const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 const port = v.pipe(count, v.maxValue(65_535));
@@ -12,7 +12,7 @@ const address = v.object({ host, port });
 /** What an agent says of itself. `merit` is its fitness to be a parent; 0 means never. */
 const card = v.object({ name: label, port, diskBytes: count, domain: label, merit: count });
 
-/** An `Entry` without its keys, which would double a list's size. A distance of 0 is none. */
+/** An `ListedAgent` without its keys, which would double a list's size. A distance of 0 is none. */
 const row = v.tuple([id, label, host, port, port, count, label, count, count]);
 
 /** The changes to a list after version `since`, or from nothing if that is 0. */
@@ -109,7 +109,7 @@ export type Address = v.InferOutput<typeof address>;
 export type Card = v.InferOutput<typeof card>;
 export type Row = v.InferOutput<typeof row>;
 /** A member, or another group's parent. `port` is its peer port and `udp` its datagram port. */
-export type Entry = Card & { id: string; host: string; udp: number; distance?: number };
+export type ListedAgent = Card & { id: string; host: string; udp: number; distance?: number };
 export type Page = v.InferOutput<typeof page>;
 export type GroupStatus = v.InferOutput<typeof groupStatus>;
 export type Frame = v.InferOutput<typeof frameSchema>;

@@ -1,5 +1,5 @@
 import { mix32 } from '../../base/random.ts';
-import { GROUP_DIGEST_BYTES } from '../../limits.ts';
+import { GROUP_DIGEST_BYTES } from '../limits.ts';
 
 // A filter is its bits alone. These constants and the hash are part of the wire format.
 const PROBES = 7;

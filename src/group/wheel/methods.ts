@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { GROUP_MAX_CHILDREN } from '../../limits.ts';
+import { GROUP_MAX_CHILDREN } from '../../config/index.ts';
 
 const partArgs = v.object({ partId: v.pipe(v.string(), v.maxLength(64)) });
 const contact = v.object({ id: v.string(), host: v.string(), port: v.number() });

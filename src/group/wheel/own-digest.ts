@@ -1,6 +1,5 @@
 import { setImmediate as breathe } from 'node:timers/promises';
 import { mix32 } from '../../base/random.ts';
-import type { Holdings } from '../../cache/types.ts';
 import { addToFilter, emptyFilter, partKeyOf } from './bloom.ts';
 
 /** Hashing so many takes a few milliseconds on a Pi; then requests get their turn. */
@@ -9,18 +8,24 @@ const PARTS_PER_SLICE = 1000;
 const REST_MS_PER_PART = 0.2;
 
 /** One member's parts, as they were at `asOf` on this agent's clock. */
-export interface Digest {
+export interface BloomFilter {
   stock: number;
   asOf: number;
   filter: Buffer;
 }
 
-export type Stock = Pick<Holdings, 'has' | 'ids' | 'revision'>;
+/** The parts that an agent holds. */
+export interface Stock {
+  has(partId: string): boolean;
+  ids(): Iterable<string>;
+  /** Grows whenever the set of ids changes. */
+  readonly revision: number;
+}
 
 /** This agent's digest. It is built only when asked for, and only if its parts have changed. */
-export class OwnDigest {
-  private built: Digest | undefined;
-  private building: Promise<Digest> | undefined;
+export class OwnFilter {
+  private built: BloomFilter | undefined;
+  private building: Promise<BloomFilter> | undefined;
   private restUntil = 0;
 
   constructor(
@@ -34,7 +39,7 @@ export class OwnDigest {
     return mix32(this.holdings.revision + this.salt);
   }
 
-  async get(): Promise<Digest> {
+  async get(): Promise<BloomFilter> {
     const { built } = this;
     if (built?.stock === this.stock()) built.asOf = this.now();
     else if (!built || this.now() >= this.restUntil) {
@@ -46,7 +51,7 @@ export class OwnDigest {
     return built;
   }
 
-  private async build(): Promise<Digest> {
+  private async build(): Promise<BloomFilter> {
     const stock = this.stock();
     const asOf = this.now();
     // Copied first, since the store may reorder its ids between slices.

@@ -1,9 +1,9 @@
 import { collect } from '../../base/body.ts';
-import { GROUP_DIGEST_BYTES } from '../../limits.ts';
-import type { Contact, Peers } from '../../peer/types.ts';
+import type { Contact, Peers } from '../../peer/index.ts';
+import { GROUP_DIGEST_BYTES } from '../limits.ts';
 import { filterLists, type PartKey } from './bloom.ts';
 import { DIGEST, DIGESTS } from './methods.ts';
-import type { Digest } from './own-digest.ts';
+import type { BloomFilter } from './own-digest.ts';
 
 const FETCH_DEADLINE_MS = 15_000;
 /** A digest that is known to be behind is still used this long, and longer if it is large. */
@@ -13,14 +13,14 @@ const LONGEST_TRUST_MS = 120_000;
 
 /** The digests from one source: a child's own, or those of a parent's whole group. */
 interface Copy {
-  digests: Map<string, Digest>;
+  digests: Map<string, BloomFilter>;
   isComplete: boolean;
   /** Not before this is it fetched again. */
   restUntil: number;
   fetching?: Promise<void>;
 }
 
-function bytesOf(digests: Map<string, Digest>): number {
+function bytesOf(digests: Map<string, BloomFilter>): number {
   let bytes = 0;
   for (const { filter } of digests.values()) bytes += filter.length;
   return bytes;
@@ -39,12 +39,12 @@ export interface ShelfOptions {
 }
 
 /** Copies of other agents' digests. Nothing is fetched, and no timer runs, until one is needed. */
-export class Shelf {
+export class FilterShelf {
   private readonly copies = new Map<string, Copy>();
 
   constructor(private readonly options: ShelfOptions) {}
 
-  digestOf(sourceId: string): Digest | undefined {
+  digestOf(sourceId: string): BloomFilter | undefined {
     const digest = this.copies.get(sourceId)?.digests.get(sourceId);
     if (digest && digest.stock === this.options.stockOf(sourceId)) digest.asOf = this.options.now();
     return digest;
@@ -72,7 +72,7 @@ export class Shelf {
     const { now, peers } = this.options;
     const copy = this.copyOf(source.id);
     if (copy.fetching || now() < copy.restUntil) return copy.fetching;
-    if (peers.isSuspect(source.id, source) || this.ageOf(source.id, copy) === 0) return undefined;
+    if (!peers.health.isSound(source) || this.ageOf(source.id, copy) === 0) return undefined;
     copy.fetching = this.fetch(source, copy)
       .catch(() => undefined)
       .then(() => {
@@ -141,7 +141,7 @@ export class Shelf {
     return true;
   }
 
-  private roomBesides(replaced: Digest | undefined): number {
+  private roomBesides(replaced: BloomFilter | undefined): number {
     let room = this.options.maxBytes() + (replaced?.filter.length ?? 0);
     for (const copy of this.copies.values()) room -= bytesOf(copy.digests);
     return room;

@@ -2,23 +2,29 @@ import type { InferOutput } from 'valibot';
 import { bodyOf } from '../../base/body.ts';
 import { mix32 } from '../../base/random.ts';
 import {
+  type Contact,
+  contactOf,
+  type PeerMethod,
+  type PeerReply,
+  type Peers,
+} from '../../peer/index.ts';
+import {
   GROUP_CHILD_DIGEST_BYTES,
   GROUP_LOCATE_DEADLINE_MS,
   GROUP_PARENT_DIGEST_BYTES,
   GROUP_WHEEL_GROUPS,
-} from '../../limits.ts';
-import type { Contact, PeerMethod, PeerReply, Peers } from '../../peer/types.ts';
+} from '../limits.ts';
 import { nearestFirst } from '../membership.ts';
 import { asSeenFromHere } from '../protocol/addresses.ts';
 import { fingerprintOf } from '../protocol/fingerprint.ts';
 import type { Position } from '../protocol/group-protocol.ts';
-import type { Entry } from '../protocol/messages.ts';
+import type { ListedAgent } from '../protocol/messages.ts';
 import type { Neighbours } from '../types.ts';
 import { partKeyOf } from './bloom.ts';
 import { DIGEST, DIGESTS, HAS, HOLDERS, LOCATE } from './methods.ts';
-import type { Digest, OwnDigest, Stock } from './own-digest.ts';
+import type { BloomFilter, OwnFilter, Stock } from './own-digest.ts';
 import { firstAnswer, ringsOf } from './rings.ts';
-import { Shelf } from './shelf.ts';
+import { FilterShelf } from './shelf.ts';
 
 const RING_MS = 4;
 /** A call outlives the wheel's deadline, so that a slow handshake is not wasted. */
@@ -35,32 +41,28 @@ export interface WheelOptions {
   id: string;
   peers: Peers;
   holdings: Stock;
-  own: OwnDigest;
+  own: OwnFilter;
   position(): Position;
   stockOf(id: string): number | undefined;
   now(): number;
 }
 
-const contactOf = ({ id, host, port }: Contact): Contact => ({ id, host, port });
-
 /** MASH's expanding wheel: a child asks its parent, which asks other parents, which ask theirs. */
 export class Wheel implements Neighbours {
-  private readonly members: Shelf;
-  private readonly groups: Shelf;
-  /** For each agent with calls under way, when it last answered or was first asked. */
-  private readonly awaited = new Map<string, { calls: number; since: number }>();
+  private readonly members: FilterShelf;
+  private readonly groups: FilterShelf;
   private known: Position | undefined;
-  private children: Entry[] = [];
-  private others: Entry[] = [];
-  private nearby: { parent: Entry; salt: number }[] = [];
+  private children: ListedAgent[] = [];
+  private others: ListedAgent[] = [];
+  private nearby: { parent: ListedAgent; salt: number }[] = [];
   private ownSalt = 0;
 
   constructor(private readonly options: WheelOptions) {
     const { peers, holdings, stockOf, now } = options;
     const maxBytes = (): number =>
       this.known?.role === 'parent' ? GROUP_PARENT_DIGEST_BYTES : GROUP_CHILD_DIGEST_BYTES;
-    this.members = new Shelf({ peers, stockOf, now, maxBytes, of: 'members' });
-    this.groups = new Shelf({ peers, stockOf, now, maxBytes, of: 'groups' });
+    this.members = new FilterShelf({ peers, stockOf, now, maxBytes, of: 'members' });
+    this.groups = new FilterShelf({ peers, stockOf, now, maxBytes, of: 'groups' });
     peers.handle(HAS, ({ partId }) => ({ value: holdings.has(partId) }));
     peers.handle(HOLDERS, async ({ partId }) => ({ value: await this.holdersInGroup(partId) }));
     peers.handle(LOCATE, async ({ partId }) => ({ value: await this.turn(partId) }));
@@ -115,7 +117,8 @@ export class Wheel implements Neighbours {
     const hopeful = this.others.filter(
       (parent) => this.isResponsive(parent) && !(isParent && this.groups.rulesOut(parent, key)),
     );
-    const ask = (parent: Entry): Promise<Contact[]> => this.askForHolders(parent, HOLDERS, partId);
+    const ask = (parent: ListedAgent): Promise<Contact[]> =>
+      this.askForHolders(parent, HOLDERS, partId);
     return firstAnswer(ringsOf(hopeful), ask, { ringMs: RING_MS, deadlineMs: PARENT_DEADLINE_MS });
   }
 
@@ -127,7 +130,7 @@ export class Wheel implements Neighbours {
     const hopeful = this.children.filter(
       (child) => this.isResponsive(child) && !this.members.rulesOut(child, key),
     );
-    const ask = async (child: Entry): Promise<Contact[]> =>
+    const ask = async (child: ListedAgent): Promise<Contact[]> =>
       (await this.ask(child, HAS, partId)) ? [contactOf(child)] : [];
     return firstAnswer(ringsOf(hopeful), ask, { ringMs: 0, deadlineMs: GROUP_DEADLINE_MS });
   }
@@ -148,24 +151,13 @@ export class Wheel implements Neighbours {
     method: PeerMethod<{ partId: string }, Value>,
     partId: string,
   ): Promise<Value> {
-    const { peers, now } = this.options;
-    const awaited = this.awaited.get(peer.id) ?? { calls: 0, since: now() };
-    this.awaited.set(peer.id, awaited);
-    awaited.calls++;
-    try {
-      const { value } = await peers.call(contactOf(peer), method, { partId }, CALL_DEADLINE_MS);
-      awaited.since = now();
-      return value;
-    } finally {
-      if (--awaited.calls === 0) this.awaited.delete(peer.id);
-    }
+    const { peers } = this.options;
+    const reply = peers.call(contactOf(peer), method, { partId }, CALL_DEADLINE_MS);
+    return (await peers.health.awaitAnswer(peer.id, reply)).value;
   }
 
-  /** An agent that hangs costs one deadline, not one for every miss. */
   private isResponsive(peer: Contact): boolean {
-    const { peers, now } = this.options;
-    const silentMs = now() - (this.awaited.get(peer.id)?.since ?? Infinity);
-    return silentMs < GROUP_DEADLINE_MS && !peers.isSuspect(peer.id, peer);
+    return this.options.peers.health.isPrompt(peer, GROUP_DEADLINE_MS);
   }
 
   private async listDigests(): Promise<PeerReply<InferOutput<typeof DIGESTS.value>>> {
@@ -174,7 +166,7 @@ export class Wheel implements Neighbours {
     const { children } = this;
     const renewals = children.map((child) => this.members.renew(child));
     const [ownDigest] = await Promise.all([own.get(), ...renewals]);
-    const all: [string, Digest | undefined][] = [[ownId, ownDigest]];
+    const all: [string, BloomFilter | undefined][] = [[ownId, ownDigest]];
     for (const { id } of children) all.push([id, this.members.digestOf(id)]);
     const members = all.flatMap(([id, digest]) => {
       if (!digest) return [];

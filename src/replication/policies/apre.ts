@@ -1,13 +1,13 @@
-import { REPLICA_VOLUNTEER_SHARE } from '../../limits.ts';
 import {
   type Candidate,
   type Change,
   type Crowd,
   describeOverload,
-  type Policy,
+  type ReplicationPolicy,
   type Survey,
 } from '../crowd.ts';
 import type { Settings } from '../host.ts';
+import { REPLICA_VOLUNTEER_SHARE } from '../limits.ts';
 import { sumOf } from '../load.ts';
 
 /** Demand within this factor of the supply is a marginal overload, which adds a single copy. */
@@ -26,7 +26,7 @@ const DISTANCE_BIAS: Record<Settings['prefer'], (distance: number) => number> = 
  * Adaptive probabilistic replication (Tsoumakos and Roussopoulos): copies go to the readers that
  * ask most. The step is sized from growth and backlog, after Alqaralleh and others.
  */
-export const apre: Policy = {
+export const apre: ReplicationPolicy = {
   ranked: false,
   plan: (survey) => survey.crowds.flatMap((crowd) => expand(crowd, survey)),
 };

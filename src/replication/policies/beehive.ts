@@ -1,4 +1,4 @@
-import { copyCap, type Policy, type Survey } from '../crowd.ts';
+import { copyCap, type ReplicationPolicy, type Survey } from '../crowd.ts';
 import { sumOf } from '../load.ts';
 import { budgetOf, followTargets } from './budget.ts';
 
@@ -27,7 +27,7 @@ export interface BeehiveModel {
  * fitted to the demand says which parts go on which level. A LAN has no hops to save, so the hop
  * target is only a dial: it is set as low as the budget allows.
  */
-export const beehive: Policy = {
+export const beehive: ReplicationPolicy = {
   ranked: true,
   plan: (survey) => followTargets(survey, targetsOf(survey)),
 };

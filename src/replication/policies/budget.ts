@@ -1,5 +1,5 @@
-import { REPLICA_VOLUNTEER_SHARE } from '../../limits.ts';
 import { type Change, type Crowd, formatRate, type Survey } from '../crowd.ts';
+import { REPLICA_VOLUNTEER_SHARE } from '../limits.ts';
 
 /** Popularity is noisy, so copies go only when the target is well under what there is. */
 const SHRINK_BELOW = 0.75;

@@ -1,5 +1,11 @@
-import { REPLICA_OVERLOAD_SHARE } from '../../limits.ts';
-import { type Change, type Crowd, describeOverload, type Policy, type Survey } from '../crowd.ts';
+import {
+  type Change,
+  type Crowd,
+  describeOverload,
+  type ReplicationPolicy,
+  type Survey,
+} from '../crowd.ts';
+import { REPLICA_OVERLOAD_SHARE } from '../limits.ts';
 import { pressureOf } from '../load.ts';
 
 /** Load moves only across a gap at least this wide. */
@@ -11,7 +17,7 @@ const REQUESTERS_PER_PERIOD = 3;
  * Load-adaptive replication (Gopalakrishnan and others): every hot holder, steward or not, sheds
  * to its own requesters, and TerraDir's formula says how many parts go with each.
  */
-export const lar: Policy = { ranked: false, plan };
+export const lar: ReplicationPolicy = { ranked: false, plan };
 
 /**
  * TerraDir's share: how many of the heaviest parts to hand over, so that both ends meet in the

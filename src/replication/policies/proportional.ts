@@ -1,9 +1,9 @@
-import { copyCap, type Policy } from '../crowd.ts';
+import { copyCap, type ReplicationPolicy } from '../crowd.ts';
 import { sumOf } from '../load.ts';
 import { budgetOf, followTargets } from './budget.ts';
 
 /** PCache (Rao, Chen, Fu and Wang): each part's share of the copies is its share of the requests. */
-export const proportional: Policy = {
+export const proportional: ReplicationPolicy = {
   ranked: true,
   plan(survey) {
     const parts = [...survey.popularity];

@@ -1,14 +1,14 @@
 import type { Random } from '../../base/random.ts';
-import type { Member } from '../../group/types.ts';
-import { REPLICA_VOLUNTEER_SHARE } from '../../limits.ts';
+import type { Member } from '../../group/index.ts';
 import {
   type Change,
   type Crowd,
   describeOverload,
-  type Policy,
+  type ReplicationPolicy,
   type Search,
   type Survey,
 } from '../crowd.ts';
+import { REPLICA_VOLUNTEER_SHARE } from '../limits.ts';
 
 /** The chance that a copy looks just below itself for a gap, and not at a random lower slot. */
 const NEIGHBOUR_CHANCE = 0.5;
@@ -17,7 +17,7 @@ const NEIGHBOUR_CHANCE = 0.5;
  * Numbered copies (Waldvogel, Hurley and Bauer; Xia and others): slot n is the part's nth winner.
  * Copies fill the lowest slots, so a reader finds one without being told who holds what.
  */
-export const slots: Policy = {
+export const slots: ReplicationPolicy = {
   ranked: true,
   plan: (survey) =>
     survey.crowds.flatMap((crowd) => {

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import { PEEK_WIDTH } from '../../limits.ts';
-import { createPlacement } from '../../placement/index.ts';
+import { PEEK_WIDTH } from '../../cache/limits.ts';
+import { createPlacement } from '../../placement/placement.ts';
 import type { Placement, PlacementOptions } from '../../placement/types.ts';
 
 /** One request for one part. Nodes are numbered from 0. */

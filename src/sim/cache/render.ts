@@ -1,5 +1,4 @@
 import { formatBytes } from '../../base/format.ts';
-import type { Cli } from '../../cli/types.ts';
 import type { Report, Theory } from './report.ts';
 
 const MEASURES = [
@@ -10,7 +9,10 @@ const MEASURES = [
 
 const percent = (share: number): string => `${(100 * share).toFixed(1)}%`;
 
-export function renderText(report: Report, table: Cli['table']): string {
+export function renderText(
+  report: Report,
+  table: (header: string[], rows: string[][]) => string,
+): string {
   const { requestedBytes, optimum, theory } = report;
   const header = ['policy', ...MEASURES.map(({ title }) => title)];
   const rows = Object.entries(report.policies).map(([name, ratios]) => [
@@ -24,7 +26,11 @@ export function renderText(report: Report, table: Cli['table']): string {
   return sections.join('\n\n');
 }
 
-function renderTheory(optimum: number, theory: Theory, table: Cli['table']): string[] {
+function renderTheory(
+  optimum: number,
+  theory: Theory,
+  table: (header: string[], rows: string[][]) => string,
+): string[] {
   const { logarithmicRule, erasure } = theory;
   const limits = [['optimum, with whole copies', percent(optimum)]];
   if (logarithmicRule !== null) {

@@ -1,8 +1,10 @@
 import { createHash } from 'node:crypto';
 import { UserError } from '../../base/errors.ts';
 import { mix32 } from '../../base/random.ts';
-import { PEEK_WIDTH, SEGMENT_BYTES, SIMULATE_CACHE_MAX_RANKS } from '../../limits.ts';
+import { PEEK_WIDTH } from '../../cache/limits.ts';
 import { rankWinners } from '../../placement/rendezvous.ts';
+import { SEGMENT_BYTES } from '../../store/limits.ts';
+import { SIMULATE_CACHE_MAX_RANKS } from '../limits.ts';
 import { POOLS, type PolicyName, type PoolSettings } from './pools.ts';
 import { UNKNOWN_CLIENT, type Workload } from './workload.ts';
 

@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { TRACE_MAX_LINE_CHARACTERS } from '../../limits.ts';
+import { TRACE_MAX_LINE_CHARACTERS } from '../limits.ts';
 
 /** The lines of a text file, gzipped or not, in UTF-8 or UTF-16, with any line ending. */
 export async function* readLines(path: string): AsyncGenerator<string[]> {

@@ -1,12 +1,12 @@
 import { codeOf, messageOf, UserError } from '../../base/errors.ts';
 import { formatBytes } from '../../base/format.ts';
+import { Column } from '../../placement/column.ts';
+import { SEGMENT_BYTES } from '../../store/limits.ts';
 import {
-  SEGMENT_BYTES,
   SIMULATE_CACHE_MAX_PARTS,
   SIMULATE_CACHE_MAX_REQUESTS,
   TRACE_MAX_OBJECT_BYTES,
-} from '../../limits.ts';
-import { Column } from '../../placement/column.ts';
+} from '../limits.ts';
 import { readLines } from './text-lines.ts';
 import { detectFormat, type TraceFormat, type TraceRequest } from './trace-formats.ts';
 import { UNKNOWN_CLIENT, type Workload } from './workload.ts';

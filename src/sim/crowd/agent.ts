@@ -1,9 +1,10 @@
+import type { ReplicationHooks } from '../../cache/replication-hooks.ts';
 import type { Member } from '../../group/types.ts';
-import type { Contact, PeerMethod, PeerReply } from '../../peer/types.ts';
-import { Controller } from '../../replication/controller.ts';
+import type { Contact } from '../../peer/contact.ts';
+import type { PeerMethod, PeerReply } from '../../peer/types.ts';
+import { Controller } from '../../replication/holder/controller.ts';
 import type { Reading } from '../../replication/own-status.ts';
 import { Replicator } from '../../replication/replicator.ts';
-import type { ReplicationHooks } from '../../replication/types.ts';
 import type { Status } from '../../replication/wire.ts';
 import { STEP_MS } from './clock.ts';
 import type { World } from './world.ts';

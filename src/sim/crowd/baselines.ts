@@ -1,4 +1,4 @@
-import { REPLICA_OVERLOAD_SHARE, REPLICA_QUIET_PERIODS } from '../../limits.ts';
+import { REPLICA_OVERLOAD_SHARE, REPLICA_QUIET_PERIODS } from '../../replication/limits.ts';
 import type { SimAgent, Strategy } from './agent.ts';
 
 export function noReplication(): Strategy {

@@ -1,4 +1,4 @@
-import { REPLICA_OVERLOAD_SHARE } from '../../limits.ts';
+import { REPLICA_OVERLOAD_SHARE } from '../../replication/limits.ts';
 import { sumOf } from '../../replication/load.ts';
 import type { Stream, World } from './world.ts';
 

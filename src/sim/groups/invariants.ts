@@ -1,5 +1,5 @@
+import { GROUP_MAX_PARENTS, GROUP_OPEN_INVITATIONS } from '../../group/limits.ts';
 import type { GroupProtocol, Position } from '../../group/protocol/group-protocol.ts';
-import { GROUP_MAX_PARENTS, GROUP_OPEN_INVITATIONS } from '../../limits.ts';
 
 export class Violation extends Error {}
 

@@ -1,9 +1,13 @@
 import { setImmediate as letCallsFinish } from 'node:timers/promises';
+import { Events } from '../../base/events.ts';
+import { createLog } from '../../base/log.ts';
 import { seededRandom } from '../../base/random.ts';
 import { HAS, HOLDERS, LOCATE } from '../../group/wheel/methods.ts';
-import { OwnDigest } from '../../group/wheel/own-digest.ts';
+import { OwnFilter } from '../../group/wheel/own-digest.ts';
 import { Wheel } from '../../group/wheel/wheel.ts';
-import type { Contact, PeerReply, Peers } from '../../peer/types.ts';
+import type { Contact } from '../../peer/contact.ts';
+import { PeerHealth } from '../../peer/health.ts';
+import type { PeerReply, Peers } from '../../peer/types.ts';
 import { Violation } from './invariants.ts';
 import { settle } from './phases.ts';
 import { randomMesh } from './topology.ts';
@@ -41,7 +45,7 @@ class Wheels {
   equip(agent: SimAgent, parts: Set<string>): void {
     const now = (): number => this.world.timeline.now;
     const holdings = { has: (id: string) => parts.has(id), ids: () => parts, revision: 0 };
-    const own = new OwnDigest(holdings, this.wheels.size + 1, now);
+    const own = new OwnFilter(holdings, this.wheels.size + 1, now);
     const { id, protocol } = agent;
     if (!protocol) return;
     agent.stock = () => own.stock();
@@ -64,7 +68,11 @@ class Wheels {
     const self = { id: caller.id, host: caller.host, port: caller.card.port };
     return {
       port: self.port,
-      isSuspect: () => false,
+      health: new PeerHealth(
+        { events: new Events(), log: createLog('silent', () => undefined) },
+        () => undefined,
+        () => this.world.timeline.now,
+      ),
       handle: (method, handler) => {
         this.handlers.set(`${caller.id} ${method.name}`, { agent: caller, handler });
       },

@@ -1,14 +1,14 @@
 import { encodeCbor } from '../../base/cbor.ts';
 import { type Random, seededRandom } from '../../base/random.ts';
-import { ENVELOPE_BYTES } from '../../group/envelope.ts';
+import { GROUP_DATAGRAM_BYTES } from '../../group/limits.ts';
 import { homeOf } from '../../group/memory.ts';
+import { ENVELOPE_BYTES } from '../../group/network/envelope.ts';
+import { RateLimiter } from '../../group/network/rate-limiter.ts';
 import { GroupProtocol, type Position } from '../../group/protocol/group-protocol.ts';
 import type { Outgoing } from '../../group/protocol/link.ts';
 import type { Card } from '../../group/protocol/messages.ts';
-import type { Home } from '../../group/protocol/role.ts';
-import { RateLimiter } from '../../group/rate-limiter.ts';
+import type { Home } from '../../group/protocol/roles/role.ts';
 import type { Role } from '../../group/types.ts';
-import { GROUP_DATAGRAM_BYTES } from '../../limits.ts';
 import { checkAgent, Violation } from './invariants.ts';
 import { Timeline } from './timeline.ts';
 import type { Topology } from './topology.ts';

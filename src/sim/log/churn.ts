@@ -1,17 +1,17 @@
 import { seededRandom } from '../../base/random.ts';
-import { CommandLog } from '../../collections/log/command-log.ts';
-import {
-  type Command,
-  type Draft,
-  type Entry,
-  openEntry,
-  sealEntry,
-} from '../../collections/log/entry.ts';
-import { Links } from '../../collections/log/links.ts';
-import { Replicator } from '../../collections/log/replicator.ts';
 import { CHILD_SILENCE_MS } from '../../group/protocol/timing.ts';
 import { communityKeysOf, publicOfSeed } from '../../identity/keys.ts';
-import { LOG_TICK_MS } from '../../limits.ts';
+import { CommandLog } from '../../log/command-log.ts';
+import {
+  type Command,
+  type LogEntry,
+  openEntry,
+  sealEntry,
+  type UnsignedEntry,
+} from '../../log/entry.ts';
+import { LOG_TICK_MS } from '../../log/limits.ts';
+import { Links } from '../../log/spread/links.ts';
+import { LogSpreader } from '../../log/spread/replicator.ts';
 import { Clock } from '../crowd/clock.ts';
 import { type Machine, Network } from './network.ts';
 
@@ -54,7 +54,7 @@ interface Agent {
   machine: Machine;
   /** Outlives a restart, as the file does. */
   log: CommandLog;
-  replicator?: Replicator;
+  replicator?: LogSpreader;
   startedAt: number;
   applied: Set<string>;
   emptiedAt: number;
@@ -70,7 +70,7 @@ export class ChurnRun {
   private readonly agents: Agent[];
   private readonly keys;
   /** Each signature is checked once, not once for every agent. */
-  private readonly written = new Map<string, { entry: Entry; at: number }>();
+  private readonly written = new Map<string, { entry: LogEntry; at: number }>();
   private readonly delays: number[] = [];
   private readonly counts = { snapshots: 0, restarts: 0, checkpoints: 0 };
   private isChurning = true;
@@ -120,7 +120,7 @@ export class ChurnRun {
   private start(agent: Agent): void {
     const { machine, log } = agent;
     const { clock } = this;
-    const replicator = new Replicator({
+    const replicator = new LogSpreader({
       log,
       links: new Links(machine.member.id),
       peers: this.network.peersOf(machine),
@@ -183,14 +183,14 @@ export class ChurnRun {
     if (checkpoint) this.write(admin, checkpoint);
   }
 
-  private write({ replicator }: Agent, draft: Draft): void {
+  private write({ replicator }: Agent, draft: UnsignedEntry): void {
     if (!this.keys.adminPrivate) return;
     const entry = openEntry(sealEntry(draft, this.keys.adminPrivate), this.keys.adminPublic);
     this.written.set(signatureOf(entry.sealed), { entry, at: this.clock.now });
     void replicator?.announce(entry.sealed);
   }
 
-  private observe(agent: Agent, added: Entry[], missedPurges: boolean): void {
+  private observe(agent: Agent, added: LogEntry[], missedPurges: boolean): void {
     if (missedPurges) {
       this.counts.snapshots++;
       agent.emptiedAt = this.clock.now;

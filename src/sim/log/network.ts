@@ -2,7 +2,8 @@ import * as v from 'valibot';
 import { encodeCbor } from '../../base/cbor.ts';
 import type { Random } from '../../base/random.ts';
 import type { GroupView, Member } from '../../group/types.ts';
-import type { Contact, PeerReply, Peers } from '../../peer/types.ts';
+import type { Contact } from '../../peer/contact.ts';
+import type { PeerReply, Peers } from '../../peer/types.ts';
 import type { Clock } from '../crowd/clock.ts';
 
 const GROUP_SIZE = 12;

@@ -1,6 +1,6 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
-import type { CommunityKeys } from '../../identity/types.ts';
-import { communityRoot, DEVICES_LEVEL } from '../topics.ts';
+import type { CommunityKeys } from '../../identity/index.ts';
+import { communityRoot, DEVICES_LEVEL } from '../mqtt/topics.ts';
 
 export const BROKER_USERS = ['agent', 'monitor', 'device'] as const;
 export type BrokerUser = (typeof BROKER_USERS)[number];

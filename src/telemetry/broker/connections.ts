@@ -6,7 +6,7 @@ import {
   BROKER_PACKET_BYTES,
   BROKER_PENDING_CLIENTS,
   BROKER_TOTAL_BACKLOG_BYTES,
-} from '../../limits.ts';
+} from '../limits.ts';
 import type { BrokerUser } from './access.ts';
 import { PacketSizes } from './packet-sizes.ts';
 

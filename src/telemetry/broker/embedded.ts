@@ -3,7 +3,7 @@ import { type AddressInfo, createServer, type Server, type Socket } from 'node:n
 import { Aedes, type AedesOptions, type Client, type PublishPacket } from 'aedes';
 import { LRUCache } from 'lru-cache';
 import { codeOf } from '../../base/errors.ts';
-import type { Stoppable } from '../../context.ts';
+import type { Stoppable } from '../../base/stoppable.ts';
 import {
   BROKER_FILTER_CHARS,
   BROKER_INFLIGHT_PER_CLIENT,
@@ -11,7 +11,7 @@ import {
   BROKER_RETAINED_BYTES,
   BROKER_SUBSCRIPTIONS_PER_CLIENT,
   BROKER_SUBSCRIPTIONS_PER_GUEST,
-} from '../../limits.ts';
+} from '../limits.ts';
 import type { BrokerAccess, BrokerUser } from './access.ts';
 import { Connections } from './connections.ts';
 

@@ -1,8 +1,8 @@
 import { messageOf } from '../../base/errors.ts';
 import type { Context } from '../../context.ts';
-import type { Group } from '../../group/types.ts';
-import { MQTT_RETRY_MAX_MS } from '../../limits.ts';
-import { urlOf } from '../endpoint.ts';
+import type { Group } from '../../group/index.ts';
+import { MQTT_RETRY_MAX_MS } from '../limits.ts';
+import { urlOf } from '../mqtt/endpoint.ts';
 import { BrokerAccess } from './access.ts';
 import type { EmbeddedBroker } from './embedded.ts';
 

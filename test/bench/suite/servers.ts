@@ -8,7 +8,7 @@ import { startBundle, temporaryFolder } from '../../support/bundle.ts';
 import { accepts, freePort } from '../../support/ports.ts';
 import { until } from '../../support/wait.ts';
 
-export const SERVER_CORE = ['taskset', '-c', '0'];
+const SERVER_CORE = ['taskset', '-c', '0'];
 export const CLIENT_CORE = ['taskset', '-c', '1'];
 /** Named as a package, because apt-cacher-ng caches nothing else. */
 export const packagePath = (name) => `/debian/pool/main/${name}_1.0_all.deb`;

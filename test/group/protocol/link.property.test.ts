@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { seededRandom } from '../../../src/base/random.ts';
+import { GROUP_FRESH_MS } from '../../../src/group/limits.ts';
 import { Link } from '../../../src/group/protocol/link.ts';
-import { GROUP_FRESH_MS } from '../../../src/limits.ts';
 import { FUZZ } from '../../support/fuzz.ts';
 
 const place = { host: '192.0.2.1', port: 3143 };

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { NEVER_LEADS, UNFIT } from '../../../src/group/protocol/role.ts';
+import { NEVER_LEADS, UNFIT } from '../../../src/group/protocol/roles/role.ts';
 import { disagreement } from '../../../src/sim/groups/invariants.ts';
 import { settle } from '../../../src/sim/groups/phases.ts';
 import { campus } from '../../../src/sim/groups/topology.ts';

@@ -1,13 +1,13 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { GROUP_DIGEST_BYTES } from '../../../src/group/limits.ts';
 import {
   addToFilter,
   emptyFilter,
   filterLists,
   partKeyOf,
 } from '../../../src/group/wheel/bloom.ts';
-import { GROUP_DIGEST_BYTES } from '../../../src/limits.ts';
 import { FUZZ } from '../../support/fuzz.ts';
 import { partId } from '../samples.ts';
 

@@ -1,7 +1,8 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { OwnDigest } from '../../../src/group/wheel/own-digest.ts';
+import { GROUP_LOCATE_DEADLINE_MS } from '../../../src/group/limits.ts';
+import { OwnFilter } from '../../../src/group/wheel/own-digest.ts';
 import { Wheel } from '../../../src/group/wheel/wheel.ts';
-import { GROUP_LOCATE_DEADLINE_MS } from '../../../src/limits.ts';
+import { PeerHealth } from '../../../src/peer/health.ts';
 import { entryOf, partId } from '../samples.ts';
 
 beforeEach(() => void vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] }));
@@ -24,7 +25,7 @@ function community() {
     const handlers = {};
     const peers = {
       port: 3143,
-      isSuspect: () => false,
+      health: new PeerHealth({}, () => {}, now),
       handle: (method, handler) => Object.assign(handlers, { [method.name]: handler }),
       async call(peer, method, args) {
         calls.push(`${method.name} ${peer.id}`);
@@ -42,7 +43,7 @@ function community() {
       members: [entry(parentId), entry(`${parentId}1`)],
       otherParents,
     };
-    const own = new OwnDigest(holdings, 1000 * Object.keys(agents).length, now);
+    const own = new OwnFilter(holdings, 1000 * Object.keys(agents).length, now);
     const heard = role === 'parent' ? stockOf : () => undefined;
     const wheel = new Wheel({
       id,

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { SEGMENT_BYTES } from '../../../src/limits.ts';
 import { replay } from '../../../src/sim/cache/replay.ts';
 import { reportOnZipf } from '../../../src/sim/cache/report.ts';
+import { SEGMENT_BYTES } from '../../../src/store/limits.ts';
 import { scenarioFor, WORKLOADS } from './workloads.ts';
 
 function againstLru(name, pool, changes = {}) {

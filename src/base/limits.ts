@@ -1,0 +1,11 @@
+import { MiB } from './units.ts';
+/** Our deepest message nests about six levels. */
+export const CBOR_MAX_DEPTH = 16;
+/** Events kept for the dashboard. */
+export const RECENT_EVENTS = 100;
+/** Buffers that a pool has not lent for this long go back to the system. */
+export const POOL_IDLE_MS = 10_000;
+/** A busy Pi may wake this late and still make a scheduled run. */
+export const CRON_LATE_MS = 5 * 60_000;
+/** Bytes from origins between two collections of their buffers. */
+export const GARBAGE_BYTES = 1 * MiB;

@@ -1,0 +1,186 @@
+import type { Command } from 'commander';
+import * as v from 'valibot';
+import { UserError } from '../../base/errors.ts';
+import { formatBytes, formatDuration } from '../../base/format.ts';
+import type { Explanation } from '../../cache/index.ts';
+import {
+  type ConfigFlags,
+  type DescribedSetting,
+  describeConfig,
+  fitDisk,
+  integer,
+  loadConfig,
+} from '../../config/index.ts';
+import {
+  ABOUT_CALL,
+  type About,
+  CONFIG_CALL,
+  callAgent,
+  unlessStopped,
+} from '../../control/index.ts';
+import { EXPLAIN_CALL, LS_CALL } from '../../search/index.ts';
+import type { PartInfo } from '../../store/index.ts';
+import { STATUS_CALL, type Status } from '../../telemetry/index.ts';
+import { parseTypedUrl, withSettingOptions } from '../cli.ts';
+import { harmless, table } from '../terminal.ts';
+import type { Cli } from '../types.ts';
+
+const A_CENTURY_SECONDS = 100 * 365 * 86_400;
+
+export function addInspectCommands(cli: Cli): void {
+  cli
+    .agentCommand('status', 'show the agent, its group and what it has saved', [
+      'mashcache status',
+      'mashcache status --json | jq .group.members',
+    ])
+    .action(async (_options: unknown, command: Command) => {
+      cli.report(command, await cli.call(command, STATUS_CALL), renderStatus);
+    });
+
+  cli
+    .agentCommand('dashboard', "print the dashboard's address, with the token that shows URLs", [
+      'xdg-open "$(mashcache dashboard)"',
+    ])
+    .action(async (_options: unknown, command: Command) => {
+      const { url, token } = await cli.call(command, ABOUT_CALL);
+      const address = `${url}/_/#token=${token}`;
+      cli.report(command, { url: address, token }, () => address);
+    });
+
+  cli
+    .agentCommand('explain <url>', 'say whether a URL is cached, where, until when, or why not', [
+      'mashcache explain https://files.example.org/image.iso',
+      'mashcache explain /files/image.iso      # as a client asks for it',
+    ])
+    .action(async (typed: string, _options: unknown, command: Command) => {
+      const url = targetOf(typed, await cli.call(command, ABOUT_CALL));
+      const explanation = await cli.call(command, EXPLAIN_CALL, { url });
+      cli.report(command, explanation, renderExplanation);
+    });
+
+  cli
+    .agentCommand('ls [pattern]', 'list the items on this agent', [
+      'mashcache ls',
+      "mashcache ls '*.deb' --limit 1000",
+    ])
+    .option('--limit <count>', 'list at most this many', '100')
+    .action(async (pattern: string | undefined, options: { limit: string }, command: Command) => {
+      const { output: limit, success } = v.safeParse(v.pipe(integer, v.minValue(1)), options.limit);
+      if (!success) throw new UserError('--limit must be a whole number above 0', 2);
+      const items = await cli.call(command, LS_CALL, { pattern, limit });
+      cli.report(command, items, () => renderItems(items, limit, pattern));
+    });
+
+  withSettingOptions(
+    cli.agentCommand('config', 'show every setting, and where its value came from', [
+      'mashcache config                       # of the running agent, if there is one',
+      'mashcache config --config new.toml     # checks a file',
+      'mashcache config --profile pi-zero-2',
+    ]),
+  ).action(async (flags: ConfigFlags, command: Command) => {
+    cli.report(command, await effectiveSettings(flags), renderSettings);
+  });
+}
+
+/** What a client would put in its request line: a path if the URL is the agent's own. */
+function targetOf(typed: string, agent: About): string {
+  if (typed.startsWith('/')) return typed;
+  const { href, protocol, hostname, port, pathname, search } = parseTypedUrl(typed);
+  const own = new URL(agent.url);
+  const names = [own.hostname, 'localhost', '127.0.0.1', '[::1]', agent.name.toLowerCase()];
+  const isOwn =
+    protocol === 'http:' &&
+    port === own.port &&
+    names.includes(hostname.replace(/\.(local|lan)$/, ''));
+  return isOwn ? pathname + search : href;
+}
+
+async function effectiveSettings(flags: ConfigFlags): Promise<Record<string, DescribedSetting>> {
+  const loaded = loadConfig(flags, process.env);
+  if (Object.keys(flags).every((flag) => flag === 'dataDir' || flag === 'json')) {
+    const live = await callAgent(loaded.config.data_dir, CONFIG_CALL).catch(unlessStopped);
+    if (live) return live;
+  }
+  for (const warning of loaded.warnings) process.stderr.write(`warn: ${warning}\n`);
+  await fitDisk(loaded);
+  return describeConfig(loaded);
+}
+
+function renderSettings(settings: Record<string, DescribedSetting>): string {
+  const rows = Object.entries(settings).map(([path, { typed, source }]) => [
+    path,
+    source,
+    typed === null ? '(unset)' : typeof typed === 'string' && typed ? typed : JSON.stringify(typed),
+  ]);
+  return table(['KEY', 'FROM', 'VALUE'], rows);
+}
+
+const plural = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
+
+function renderStatus(status: Status): string {
+  const { group, store, traffic, broker, load } = status;
+  const requests = Object.values(traffic.requests).reduce((sum, count) => sum + count, 0);
+  const others = group.otherParents.length;
+  const summary = [
+    ['Agent', `${status.name} at ${status.url}, up ${formatDuration(status.uptimeSeconds * 1000)}`],
+    ['Community', `${status.community}${others ? `, with ${plural(others, 'other group')}` : ''}`],
+    ['Dashboard', `${status.url}/_/ ("mashcache dashboard" adds the token that shows URLs)`],
+    ['Role', status.role === 'child' ? `child of ${group.parent}` : status.role],
+    [
+      'Cache',
+      `${plural(store.items, 'item')}, ${formatBytes(store.bytes)} of ${formatBytes(store.capacityBytes)}`,
+    ],
+    ...(store.fault ? [['Disk fault', `${store.fault}; only relaying`]] : []),
+    ['Saved', `${formatBytes(status.savedBytes)} of uplink, over ${plural(requests, 'request')}`],
+    [
+      'Load',
+      `${load.requestsPerSecond.toFixed(1)} requests/s, ${formatBytes(load.bytesPerSecond)}/s, ${formatBytes(load.memoryBytes)} of RAM`,
+    ],
+    [
+      'Broker',
+      `${broker.kind}, ${broker.connected ? 'connected' : (broker.error ?? 'connecting')}`,
+    ],
+  ];
+  const members = group.members.map(({ name, host, diskBytes }) => [
+    name,
+    name === group.parent ? 'parent' : group.parent ? 'child' : '',
+    host,
+    formatBytes(diskBytes),
+  ]);
+  const hint = members.length + others > 1 ? '' : '\n\nTo add a machine: mashcache invite';
+  return `${table([], summary)}\n\n${table(['MEMBER', 'ROLE', 'ADDRESS', 'DISK'], members)}${hint}`;
+}
+
+function renderExplanation({ winners, copies, notKept }: Explanation): string {
+  const askedOf = harmless(`Members are asked for it in this order: ${winners.join(', ')}.`);
+  if (copies.length === 0) {
+    const reason = notKept ?? 'nobody in this group has fetched it, or it has since been evicted';
+    return `Not cached: ${harmless(reason)}.\n${askedOf}`;
+  }
+  const rows = copies.map(({ holder, length, ageSeconds, freshSeconds }) => [
+    holder,
+    length === undefined ? '' : formatBytes(length),
+    formatDuration(ageSeconds * 1000),
+    describeFreshness(freshSeconds),
+  ]);
+  return `Cached.\n\n${table(['HOLDER', 'SIZE', 'AGE', 'FRESH'], rows)}\n\n${askedOf}`;
+}
+
+/** JSON turns an infinite lifetime into null. */
+function describeFreshness(seconds: number | null): string {
+  if (seconds === null || seconds > A_CENTURY_SECONDS) return 'for ever';
+  if (seconds <= 0) return 'no: the next request checks it with the origin';
+  const until = new Date(Date.now() + seconds * 1000).toLocaleString('sv').slice(0, 16);
+  return `for ${formatDuration(seconds * 1000)}, until ${until}`;
+}
+
+function renderItems(items: PartInfo[], limit: number, pattern?: string): string {
+  if (items.length === 0) return `This agent holds no items${pattern ? ' that match' : ''}.`;
+  const rows = items.map(({ length, diskBytes, ageSeconds, url }) => [
+    formatBytes(length ?? diskBytes),
+    formatDuration(ageSeconds * 1000),
+    url,
+  ]);
+  const more = items.length < limit ? '' : `\nThese are the first ${limit}; --limit shows more.`;
+  return table(['SIZE', 'AGE', 'URL'], rows) + more;
+}

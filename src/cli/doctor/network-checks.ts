@@ -1,0 +1,62 @@
+import type { Diagnosis } from '../../group/index.ts';
+import type { BrokerStatus } from '../../telemetry/index.ts';
+import { type Finding, verdictsOf } from './finding.ts';
+
+export function judgeMulticast(diagnosis: Diagnosis, port: number): Finding {
+  const { ok, skip, warn, fail } = verdictsOf('multicast');
+  const fix = `Allow UDP ${port} in the firewall, and turn off the access point's client isolation; or name a member with --peer HOST.`;
+  if (diagnosis.addresses.length === 0) {
+    return fail('no network interface is up', 'Check the cable or the Wi-Fi, and `interface`.');
+  }
+  switch (diagnosis.multicast) {
+    case 'arriving':
+      return ok(`arrives on ${diagnosis.addresses.join(', ')}`);
+    case 'off':
+      return skip('turned off by `group.multicast`');
+    case 'silent':
+      return warn('other members send it, but none arrives here', fix);
+    case 'untested':
+      return skip('no other member has been heard', `One may be running unheard. ${fix}`);
+  }
+}
+
+export function judgePeers(diagnosis: Diagnosis): Finding[] {
+  const { ok, skip, warn, fail } = verdictsOf('peers');
+  const { others, unreachable, unresolvedSeeds, newerHost } = diagnosis;
+  const faults = [
+    ...unreachable.map(({ name, host, port }) =>
+      fail(
+        `${name} does not answer on ${host}, TCP port ${port}`,
+        `Open it on ${name}, as with "sudo ufw allow ${port}".`,
+      ),
+    ),
+    ...unresolvedSeeds.map((seed) =>
+      warn(`the name ${seed} does not resolve`, 'Correct `group.peers`.'),
+    ),
+    ...(newerHost ? [warn(`${newerHost} speaks a newer protocol`, 'Upgrade this machine.')] : []),
+  ];
+  if (faults.length > 0) return faults;
+  return [others > 0 ? ok(`${others} of ${others} answer`) : skip('this agent is alone')];
+}
+
+export function judgeCommunity({ foreignHosts, others }: Diagnosis): Finding {
+  const { ok, warn } = verdictsOf('community');
+  if (foreignHosts.length === 0) return ok('no agent with another key has been heard');
+  const [inviter, joiner] = others === 0 ? ['there', 'here'] : ['here', 'there'];
+  return warn(
+    `an agent with another key runs on ${[...new Set(foreignHosts)].join(', ')}`,
+    `If they belong together, run "mashcache invite" ${inviter} and "mashcache join" ${joiner}.`,
+  );
+}
+
+export function judgeBroker(broker: BrokerStatus, parent: string | null): Finding {
+  const { ok, warn, fail } = verdictsOf('broker');
+  const which = `the ${broker.kind} broker${broker.url ? ` at ${broker.url}` : ''}`;
+  if (broker.connected) return ok(`connected to ${which}`);
+  const found = `not connected to ${which}${broker.error ? `: ${broker.error}` : ''}`;
+  if (broker.kind === 'external') {
+    return fail(found, 'Check `mqtt.url`, `mqtt.username`, `mqtt.password` and `mqtt.ca_file`.');
+  }
+  if (!broker.url) return warn(found, 'The group is still forming; try again in a few seconds.');
+  return fail(found, `Open TCP port ${new URL(broker.url).port} on ${parent ?? 'the parent'}.`);
+}

@@ -1,0 +1,64 @@
+import { once } from 'node:events';
+import { readFile } from 'node:fs/promises';
+import { type IncomingMessage, request } from 'node:http';
+import { bodyOfStream, collect } from '../../base/body.ts';
+import { messageOf } from '../../base/errors.ts';
+import { formatDuration } from '../../base/format.ts';
+import { DOCTOR_PROBE_TIMEOUT_MS } from '../limits.ts';
+import { type Finding, verdictsOf } from './finding.ts';
+
+const { ok, skip, warn, fail } = verdictsOf('uplink');
+const ERROR_TEXT_MAX_BYTES = 4096;
+
+export interface Probe {
+  finding: Finding;
+  /** This machine's clock minus the origin's. */
+  skewMs?: number;
+}
+
+/**
+ * Asks through the agent, so that its own DNS, proxy, certificates and rules are what is tried.
+ * OPTIONS is never cached and has no effect, and any answer to it shows that the origin is there.
+ */
+export async function probeOrigin(agentUrl: string, target: string, label: string): Promise<Probe> {
+  const startedAt = performance.now();
+  const signal = AbortSignal.timeout(DOCTOR_PROBE_TIMEOUT_MS);
+  const unreachable = "Check the address, and this machine's DNS, route and `origins.proxy`.";
+  try {
+    const asked = request(agentUrl, { method: 'OPTIONS', path: target, signal, agent: false });
+    asked.on('error', () => undefined);
+    const [response] = (await once(asked.end(), 'response')) as [IncomingMessage];
+    if (String(response.headers['cache-status']).endsWith('detail=error')) {
+      const cause = (await collect(bodyOfStream(response), ERROR_TEXT_MAX_BYTES)).toString().trim();
+      const fix = response.statusCode === 403 ? 'Add it to `origins.allow`.' : unreachable;
+      return { finding: fail(`${label}: ${cause.replace(/^mashcache.*?: /, '')}`, fix) };
+    }
+    response.destroy();
+    const date = Date.parse(response.headers.date ?? '');
+    return {
+      finding: ok(`${label} answers in ${formatDuration(performance.now() - startedAt)}`),
+      skewMs: Number.isNaN(date) ? undefined : Date.now() - date,
+    };
+  } catch (error) {
+    const silence = `no answer in ${formatDuration(DOCTOR_PROBE_TIMEOUT_MS)}`;
+    return {
+      finding: fail(`${label}: ${signal.aborted ? silence : messageOf(error)}`, unreachable),
+    };
+  }
+}
+
+/** With no origin to ask, nothing is sent: mashcache contacts no host that its owner did not name. */
+export async function checkDefaultRoute(): Promise<Finding> {
+  const read = (name: string): Promise<string> =>
+    readFile(`/proc/net/${name}`, 'utf8').catch(() => '');
+  const [routes, routes6] = await Promise.all([read('route'), read('ipv6_route')]);
+  const tryOne = '"mashcache doctor URL" tries an origin';
+  if (routes === '' && routes6 === '') return skip(`no upstream is configured; ${tryOne}`);
+  if (/^\S+\t0{8}\t/m.test(routes) || /^0{32} 00 (?!.*\slo$)/m.test(routes6)) {
+    return ok(`there is a default route; ${tryOne}`);
+  }
+  return warn(
+    'there is no default route, so only cached files can be served',
+    'Check the cable or the Wi-Fi, and DHCP.',
+  );
+}

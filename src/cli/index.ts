@@ -1,0 +1,2 @@
+export { createCli } from './cli.ts';
+export { addCommands } from './commands/all.ts';

@@ -1,0 +1,45 @@
+import { stringify } from 'smol-toml';
+import unit from '../../../packaging/mashcache.service?raw';
+import { type Config, SERVICE_DATA_DIR } from '../../config/index.ts';
+
+const FIRST_FREE_PORT = 1024;
+
+/** One word of a unit file. */
+const quoted = (path: string): string => JSON.stringify(path.replaceAll('%', '%%'));
+
+export function unitText(node: string, bundle: string): string {
+  return unit.replace(/^ExecStart=.*$/m, () => `ExecStart=${quoted(node)} ${quoted(bundle)} run`);
+}
+
+/** What the unit needs to know of this machine's configuration. */
+export function dropInText(config: Config): string {
+  const folder = quoted(config.data_dir);
+  const { port } = config.listen;
+  const lines = [
+    '# Written by "mashcache service install". Run it again after a change of profile,',
+    '# data_dir, listen or service.memory_max.',
+    '[Service]',
+    `MemoryMax=${config.service.memory_max || 'infinity'}`,
+  ];
+  if (port > 0 && port < FIRST_FREE_PORT) {
+    lines.push('CapabilityBoundingSet=CAP_NET_BIND_SERVICE');
+    lines.push('AmbientCapabilities=CAP_NET_BIND_SERVICE');
+  }
+  if (config.data_dir !== SERVICE_DATA_DIR) {
+    lines.push(`BindPaths=${folder}`, `ReadWritePaths=${folder}`);
+    lines.push('', '[Unit]', `RequiresMountsFor=${folder}`);
+  }
+  return `${lines.join('\n')}\n`;
+}
+
+export function configText(settings: Record<string, unknown>): string {
+  return `# "mashcache config" lists every key. After a change: sudo systemctl restart mashcache
+#
+# disk = "20GiB"
+#
+# [upstreams]
+# files = "https://files.example.org"
+
+${stringify(settings).trim()}
+`;
+}

@@ -1,0 +1,80 @@
+import type { Cache } from '../../cache/index.ts';
+import type { Context } from '../../context.ts';
+import type { CacheRequest, HeaderMap, Resource, UrlPolicy } from '../../http/index.ts';
+import type { Origin } from '../../origin/index.ts';
+import { SOURCE_UNLISTED_FRESH_SECONDS } from '../limits.ts';
+import type { SourceRequest } from '../types.ts';
+import type { Routes } from './routes.ts';
+
+/** A request as a source sees it. */
+export interface Ask extends SourceRequest {
+  /** The URL's path, still percent-encoded, without the query. */
+  path: string;
+  /** The route named this source. Otherwise it must claim only what is plainly its own. */
+  named: boolean;
+  /** Digests written into a rewritten link: the file's, then that of its PEP 658 metadata. */
+  linkDigests: string[];
+}
+
+export interface Plan {
+  policy: UrlPolicy;
+  /** The canonical URL, if the client's is not. */
+  url?: string;
+  /** Replace the client's, so that clients that mean the same share one copy. */
+  headers?: HeaderMap;
+  /** For an answer that takes more than passing the request to the cache. */
+  serve?(request: CacheRequest): Promise<Resource>;
+}
+
+/** The rules of one ecosystem. Undefined leaves a URL to other sources, and then to RFC 9111. */
+export type Source = (ask: Ask) => Plan | undefined;
+
+export interface SourceTools {
+  context: Context;
+  cache: Cache;
+  origin: Origin;
+  routes: Routes;
+}
+
+export const IMMUTABLE: UrlPolicy = { kind: 'immutable', followRedirects: true };
+export const MUTABLE: UrlPolicy = { kind: 'mutable', freshSeconds: 0, followRedirects: true };
+/** A package with a version in its name, until an index gives its digest. */
+export const VERSIONED: UrlPolicy = { ...MUTABLE, freshSeconds: SOURCE_UNLISTED_FRESH_SECONDS };
+
+export function header(headers: HeaderMap, name: string): string {
+  return String(headers[name] ?? '');
+}
+
+export function without(headers: HeaderMap, names: readonly string[]): HeaderMap {
+  const kept: HeaderMap = {};
+  for (const name in headers) if (!names.includes(name)) kept[name] = headers[name] as string;
+  return kept;
+}
+
+/** Undoes percent-encoding. Text that is not validly encoded stands for itself. */
+export function decodePath(path: string): string {
+  try {
+    return decodeURIComponent(path);
+  } catch {
+    return path;
+  }
+}
+
+/** A URL up to and including its last slash. */
+export function folderOf(url: string): string {
+  const bare = withoutQuery(url);
+  return bare.slice(0, bare.lastIndexOf('/') + 1);
+}
+
+export function withoutQuery(url: string): string {
+  const mark = url.indexOf('?');
+  return mark < 0 ? url : url.slice(0, mark);
+}
+
+/**
+ * The policy for a digest that came in a link. Anyone can write a link, so the copy is keyed by
+ * the digest as well and can never stand in for the plain URL.
+ */
+export function linkedPolicy(digest: string | undefined): UrlPolicy {
+  return digest ? { ...IMMUTABLE, digest, variant: digest } : IMMUTABLE;
+}

@@ -1,0 +1,38 @@
+import { MiB } from '../base/units.ts';
+/** A longer path is left to RFC 9111, which bounds the work of recognising it. Real ones are short. */
+export const SOURCE_PATH_MAX_CHARS = 1024;
+/** An index after decompression. Debian's largest list of packages is about 70 MiB. */
+export const SOURCE_INDEX_MAX_BYTES = 512 * MiB;
+/** A Release file, repomd.xml or an image manifest, read whole. Registries stop at 4 MiB. */
+export const SOURCE_DOCUMENT_MAX_BYTES = 4 * MiB;
+/** One line, tag or record inside an index. The longest real ones are under 100 KiB. */
+export const SOURCE_RECORD_MAX_BYTES = MiB;
+/** Parsed before other work gets a turn: a few milliseconds on a Pi. */
+export const SOURCE_SLICE_BYTES = 64 * 1024;
+/** Digests learnt from indexes, for each source. A file takes 45 bytes with SHA-256. */
+export const SOURCE_DIGEST_TABLES_BYTES = 16 * MiB;
+/** Digests taken from one index. Debian's largest lists about 70,000 files. */
+export const SOURCE_DIGESTS_PER_INDEX = 150_000;
+/** Indexes whose address is remembered across restarts, for each source. */
+export const SOURCE_KNOWN_INDEXES = 128;
+/** Indexes being read at once for their digests. Past it, files are served as if unlisted. */
+export const SOURCE_INDEX_LOADS = 64;
+/** How long a file waits for its index to be read. pacman gives up after 10 s of silence. */
+export const SOURCE_INDEX_WAIT_MS = 4000;
+/** How long what was read from an index is used before the index is checked again. */
+export const SOURCE_INDEX_TRUST_MS = 10_000;
+/** Release files and repomd.xml kept parsed, for each source. Debian's takes about 300 KiB. */
+export const SOURCE_LISTINGS_BYTES = 4 * MiB;
+/** How long after its Release file a client's indexes are taken from that same generation. */
+export const SOURCE_GENERATION_HOLD_MS = 60_000;
+/** The history that a zstd index may need in RAM. zstd's level 19 uses 8 MiB. */
+export const SOURCE_ZSTD_WINDOW_BYTES = 32 * MiB;
+/** How long a Hugging Face hub may take to name a file's version before a held one is served. */
+export const SOURCE_PROBE_WAIT_MS = 2000;
+/** A versioned package that no known index lists is revalidated this often: some get rebuilt. */
+export const SOURCE_UNLISTED_FRESH_SECONDS = 600;
+/** Manifests kept in RAM so that the digest a tag named can always be fetched. */
+export const SOURCE_MANIFESTS_BYTES = MiB;
+/** A package's digest is reused for this long, or until an index passes, and for so many URLs. */
+export const SOURCE_SETTLED_MS = 1000;
+export const SOURCE_SETTLED_URLS = 256;

@@ -1,0 +1,131 @@
+import type { CacheRequest, Resource } from '../../http/index.ts';
+import { DigestTable, digestOf } from '../kit/indexes/digest-table.ts';
+import { IndexDigests, withDigest } from '../kit/indexes/index-digests.ts';
+import { Links } from '../kit/links.ts';
+import type { Chunks } from '../kit/parse/decompress.ts';
+import { editJson, type JsonObject } from '../kit/parse/json.ts';
+import { decoded, getHeld, isJson, rewritten, sibling } from '../kit/responses.ts';
+import {
+  type Ask,
+  decodePath,
+  header,
+  IMMUTABLE,
+  linkedPolicy,
+  MUTABLE,
+  type Source,
+  type SourceTools,
+} from '../kit/source.ts';
+
+const SHORT_FORM = 'application/vnd.npm.install-v1+json';
+/** A registry has two documents for a package, and clients have many ways to ask for each. */
+const FORMS = {
+  short: `${SHORT_FORM}; q=1.0, application/json; q=0.8, */*`,
+  full: 'application/json',
+};
+const DISTS = [['versions', '*', 'dist'], ['dist']];
+const TARBALL = /^(.*?\/)(@[^/]+\/)?([^/]+)\/-\/(?:@[^/]+\/)?\3-\d+\.\d+\.\d+[^/]*\.tgz$/;
+
+export function npmSource({ cache, context, routes }: SourceTools): Source {
+  const digests = new IndexDigests(newestHeld, learnDigests, context.log);
+
+  /** Never from the origin: `npm ci` needs no documents, and should not have to wait for them. */
+  async function newestHeld(document: CacheRequest): Promise<Resource | undefined> {
+    const forms = [inForm(document, 'short'), inForm(document, 'full')];
+    const held = (await Promise.all(forms.map((form) => getHeld(cache, form)))).flatMap(
+      (copy) => copy ?? [],
+    );
+    const [newest, older] = held.sort((a, b) => (a.ageSeconds ?? 0) - (b.ageSeconds ?? 0));
+    older?.close();
+    return newest;
+  }
+
+  async function serveTarball(request: CacheRequest, document: string): Promise<Resource> {
+    const digest = await digests.lookup(sibling(request, document, MUTABLE), nameOf(request.url));
+    return cache.get(withDigest(request, digest));
+  }
+
+  async function serveDocument(request: CacheRequest, ask: Ask): Promise<Resource> {
+    const resource = await cache.get({ ...request, firstByte: undefined });
+    // A static mirror may give its documents no useful type, but a client says what it expects.
+    const isExpected = header(ask.headers, 'accept').includes('json');
+    const isUntyped = /^(|text\/plain.*|application\/octet-stream)$/.test(
+      header(resource.headers, 'content-type'),
+    );
+    if (resource.status !== 200 || !(isJson(resource) || (isExpected && isUntyped)))
+      return decoded(resource);
+    const links = new Links(routes, 'npm', ask, request.url);
+    digests.distrust(request);
+    return rewritten(resource, ask.agentUrl, async function* (chunks) {
+      const table = new DigestTable();
+      yield* editJson(chunks, DISTS, (dist) => {
+        const url = links.resolve(dist.tarball);
+        if (!url) return;
+        const digest = digestOfDist(dist);
+        // A plain link suits lock files. It is enough wherever a tarball's URL names its document.
+        const isPlain = documentOf(url.href) === request.url;
+        if (digest && isPlain) table.add(nameOf(url.href), digest);
+        dist.tarball = links.viaAgent(url, digest && !isPlain ? [digest] : []);
+      });
+      digests.remember(request, resource, table);
+    });
+  }
+
+  return (ask) => {
+    const { url, path, headers, named, linkDigests } = ask;
+    if (linkDigests.length > 0) return { policy: linkedPolicy(linkDigests[0]) };
+    const document = documentOf(url);
+    if (document) return { policy: IMMUTABLE, serve: (request) => serveTarball(request, document) };
+    const wantsShort = header(headers, 'accept').includes(SHORT_FORM);
+    const isNpm =
+      named ||
+      wantsShort ||
+      headers['pacote-req-type'] === 'packument' ||
+      headers['npm-command'] !== undefined;
+    if (!isNpm || path.includes('/-/') || /\.(tgz|tar|gz)$/.test(path)) return undefined;
+    const form = inForm({ url, headers: {}, policy: MUTABLE }, wantsShort ? 'short' : 'full');
+    return {
+      ...form,
+      url: url.replace(/(\/@[^/]+?)(?:\/|%2F)([^/?]+)$/, '$1%2f$2'),
+      serve: (request) => serveDocument(request, ask),
+    };
+  };
+}
+
+function inForm(request: CacheRequest, form: keyof typeof FORMS): CacheRequest {
+  const headers = { ...request.headers, accept: FORMS[form], 'accept-encoding': 'gzip' };
+  return { ...request, headers, policy: { ...request.policy, variant: form } };
+}
+
+/** The URL of the document that lists a tarball. */
+function documentOf(url: string): string | undefined {
+  if (!url.endsWith('.tgz') || url.includes('?')) return undefined;
+  const [, registry, scope = '', name] = TARBALL.exec(url) ?? [];
+  return name && `${registry}${scope.replace('/', '%2f')}${name}`;
+}
+
+function nameOf(tarballUrl: string): string {
+  return decodePath(tarballUrl.slice(tarballUrl.lastIndexOf('/') + 1));
+}
+
+function digestOfDist({ integrity, shasum }: JsonObject): string | undefined {
+  const inIntegrity = (algorithm: string): string | undefined => {
+    const hashes = `${integrity}`.split(/\s+/).filter((hash) => hash.startsWith(`${algorithm}-`));
+    // Several hashes of one kind mean that any of them may match.
+    const base64 = hashes.length === 1 ? hashes[0]?.slice(algorithm.length + 1).split('?')[0] : '';
+    return digestOf(algorithm, Buffer.from(base64 ?? '', 'base64').toString('hex'));
+  };
+  return (
+    inIntegrity('sha512') ??
+    inIntegrity('sha256') ??
+    inIntegrity('sha1') ??
+    digestOf('sha1', shasum)
+  );
+}
+
+async function learnDigests(chunks: Chunks, table: DigestTable): Promise<void> {
+  const reading = editJson(chunks, DISTS, (dist) => {
+    const digest = digestOfDist(dist);
+    if (digest && typeof dist.tarball === 'string') table.add(nameOf(dist.tarball), digest);
+  });
+  while (!(await reading.next()).done);
+}

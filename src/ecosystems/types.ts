@@ -1,0 +1,30 @@
+import type { CacheRequest, HeaderMap, Resource } from '../http/index.ts';
+
+/** A client's GET or HEAD, once the gateway has worked out which URL it means. */
+export interface SourceRequest {
+  url: string;
+  headers: HeaderMap;
+  firstByte?: number;
+  /** As `locate` gave it, for a route such as `/npm/HOST/`. Absent: recognise it from the URL. */
+  source?: string;
+  /** This agent as the client addressed it, such as `http://cache.lan:3142`, for rewriting links. */
+  agentUrl: string;
+  /** The client uses this agent as its proxy, so links need no rewriting. */
+  proxied?: boolean;
+}
+
+export interface Sources {
+  /** First path segments that belong to sources: `npm`, `pypi`, `v2`, and so on. */
+  readonly routeNames: ReadonlySet<string>;
+  /**
+   * The URL that a path under one of `routeNames` stands for. `source` is the route's name and any
+   * digests in the link, to be handed back as it is. Throws an HttpError.
+   */
+  locate(pathAndQuery: string): { url: string; source: string };
+  /**
+   * The cache request for a URL, with its policy. `direct` says that `get` would only pass it to
+   * the cache, so the gateway may try the RAM tier itself. Synchronous: it is on the hot path.
+   */
+  plan(request: SourceRequest): { request: CacheRequest; direct: boolean };
+  get(request: SourceRequest): Promise<Resource>;
+}

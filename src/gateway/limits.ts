@@ -1,0 +1,31 @@
+/** Request line and headers together. Browsers with large cookies send about 8 KiB. */
+export const GATEWAY_MAX_HEAD_BYTES = 32 * 1024;
+/** Signed download URLs reach about 2 KiB. */
+export const GATEWAY_MAX_URL_BYTES = 8 * 1024;
+/** Time to send a request's head, against clients that drip it. */
+export const GATEWAY_HEAD_TIMEOUT_MS = 20_000;
+/** Requests waiting their turn on one connection. apt pipelines 10. */
+export const GATEWAY_MAX_PIPELINED = 128;
+/** How many of them are fetched while they wait. Each may hold a connection to the origin. */
+export const GATEWAY_PIPELINE_LOOKAHEAD = 4;
+/** Connections that are being turned away; more are dropped without an answer. */
+export const GATEWAY_MAX_REFUSALS = 64;
+/** How long such a connection may take to send the request that gets the refusal. */
+export const GATEWAY_REFUSAL_TIMEOUT_MS = 2000;
+/** Characters of request targets whose routes are remembered, so that a hit parses no URL. */
+export const GATEWAY_ROUTE_MEMO_CHARS = 256 * 1024;
+/** Hits in one second that repay copying an item behind its head, and the RAM for such copies. */
+export const GATEWAY_JOIN_AFTER_HITS = 32;
+export const GATEWAY_JOINED_BYTES = 512 * 1024;
+/** The end of a body, held back until its source has vouched for the whole. */
+export const GATEWAY_HELD_TAIL_BYTES = 16 * 1024;
+/** An idle tunnel may be a long poll or a push channel, so it gets longer than a request. */
+export const GATEWAY_TUNNEL_IDLE_MS = 600_000;
+/** RFC 6762 section 10: the lifetime of records that name a host. */
+export const MDNS_TTL_SECONDS = 120;
+/** RFC 6762 section 6: a record is multicast at most once a second. */
+export const MDNS_ANSWER_GAP_MS = 1000;
+/** RFC 6762 section 6.7: the lifetime of records sent to a plain DNS client. */
+export const MDNS_DIRECT_TTL_SECONDS = 10;
+/** How often the machine's addresses are compared with those being advertised. */
+export const MDNS_ADDRESS_CHECK_MS = 30_000;

@@ -1,0 +1,28 @@
+export {
+  type Address,
+  authorityOf,
+  type Endpoint,
+  endpointOf,
+  inNetwork,
+  isLoopback,
+  isPublic,
+  type Network,
+  parseAddress,
+  parseHttpUrl,
+  parseNetwork,
+} from './addresses.ts';
+export { cacheStatus, errorStatus } from './cache-status.ts';
+export { credentialOf, isCredentialField } from './caching/credentials.ts';
+export { fieldOf, parseHttpDate, perHeaders } from './caching/fields.ts';
+export { initialAgeSeconds, lifetimeSeconds } from './caching/freshness.ts';
+export { mayServeStale, mayShareFetch, onlyIfCached, reuse } from './caching/reuse.ts';
+export { storedHeaders, whyNotStorable } from './caching/storing.ts';
+export { conditionalHeaders, freshen, strongValidator } from './caching/validation.ts';
+export { varySelection } from './caching/variants.ts';
+export { failedCondition, rangeApplies } from './conditions.ts';
+export { endToEndHeaders, viaEntry } from './hop-by-hop.ts';
+export { multipartOf } from './multipart.ts';
+export { contentRange, parseRange, type Span, selectSpans } from './ranges.ts';
+export { forwardedHeaders } from './request-headers.ts';
+export { plainSpelling } from './spelling.ts';
+export type { CacheRequest, HeaderMap, Outcome, Resource, Tier, UrlPolicy } from './types.ts';

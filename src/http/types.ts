@@ -1,0 +1,73 @@
+import type { Body } from '../base/body.ts';
+
+/** Names in lower case. Only `set-cookie` is ever a list. */
+export type HeaderMap = Record<string, string | string[]>;
+
+/** What a source knows about a URL. Plain data, because it crosses peer links. */
+export interface UrlPolicy {
+  /**
+   * `immutable`: a 200 is fresh for ever, whatever either side's headers say. `mutable`: kept
+   * whatever the origin's freshness, reused for `freshSeconds`, and served stale at once while the
+   * origin is away. Absent: RFC 9111 alone decides.
+   */
+  kind?: 'immutable' | 'mutable';
+  freshSeconds?: number;
+  /** `ALGORITHM:HEX` of a 200's body: sha1, sha256, sha512, or `git-sha1` for a git blob. */
+  digest?: string;
+  /** Follow redirects, and keep the final body under the first URL. */
+  followRedirects?: boolean;
+  /** Headers of the first hop that override the final one's. */
+  firstHopHeaders?: string[];
+  /** Answer a registry's Bearer challenge with an anonymous token. */
+  anonymousBearer?: boolean;
+  /** Added to the cache key, for a response that depends on more than its URL and Vary. */
+  variant?: string;
+  /** Take no peer's word: use this agent's own tiers and the origin only. */
+  local?: boolean;
+}
+
+export interface CacheRequest {
+  /** Absolute, with no fragment or user. */
+  url: string;
+  /** End-to-end headers to send on. The cache leaves out conditional and range headers itself. */
+  headers: HeaderMap;
+  policy: UrlPolicy;
+  /** Set when only part of the body is wanted (a range, or 0 for HEAD): the first byte needed. */
+  firstByte?: number;
+  /** Awaited for each chunk that this agent reads from the origin for it. For `keep`'s rate cap. */
+  pace?: (bytes: number) => Promise<void>;
+}
+
+export type Tier = 'ram' | 'disk' | 'group' | 'community' | 'collapsed' | 'origin';
+
+/** Feeds the Cache-Status header. */
+export interface Outcome {
+  tier: Tier;
+  /** Why the origin was asked, as RFC 9211's `fwd`. */
+  forward?: 'uri-miss' | 'vary-miss' | 'stale' | 'request' | 'bypass' | 'method';
+  forwardStatus?: number;
+  stored?: boolean;
+  /** Why it was not kept, or was served stale. */
+  detail?: string;
+  /** The agent that had it, if not this one. */
+  holder?: string;
+}
+
+/** A response ready to be sent. Whoever gets one must `open` or `close` it. */
+export interface Resource {
+  status: number;
+  statusText?: string;
+  /** Without Content-Length and hop-by-hop headers. */
+  headers: HeaderMap;
+  length?: number;
+  /** Absent for a response that comes straight from the origin. */
+  ageSeconds?: number;
+  outcome: Outcome;
+  /** The whole body, if it is in RAM: send it without `open`. */
+  bytes?: Buffer;
+  /** False for a response passed through, which can be opened once, from its start. */
+  seekable: boolean;
+  /** Bytes from `start` up to but not including `end`. A digest is checked on a whole read. */
+  open(start?: number, end?: number): Body;
+  close(): void;
+}

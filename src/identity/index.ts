@@ -1,0 +1,15 @@
+export { makeInvite, outwardAddresses, seedsOf } from './invite.ts';
+export { adoptKey, communityOf, type KeyChange, readKey, writeKey } from './key-store.ts';
+export { formatKey, parseKey } from './key-text.ts';
+export { bytesOfLength, generateKey, type KeyMaterial, publicKeyOf, rawPublicOf } from './keys.ts';
+export { INVITE_MAX_CHARACTERS } from './limits.ts';
+export { idOf, openMachine } from './machine.ts';
+export {
+  handleMembershipCalls,
+  INVITE_CALL,
+  JOIN_CALL,
+  KEY_CHANGED,
+  KEY_IS_FIXED,
+} from './membership-calls.ts';
+export { openIdentity } from './open-identity.ts';
+export type { CommunityKeys, Identity } from './types.ts';

@@ -1,0 +1,145 @@
+import { LRUCache } from 'lru-cache';
+import * as v from 'valibot';
+import { bodyOf, collect } from '../../base/body.ts';
+import { decodeCbor, encodeCbor } from '../../base/cbor.ts';
+import { UserError } from '../../base/errors.ts';
+import { formatBytes } from '../../base/format.ts';
+import { bytes, count, nothing } from '../../base/schemas.ts';
+import { sha256Hex, sha256Schema } from '../../base/sha256.ts';
+import { SingleFlight } from '../../base/single-flight.ts';
+import type { Group } from '../../group/index.ts';
+import type { Contact, Peers } from '../../peer/index.ts';
+import { type BlobStore, spaceOf } from '../../store/index.ts';
+import type { DocumentRef } from '../entry.ts';
+import {
+  COLLECTIONS_RAM_IDLE_MS,
+  DOCUMENT_MAX_BYTES,
+  DOCUMENT_RAM_BYTES,
+  SHARD_CALL_DEADLINE_MS,
+} from '../limits.ts';
+import type { Links } from '../spread/links.ts';
+import { applyDelta, fingerprints, makeDelta } from './delta.ts';
+
+const SUFFIX = '.doc';
+const deltaSchema = v.array(v.union([count, bytes]));
+
+/** The body is a delta against the chunks in `prints`. No body: the document is not here. */
+export const readDocumentMethod = {
+  name: 'document.read',
+  args: v.object({ key: v.string(), sha256: sha256Schema, prints: bytes }),
+  value: nothing,
+};
+
+export const documentName = ({ sha256 }: Pick<DocumentRef, 'sha256'>): string => sha256 + SUFFIX;
+
+/** Manifests and lists of pinned URLs. Every agent keeps them, and pulls only what changed. */
+export class Documents {
+  private readonly fetches = new SingleFlight<object>();
+  private readonly parsed = new LRUCache<string, object>({
+    maxSize: DOCUMENT_RAM_BYTES,
+    ttl: COLLECTIONS_RAM_IDLE_MS,
+    ttlAutopurge: true,
+    updateAgeOnGet: true,
+  });
+
+  constructor(
+    private readonly parts: { group: Group; peers: Peers },
+    private readonly blobs: BlobStore,
+    private readonly links: Links,
+  ) {
+    parts.peers.handle(readDocumentMethod, async ({ key, sha256, prints }) => {
+      const content = await blobs.read(spaceOf(key), documentName({ sha256 }));
+      return { value: {}, body: content && bodyOf(encodeCbor(makeDelta(content, prints))) };
+    });
+  }
+
+  async put(key: string, content: Buffer): Promise<DocumentRef> {
+    if (content.length > DOCUMENT_MAX_BYTES) {
+      const limit = formatBytes(DOCUMENT_MAX_BYTES);
+      throw new UserError(`the list of contents is larger than ${limit}: split it in two`);
+    }
+    const ref = { sha256: sha256Hex(content), length: content.length };
+    await this.blobs.write(spaceOf(key), documentName(ref), content);
+    return ref;
+  }
+
+  /** From RAM, the disk or another agent. `holder` is one that is known to have it. */
+  async get<Parsed extends object>(
+    key: string,
+    ref: DocumentRef,
+    parse: (content: Buffer) => Parsed,
+    holder?: Contact,
+  ): Promise<Parsed> {
+    const id = `${key}/${ref.sha256}`;
+    const cached = this.has(key, ref) ? this.parsed.get(id) : undefined;
+    const load = async (): Promise<object> => {
+      const stored = await this.blobs.read(spaceOf(key), documentName(ref));
+      const document = parse(stored ?? (await this.fetch(key, ref, holder)));
+      // A large document must fit too, or each request would parse it again.
+      this.parsed.set(id, document, { size: Math.min(ref.length, DOCUMENT_RAM_BYTES / 2) });
+      return document;
+    };
+    return (cached ?? (await this.fetches.run(id, load))) as Parsed;
+  }
+
+  has(key: string, ref: DocumentRef): boolean {
+    return this.blobs.has(spaceOf(key), documentName(ref));
+  }
+
+  clear(): void {
+    this.parsed.clear();
+  }
+
+  private async fetch(key: string, ref: DocumentRef, holder?: Contact): Promise<Buffer> {
+    const space = spaceOf(key);
+    const earlier = this.blobs.names(space).findLast((name) => name.endsWith(SUFFIX));
+    const base = (earlier && (await this.blobs.read(space, earlier))) || Buffer.alloc(0);
+    const args = { key, sha256: ref.sha256, prints: fingerprints(base) };
+    const asked = new Set([this.parts.group.view().self.id]);
+    for await (const source of this.sources(holder)) {
+      if (asked.has(source.id)) continue;
+      asked.add(source.id);
+      const content = await this.pull(source, args, base, ref.length).catch(() => undefined);
+      if (!content) continue;
+      if (sha256Hex(content) !== ref.sha256) {
+        this.parts.peers.health.noteBadBytes(source);
+        continue;
+      }
+      // An agent whose disk is full or read-only can still serve from RAM.
+      await this.blobs.write(space, documentName(ref), content).catch(() => undefined);
+      return content;
+    }
+    throw new Error('no agent that is running has its list of contents');
+  }
+
+  private async pull(
+    source: Contact,
+    args: v.InferOutput<typeof readDocumentMethod.args>,
+    base: Buffer,
+    length: number,
+  ): Promise<Buffer | undefined> {
+    const { body } = await this.parts.peers.call(
+      source,
+      readDocumentMethod,
+      args,
+      SHARD_CALL_DEADLINE_MS,
+    );
+    if (!body) return undefined;
+    const delta = v.parse(deltaSchema, decodeCbor(await collect(body, 2 * DOCUMENT_MAX_BYTES)));
+    return applyDelta(base, delta, length);
+  }
+
+  /** The best neighbour first, and the own group before others, so it enters a group about once. */
+  private async *sources(holder?: Contact): AsyncGenerator<Contact> {
+    const { group, peers } = this.parts;
+    const { members, parent, otherParents } = group.view();
+    const isSound = (peer: Contact): boolean => peers.health.isSound(peer);
+    if (holder && parent && isSound(parent) && !members.some(({ id }) => id === holder.id)) {
+      yield parent;
+    }
+    if (holder) yield holder;
+    yield* this.links.cheapestFirst(members).filter(isSound);
+    yield* this.links.cheapestFirst(otherParents).filter(isSound);
+    yield* (await group.community()).flat();
+  }
+}

@@ -1,0 +1,101 @@
+import { type KeyObject, sign, verify } from 'node:crypto';
+import * as v from 'valibot';
+import { decodeCbor, encodeCbor } from '../base/cbor.ts';
+import { bytes, count } from '../base/schemas.ts';
+import { sha256Schema, shortHash } from '../base/sha256.ts';
+import { decodeVersioned, FIRST_FORMAT } from '../base/versioned.ts';
+import { DOCUMENT_MAX_BYTES, LOG_ENTRY_MAX_BYTES } from './limits.ts';
+
+/** Keeps a signature made here from meaning anything to another user of the admin key. */
+const SIGNING_CONTEXT = Buffer.from('mashcache log entry\n');
+
+/** What is too large for the log travels apart from it, and is trusted through its digest. */
+export const documentRef = v.object({
+  sha256: sha256Schema,
+  length: v.pipe(count, v.maxValue(DOCUMENT_MAX_BYTES)),
+});
+
+const commandSchema = v.variant('type', [
+  v.object({ type: v.literal('purge'), urls: v.array(v.string()), prefix: v.boolean() }),
+  v.object({
+    type: v.literal('pin'),
+    name: v.string(),
+    document: documentRef,
+    schedule: v.optional(v.string()),
+    bytesPerSecond: v.optional(count),
+    /** Milliseconds since 1970. */
+    expiresAt: v.optional(count),
+  }),
+  v.object({
+    type: v.literal('publish'),
+    name: v.string(),
+    version: count,
+    document: documentRef,
+    mirror: v.boolean(),
+  }),
+  v.object({ type: v.literal('remove') }),
+  v.object({
+    type: v.literal('checkpoint'),
+    /** Of the entries with a clock up to this one, only those in `keep` still count. */
+    horizon: count,
+    keep: v.array(v.string()),
+    /** The purges that this checkpoint drops, and the checkpoint that dropped those before. */
+    folded: v.array(v.string()),
+    after: v.optional(v.string()),
+  }),
+]);
+
+export type DocumentRef = v.InferOutput<typeof documentRef>;
+export type Command = v.InferOutput<typeof commandSchema>;
+export type CommandOf<Type extends Command['type']> = Extract<Command, { type: Type }>;
+
+export interface UnsignedEntry<Content = Command> {
+  /** Of the entries with one key, the one with the highest clock stands. */
+  key: string;
+  clock: number;
+  command: Content;
+}
+
+/** `command` is undefined if only a newer mashcache knows it. Such an entry is still passed on. */
+export interface LogEntry<Content = Command | undefined> extends UnsignedEntry<Content> {
+  id: string;
+  /** The signed form, as it is stored and sent. */
+  sealed: Buffer;
+}
+
+const envelopeSchema = v.object({ body: bytes, signature: bytes });
+const bodySchema = v.object({ key: v.string(), clock: count, command: v.unknown() });
+
+export function sealEntry(draft: UnsignedEntry<unknown>, adminPrivate: KeyObject): Buffer {
+  const body = encodeCbor(draft);
+  const signature = sign(null, Buffer.concat([SIGNING_CONTEXT, body]), adminPrivate);
+  return encodeCbor({ format: FIRST_FORMAT.version, body, signature });
+}
+
+/** Throws unless the admin key signed it. */
+export function openEntry(sealed: Buffer, adminPublic: KeyObject): LogEntry {
+  if (sealed.length > LOG_ENTRY_MAX_BYTES) {
+    throw new Error(`a log entry is larger than ${LOG_ENTRY_MAX_BYTES} bytes`);
+  }
+  const { body, signature } = decodeVersioned(sealed, envelopeSchema, 'a log entry');
+  if (!verify(null, Buffer.concat([SIGNING_CONTEXT, body]), adminPublic, signature)) {
+    throw new Error('a log entry is not signed with the admin key');
+  }
+  const { key, clock, command } = v.parse(bodySchema, decodeCbor(body));
+  const known = v.safeParse(commandSchema, command);
+  return {
+    id: shortHash(body),
+    key,
+    clock,
+    command: known.success ? known.output : undefined,
+    // A view would keep the whole message that it came in.
+    sealed: Buffer.from(sealed),
+  };
+}
+
+export function isOfType<Type extends Command['type']>(
+  entry: LogEntry,
+  type: Type,
+): entry is LogEntry<CommandOf<Type>> {
+  return entry.command?.type === type;
+}

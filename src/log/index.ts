@@ -1,0 +1,12 @@
+export { CommandLog, hasExpired, isSpent } from './command-log.ts';
+export { Documents, documentName } from './documents/documents.ts';
+export { type CommandOf, type DocumentRef, documentRef, isOfType, type LogEntry } from './entry.ts';
+export {
+  COLLECTIONS_CALL_DEADLINE_MS,
+  COLLECTIONS_FAN_OUT,
+  COLLECTIONS_RAM_IDLE_MS,
+  COLLECTIONS_UPKEEP_PERIOD_MS,
+  LOG_SYNC_PERIOD_MS,
+  SHARD_CALL_DEADLINE_MS,
+} from './limits.ts';
+export { SharedLog } from './shared-log.ts';

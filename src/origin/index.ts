@@ -1,0 +1,6 @@
+export { createOrigin } from './client.ts';
+export { Resolver } from './connect/resolver.ts';
+export { ThisMachine } from './connect/this-machine.ts';
+export { ORIGIN_PROXIED_LOOKUP_MS } from './limits.ts';
+export type { Origin, OriginResponse } from './types.ts';
+export { isUnder, ROOT_UPSTREAM, readUpstreams, type Upstream, urlUnder } from './upstreams.ts';

@@ -1,0 +1,38 @@
+import type { Workspace } from '../collections/index.ts';
+import { planPin } from './assignment.ts';
+import { surveyKeepers } from './run.ts';
+import { decodePinList, type PinEntry } from './targets/pin-list.ts';
+
+/** A pin as this agent's group has it. */
+export interface PinReport {
+  name: string;
+  state: 'ready' | 'scheduled' | 'incomplete';
+  /** Absent if no running agent has the list. */
+  items?: number;
+  keptItems: number;
+  keptBytes: number;
+  schedule?: string;
+  bytesPerSecond?: number;
+  expires?: string;
+}
+
+export async function reportOnPin(workspace: Workspace, pin: PinEntry): Promise<PinReport> {
+  const { name, document, schedule, bytesPerSecond, expiresAt } = pin.command;
+  const targets = await workspace.documents
+    .get(pin.key, document, decodePinList)
+    .catch(() => undefined);
+  const keepers = targets ? await surveyKeepers(workspace, pin.key, document) : [];
+  const sizes = planPin(targets ?? [], keepers).assignments.flatMap(
+    ({ holders, index }) => holders[0]?.kept[index] ?? [],
+  );
+  return {
+    name,
+    state: sizes.length === targets?.length ? 'ready' : schedule ? 'scheduled' : 'incomplete',
+    items: targets?.length,
+    keptItems: sizes.length,
+    keptBytes: sizes.reduce((sum, bytes) => sum + bytes, 0),
+    schedule,
+    bytesPerSecond,
+    expires: expiresAt === undefined ? undefined : new Date(expiresAt).toISOString(),
+  };
+}

@@ -1,0 +1,83 @@
+import * as v from 'valibot';
+import { collect } from '../../base/body.ts';
+import { UserError } from '../../base/errors.ts';
+import { count } from '../../base/schemas.ts';
+import { sha256Hex } from '../../base/sha256.ts';
+import { ANY_MANIFEST, type Sources } from '../../ecosystems/index.ts';
+import { PIN_IMAGE_MANIFEST_MAX_BYTES } from '../limits.ts';
+import type { ImageReference } from './image-reference.ts';
+import type { Target } from './pin-list.ts';
+
+const descriptor = v.object({
+  digest: v.pipe(v.string(), v.regex(/^sha(256|512):[0-9a-f]+$/)),
+  size: count,
+  /** A layer that is not in the registry says where it is. */
+  urls: v.optional(v.array(v.string())),
+  platform: v.optional(
+    v.object({ os: v.string(), architecture: v.string(), variant: v.optional(v.string()) }),
+  ),
+});
+const manifestSchema = v.pipe(
+  v.string(),
+  v.parseJson(),
+  v.union([
+    v.object({ manifests: v.array(descriptor) }),
+    v.object({ config: descriptor, layers: v.array(descriptor) }),
+  ]),
+);
+
+type Descriptor = v.InferOutput<typeof descriptor>;
+
+function platformOf({ platform }: Descriptor): string {
+  return [platform?.os, platform?.architecture, platform?.variant].filter(Boolean).join('/');
+}
+
+/** The manifests and blobs that a pull of the image needs on the given platforms, or on `all`. */
+export async function imageTargets(
+  sources: Sources,
+  { repository, reference }: ImageReference,
+  platforms: string[],
+): Promise<Target[]> {
+  const targetAt = (kind: string, name: string, length?: number): Target => ({
+    ...sources.locate(`/v2/${repository}/${kind}/${name}`),
+    ...(kind === 'manifests' && { accept: ANY_MANIFEST }),
+    length,
+  });
+  const isWanted = (image: Descriptor): boolean =>
+    !image.platform ||
+    platforms.some((each) => each === 'all' || `${platformOf(image)}/`.startsWith(`${each}/`));
+
+  async function expand(name: string, isNested: boolean): Promise<Target[]> {
+    const content = await readManifest(sources, targetAt('manifests', name));
+    const parsed = v.safeParse(manifestSchema, content.toString());
+    if (!parsed.success) throw new UserError(`${repository}:${name} is not an OCI or Docker image`);
+    const names = name.includes(':') ? [name] : [name, `sha256:${sha256Hex(content)}`];
+    const targets = names.map((each) => targetAt('manifests', each, content.length));
+    if ('layers' in parsed.output) {
+      const blobs = [parsed.output.config, ...parsed.output.layers].filter(({ urls }) => !urls);
+      return [...targets, ...blobs.map(({ digest, size }) => targetAt('blobs', digest, size))];
+    }
+    if (isNested) throw new UserError(`${repository} has an index within an index`);
+    const images = parsed.output.manifests;
+    if (!images.some(isWanted)) {
+      const offered = [...new Set(images.map(platformOf))].join(', ');
+      throw new UserError(`the image is not for ${platforms}; give --platform one of ${offered}`);
+    }
+    for (const { digest } of images.filter(isWanted)) targets.push(...(await expand(digest, true)));
+    return targets;
+  }
+
+  return expand(reference, false);
+}
+
+async function readManifest(sources: Sources, { url, source }: Target): Promise<Buffer> {
+  const resource = await sources.get({
+    url,
+    source,
+    headers: { accept: ANY_MANIFEST },
+    agentUrl: '',
+  });
+  if (resource.status === 200) return collect(resource.open(), PIN_IMAGE_MANIFEST_MAX_BYTES);
+  resource.close();
+  throw new UserError(`the registry answered ${resource.status} for ${url}`);
+}

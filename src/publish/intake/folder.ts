@@ -1,0 +1,100 @@
+import { isUtf8 } from 'node:buffer';
+import { createHash, type Hash } from 'node:crypto';
+import { createReadStream } from 'node:fs';
+import { open, readdir, realpath, stat } from 'node:fs/promises';
+import { join, sep } from 'node:path';
+import { codeOf, messageOf, UserError } from '../../base/errors.ts';
+import type { Piece, SourceFile } from '../coding/layout.ts';
+import { COLLECTION_MAX_FILES } from '../limits.ts';
+import { normalName, pathProblem } from '../paths.ts';
+
+export interface Skipped {
+  path: string;
+  reason: string;
+}
+
+/** A folder as the `publish` command reads it. */
+export class Folder {
+  readonly skipped: Skipped[] = [];
+  private readonly found = new Map<string, { file: SourceFile; location: string }>();
+  /** Of the files that are being read for the second time. */
+  private readonly rereads = new Map<string, Hash>();
+
+  private constructor(private readonly root: string) {}
+
+  static async scan(directory: string): Promise<Folder> {
+    try {
+      const folder = new Folder(await realpath(directory));
+      await folder.walk('', [folder.root]);
+      if (folder.found.size === 0) throw new UserError(`${directory} has no files to publish`);
+      return folder;
+    } catch (error) {
+      if (error instanceof UserError) throw error;
+      if (codeOf(error) === 'ENOTDIR') throw new UserError(`${directory} is not a folder`);
+      throw new UserError(`cannot read ${directory}: ${messageOf(error)}`);
+    }
+  }
+
+  get files(): SourceFile[] {
+    return [...this.found.values()].map(({ file }) => file);
+  }
+
+  /** A file's pieces must come in order. Throws if it is no longer what `scan` found. */
+  async read(pieces: Piece[]): Promise<Buffer> {
+    const contents: Buffer[] = [];
+    for (const { path, offset, length } of pieces) {
+      const { file, location } = this.found.get(path) ?? {};
+      if (!file || !location) throw new Error(`the agent asked for ${path}, which is not listed`);
+      const content = Buffer.alloc(length);
+      const handle = await open(location);
+      await handle.read(content, 0, length, offset).finally(() => handle.close());
+      const hash = (this.rereads.get(path) ?? createHash('sha256')).update(content);
+      this.rereads.set(path, hash);
+      if (offset + length === file.length) {
+        this.rereads.delete(path);
+        if (hash.digest('hex') !== file.sha256) {
+          throw new UserError(`${path} changed while it was being published: publish again`);
+        }
+      }
+      contents.push(content);
+    }
+    return Buffer.concat(contents);
+  }
+
+  /** `trail` holds the real paths of the folders from the root down to this one. */
+  private async walk(prefix: string, trail: string[]): Promise<void> {
+    const directory = trail.at(-1) ?? this.root;
+    for (const name of await readdir(directory, 'buffer')) {
+      const path = prefix + normalName(name.toString());
+      const problem = isUtf8(name) ? pathProblem(path) : 'is not UTF-8';
+      const location = await realpath(join(directory, name.toString())).catch(() => undefined);
+      const skip = (reason: string): number => this.skipped.push({ path, reason });
+      if (problem) skip(`its name ${problem}`);
+      else if (!location) skip('it links to nothing');
+      else if (trail.includes(location)) skip('it links to a folder that contains it');
+      else if (!location.startsWith(join(this.root, sep))) skip('it links out of the folder');
+      else {
+        const kind = await stat(location);
+        if (kind.isDirectory()) await this.walk(`${path}/`, [...trail, location]);
+        else if (kind.isFile()) await this.add(path, location);
+        else skip('it is not a plain file');
+      }
+    }
+  }
+
+  private async add(path: string, location: string): Promise<void> {
+    if (this.found.has(path)) {
+      throw new UserError(`two files are named ${path}, in different Unicode forms: rename one`);
+    }
+    if (this.found.size === COLLECTION_MAX_FILES) {
+      throw new UserError(`a collection has at most ${COLLECTION_MAX_FILES} files: split it`);
+    }
+    const hash = createHash('sha256');
+    let length = 0;
+    for await (const chunk of createReadStream(location) as AsyncIterable<Buffer>) {
+      hash.update(chunk);
+      length += chunk.length;
+    }
+    this.found.set(path, { file: { path, length, sha256: hash.digest('hex') }, location });
+  }
+}

@@ -1,0 +1,162 @@
+import { messageOf, UserError } from '../../base/errors.ts';
+import { inParallel } from '../../base/parallel.ts';
+import type { Workspace } from '../../collections/index.ts';
+import type { ControlCall } from '../../control/index.ts';
+import { type CommandOf, isOfType } from '../../log/index.ts';
+import { encodeStripe, hashShards } from '../coding/erasure.ts';
+import type { FreshStripe, Piece, SourceFile } from '../coding/layout.ts';
+import {
+  type Coding,
+  decodeManifest,
+  encodeManifest,
+  type Stripe,
+  shardCount,
+  shardHash,
+} from '../coding/manifest.ts';
+import { SHARD_PARALLEL_MOVES } from '../limits.ts';
+import { collectionKey } from '../paths.ts';
+import { type CollectionReport, reportOn } from '../report.ts';
+import { domainCount, type Holder, pairDomains } from '../shards/census.ts';
+import { assess } from '../shards/health.ts';
+import { planEdition } from '../shards/plan.ts';
+import { type Edition, restoreRedundancy } from '../shards/repair.ts';
+import { Rings } from '../shards/rings.ts';
+import type { ShardKeeper } from '../shards/shard-keeper.ts';
+import { askHolders, askToTake, survey } from '../shards/survey.ts';
+
+export interface PublishRequest {
+  name: string;
+  survive?: number;
+  mirror: boolean;
+  files: SourceFile[];
+}
+
+export interface PublishResult extends CollectionReport {
+  changed: boolean;
+  /** Of the folder's bytes, those that the version before did not have. */
+  newBytes: number;
+}
+
+/** Reads pieces of the folder, end to end. */
+export type ReadPieces = (pieces: Piece[]) => Promise<Buffer>;
+
+/**
+ * One run of `publish`. The shards and the manifest are put in place first and the log entry last,
+ * so readers go from one whole version to the next, and a failure leaves the old one standing.
+ */
+export class Publisher {
+  private readonly key: string;
+
+  constructor(
+    private readonly workspace: Workspace,
+    private readonly keeper: ShardKeeper,
+    private readonly request: PublishRequest,
+    private readonly call: ControlCall,
+  ) {
+    this.key = collectionKey(request.name);
+  }
+
+  async run(read: ReadPieces): Promise<PublishResult> {
+    const { workspace, key } = this;
+    await workspace.log.prepareToWrite('publish');
+    workspace.log.checkRoomFor(key);
+    const document = this.current()?.document;
+    const before =
+      document &&
+      (await workspace.documents.get(key, document, decodeManifest).catch(() => undefined));
+    const holders = await survey(workspace, { key, document: before && document, check: true });
+    const { coding, files, kept, fresh } = planEdition(this.request, holders, before);
+    const stripes = [...kept, ...(await this.placeAll(coding, fresh, holders, read))];
+    const manifest = { coding, stripes, files };
+    const result = await this.commit({
+      key,
+      manifest,
+      document: await workspace.documents.put(key, encodeManifest(manifest)),
+    });
+    return { ...result, newBytes: bytesOf(fresh) };
+  }
+
+  private current(): CommandOf<'publish'> | undefined {
+    const entry = this.workspace.log.commands.get(this.key);
+    return entry && isOfType(entry, 'publish') ? entry.command : undefined;
+  }
+
+  private async placeAll(
+    coding: Coding,
+    fresh: FreshStripe[],
+    holders: Holder[],
+    read: ReadPieces,
+  ): Promise<Stripe[]> {
+    const rings = new Rings(coding, holders);
+    const self = holders.find(({ id }) => id === this.workspace.context.identity.id);
+    if (!self) throw new UserError('this agent cannot read its own data folder');
+    const stripes: Stripe[] = [];
+    const total = bytesOf(fresh);
+    let done = 0;
+    await inParallel(fresh, SHARD_PARALLEL_MOVES, async ({ start, length, pieces }, number) => {
+      this.call.signal.throwIfAborted();
+      const shards = await encodeStripe(coding, await read(pieces));
+      const stripe = { start, length, hashes: hashShards(coding, shards) };
+      const offer = new Map(shards.map((shard, index) => [shardHash(stripe, index), shard]));
+      await this.keeper.whileOffering(offer, () => this.place(coding, stripe, rings, self));
+      stripes[number] = stripe;
+      done += length;
+      this.call.progress({ done, total, unit: 'bytes', label: 'published' });
+    });
+    return stripes;
+  }
+
+  private async place(coding: Coding, stripe: Stripe, rings: Rings, self: Holder): Promise<void> {
+    const placed = Array.from({ length: shardCount(coding) }, (): Holder[] => []);
+    const sources = placed.map(() => [self]);
+    let cause = 'raise collections.quota or disk';
+    while (pairDomains(placed).size < placed.length) {
+      const moves = rings.toSurvive(stripe, placed);
+      if (moves.length === 0) {
+        throw new UserError(`fewer than ${placed.length} domains can store the files; ${cause}`);
+      }
+      const takes = moves.map(async ({ holder, index }) => {
+        try {
+          await askToTake(
+            this.workspace,
+            holder,
+            { key: this.key, coding, stripe, index },
+            sources,
+          );
+          placed[index]?.push(holder);
+        } catch (error) {
+          cause = `${holder.name} failed: ${messageOf(error)}`;
+          rings.exclude(holder);
+        }
+      });
+      await Promise.all(takes);
+    }
+  }
+
+  private async commit(edition: Edition): Promise<Omit<PublishResult, 'newBytes'>> {
+    const { workspace, key } = this;
+    const { manifest, document } = edition;
+    // Parents fetch the manifest first, so that their children need not leave the group for it.
+    const parents = (await workspace.group.community()).map((members) => members.slice(0, 1));
+    await askHolders(workspace, parents, { key, document, check: false }, () => undefined);
+    const holders = await restoreRedundancy(workspace, edition);
+    const health = assess(manifest, holders, workspace.context.config.collections.domain_failure);
+    if (health.state !== 'healthy') {
+      throw new UserError('an agent failed before the redundancy was complete: publish again');
+    }
+    this.call.signal.throwIfAborted();
+    const { name, mirror } = this.request;
+    const before = this.current();
+    const changed = before?.document.sha256 !== document.sha256;
+    const version = (before?.version ?? 0) + Number(changed);
+    const command = { type: 'publish', name, version, document, mirror } as const;
+    const { confirmed } = await workspace.log.append(key, command);
+    if (domainCount(confirmed) <= manifest.coding.survive) {
+      throw new UserError('too few agents could record the new version: publish again');
+    }
+    return { ...reportOn(command, manifest, health), changed };
+  }
+}
+
+const bytesOf = (stripes: FreshStripe[]): number =>
+  stripes.reduce((sum, { length }) => sum + length, 0);

@@ -1,0 +1,182 @@
+import { LRUCache } from 'lru-cache';
+import { bodyFrom } from '../../base/body.ts';
+import { within } from '../../base/deadline.ts';
+import { HttpError, messageOf } from '../../base/errors.ts';
+import type { Workspace } from '../../collections/index.ts';
+import type { Resource } from '../../http/index.ts';
+import { COLLECTIONS_RAM_IDLE_MS, type CommandOf, isOfType } from '../../log/index.ts';
+import { spaceOf } from '../../store/index.ts';
+import {
+  decodeManifest,
+  type FileRecord,
+  shardHash,
+  shardLength,
+  stripeAt,
+} from '../coding/manifest.ts';
+import { SHARD_HEDGE_MS } from '../limits.ts';
+import { collectionKey } from '../paths.ts';
+import { type Holder, isReadable, type ShardLocations, whereabouts } from '../shards/census.ts';
+import type { Edition } from '../shards/repair.ts';
+import type { ShardAddress, ShardReader } from '../shards/shard-reader.ts';
+import { askHolders } from '../shards/survey.ts';
+import { mediaTypeOf } from './media-types.ts';
+
+const SIGHTINGS = 16;
+
+export interface NumberedEdition extends Edition {
+  name: string;
+  version: number;
+}
+
+/** Who holds what of one version. It fills as answers come, so a hung agent holds up no read. */
+interface Sighting {
+  holders: Holder[];
+  complete: Promise<true>;
+}
+
+/** Reads published files, wherever their shards are. */
+export class Library {
+  private readonly sightings = new LRUCache<string, Sighting>({
+    max: SIGHTINGS,
+    ttl: COLLECTIONS_RAM_IDLE_MS,
+  });
+  /** By key: the current version and the one before, for readers that are halfway through it. */
+  private readonly recent = new Map<string, CommandOf<'publish'>[]>();
+
+  constructor(
+    private readonly workspace: Workspace,
+    private readonly reader: ShardReader,
+  ) {
+    const { log, group, signal } = workspace;
+    this.noteVersions();
+    log.onChange(() => this.noteVersions());
+    signal.addEventListener(
+      'abort',
+      group.onChange(() => this.sightings.clear()),
+    );
+  }
+
+  /** The current version, unless another is asked for. */
+  async edition(name: string, version?: number): Promise<NumberedEdition | undefined> {
+    const key = collectionKey(name);
+    const known = this.recent.get(key);
+    if (!known) return undefined;
+    const command = known.find((each) => version === undefined || each.version === version);
+    const isOld = command !== known[0];
+    if (!command || (isOld && !this.workspace.documents.has(key, command.document))) {
+      throw new HttpError(410, `the collection is at version ${known[0]?.version}`);
+    }
+    try {
+      const manifest = await this.workspace.documents.get(key, command.document, decodeManifest);
+      return { ...command, key, manifest };
+    } catch (error) {
+      throw new HttpError(503, `cannot read the collection: ${messageOf(error)}`);
+    }
+  }
+
+  resource(edition: NumberedEdition, file: FileRecord): Resource {
+    return {
+      status: 200,
+      headers: {
+        'content-type': mediaTypeOf(file.path),
+        etag: `"${file.sha256}"`,
+        'repr-digest': `sha-256=:${Buffer.from(file.sha256, 'hex').toString('base64')}:`,
+        'cache-control': 'no-cache',
+        'x-content-type-options': 'nosniff',
+        'collection-version': `${edition.version}`,
+      },
+      length: file.length,
+      outcome: { tier: 'group', detail: 'published' },
+      seekable: true,
+      open: (start = 0, end = file.length) =>
+        bodyFrom(this.read(edition, file.start + start, file.start + Math.min(end, file.length))),
+      close: () => undefined,
+    };
+  }
+
+  private noteVersions(): void {
+    const { commands } = this.workspace.log;
+    for (const key of this.recent.keys()) {
+      const entry = commands.get(key);
+      if (!entry || !isOfType(entry, 'publish')) this.recent.delete(key);
+    }
+    for (const { key, command } of commands.ofType('publish')) {
+      const before = this.recent.get(key)?.find(({ version }) => version !== command.version);
+      this.recent.set(key, before ? [command, before] : [command]);
+    }
+  }
+
+  /** One shard is fetched ahead while the one before is sent. */
+  private async *read(edition: Edition, start: number, end: number): AsyncGenerator<Buffer> {
+    let ahead = start < end ? this.readFrom(edition, start) : undefined;
+    for (let address = start; ahead; ) {
+      const chunk: Buffer = (await ahead).subarray(0, end - address);
+      address += chunk.length;
+      ahead = address < end ? this.readFrom(edition, address) : undefined;
+      ahead?.catch(() => undefined);
+      yield chunk;
+    }
+  }
+
+  /** The bytes from an address to the end of the shard that it is in. */
+  private async readFrom(edition: Edition, address: number): Promise<Buffer> {
+    const { key, manifest } = edition;
+    const { coding, stripes } = manifest;
+    const number = stripeAt(stripes, address);
+    const stripe = stripes[number];
+    if (!stripe) throw new HttpError(500, 'the manifest has a gap');
+    const length = shardLength(coding, stripe);
+    const index = Math.floor((address - stripe.start) / length);
+    const shardStart = stripe.start + index * length;
+    const shard =
+      (await this.readHere(key, shardHash(stripe, index))) ??
+      (await this.readElsewhere(edition, number, { key, coding, stripe, index }));
+    return shard.subarray(address - shardStart, stripe.start + stripe.length - shardStart);
+  }
+
+  private async readHere(key: string, sha256: string): Promise<Buffer | undefined> {
+    const shard =
+      this.reader.cached(sha256) ?? (await this.workspace.blobs.read(spaceOf(key), sha256));
+    if (shard) this.reader.remember(sha256, shard);
+    return shard;
+  }
+
+  private async readElsewhere(
+    edition: Edition,
+    number: number,
+    address: ShardAddress,
+  ): Promise<Buffer> {
+    const locate = ({ holders }: Sighting): ShardLocations =>
+      whereabouts(address.coding, number, holders);
+    const first = this.sight(edition);
+    while (!(await within(SHARD_HEDGE_MS, first.complete))) {
+      // Once enough have answered, no later read need wait for the rest either.
+      if (isReadable(address.coding, locate(first))) first.complete = Promise.resolve(true);
+    }
+    try {
+      return await this.reader.read(address, locate(first), SHARD_HEDGE_MS);
+    } catch {
+      // Shards may have moved, or their holders returned, since the sighting.
+      const second = this.sight(edition, first);
+      await second.complete;
+      return this.reader.read(address, locate(second), SHARD_HEDGE_MS).catch((error: unknown) => {
+        throw new HttpError(503, `cannot read the published file: ${messageOf(error)}`);
+      });
+    }
+  }
+
+  private sight({ key, document }: Edition, outdated?: Sighting): Sighting {
+    const id = `${key}/${document.sha256}`;
+    const known = this.sightings.get(id);
+    if (known && known !== outdated) return known;
+    const holders: Holder[] = [];
+    const request = { key, document, check: false };
+    const complete = this.workspace.group
+      .community()
+      .then((groups) => askHolders(this.workspace, groups, request, (each) => holders.push(each)))
+      .then(() => true as const);
+    const sighting = { holders, complete };
+    this.sightings.set(id, sighting);
+    return sighting;
+  }
+}

@@ -1,0 +1,95 @@
+import type { IncomingMessage } from 'node:http';
+import { bodyOf } from '../../base/body.ts';
+import { HttpError } from '../../base/errors.ts';
+import type { Workspace } from '../../collections/index.ts';
+import { deliver, type RouteHandler } from '../../gateway/index.ts';
+import type { HeaderMap, Resource } from '../../http/index.ts';
+import { collectionPath, normalName, pathProblem } from '../paths.ts';
+import type { Library } from './library.ts';
+import { entriesIn, type Listing, renderListing } from './listing.ts';
+
+const ROOT = '/collections/';
+
+export function collectionsRoute(workspace: Workspace, library: Library): RouteHandler {
+  async function find(request: IncomingMessage): Promise<Resource> {
+    if (request.method !== 'GET' && request.method !== 'HEAD') {
+      return textResource(405, { allow: 'GET, HEAD' }, 'use "mashcache publish" to change files\n');
+    }
+    const [, target = '', query = ''] = /^([^?]*)(.*)$/s.exec(request.url ?? '') ?? [];
+    if (!target.startsWith(ROOT)) return redirect(ROOT);
+    if (target === ROOT) {
+      const published = workspace.log.commands.ofType('publish');
+      const names = published.map(({ command }) => `${command.name}/`).sort();
+      return listingResource(request, { path: ROOT, entries: names.map((name) => ({ name })) });
+    }
+    const [name = '', ...steps] = decodeTarget(target.slice(ROOT.length)).split('/');
+    const edition = await library.edition(name, versionIn(query));
+    if (!edition) throw new HttpError(404, 'there is no such collection');
+    const { manifest, version } = edition;
+    const path = steps.join('/');
+    const isFolder = steps.at(-1) === '';
+    const wantsIndex = isFolder && !wantsJson(request);
+    const file = manifest.files.get(wantsIndex ? `${path}index.html` : path);
+    if (file) return library.resource(edition, file);
+    const folder = isFolder || path === '' ? path : `${path}/`;
+    const entries = entriesIn(manifest, folder);
+    if (entries.length === 0) throw new HttpError(404, 'the collection has no such file');
+    if (!isFolder) return redirect(collectionPath(name, folder) + query);
+    return listingResource(request, { path: `${ROOT}${name}/${path}`, version, entries });
+  }
+
+  return async (request, response) =>
+    deliver(request, response, await find(request), workspace.context.identity.name);
+}
+
+function decodeTarget(encoded: string): string {
+  let path: string;
+  try {
+    // Node reads a request line as Latin-1, and some clients send UTF-8 there unescaped.
+    path = normalName(decodeURIComponent(Buffer.from(encoded, 'latin1').toString()));
+  } catch {
+    throw new HttpError(400, 'the path is not percent-encoded UTF-8');
+  }
+  const [name = '', ...steps] = path.replace(/\/$/, '').split('/');
+  const problem = pathProblem(name) ?? (steps.length > 0 && pathProblem(steps.join('/')));
+  if (problem) throw new HttpError(400, `the path ${problem}`);
+  return path;
+}
+
+function versionIn(query: string): number | undefined {
+  const typed = new URLSearchParams(query).get('version');
+  if (typed === null) return undefined;
+  if (!/^\d+$/.test(typed)) throw new HttpError(400, 'the version must be a whole number');
+  return Number(typed);
+}
+
+function wantsJson({ headers }: IncomingMessage): boolean {
+  return headers.accept?.includes('application/json') ?? false;
+}
+
+function listingResource(request: IncomingMessage, listing: Listing): Resource {
+  const [type, text] = wantsJson(request)
+    ? ['application/json', JSON.stringify(listing)]
+    : ['text/html; charset=utf-8', renderListing(listing)];
+  const headers: HeaderMap = { 'content-type': type, vary: 'Accept' };
+  if (listing.version !== undefined) headers['collection-version'] = `${listing.version}`;
+  return textResource(200, headers, text);
+}
+
+function redirect(location: string): Resource {
+  return textResource(302, { location }, '');
+}
+
+function textResource(status: number, headers: HeaderMap, text: string): Resource {
+  const bytes = Buffer.from(text);
+  return {
+    status,
+    headers: { 'content-type': 'text/plain', 'cache-control': 'no-cache', ...headers },
+    length: bytes.length,
+    outcome: { tier: 'ram', detail: 'published' },
+    bytes,
+    seekable: true,
+    open: (start, end) => bodyOf(bytes.subarray(start, end)),
+    close: () => undefined,
+  };
+}

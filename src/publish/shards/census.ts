@@ -1,0 +1,66 @@
+import type { Member } from '../../group/index.ts';
+import { type Coding, type Manifest, shardCount, shardIndexes } from '../coding/manifest.ts';
+
+/** An agent, and what it said it holds of one collection. */
+export interface Holder extends Member {
+  /** The same number for the members of one group. */
+  group: number;
+  freeBytes: number;
+  /** One bit a shard, stripe after stripe. */
+  held: Buffer;
+}
+
+/** For each shard of a stripe, who holds it. */
+export type ShardLocations<Agent = Holder> = Agent[][];
+
+export function heldBits(
+  { coding, stripes }: Manifest,
+  isHeld: (stripe: Manifest['stripes'][number], index: number) => boolean,
+): Buffer {
+  const bits = Buffer.alloc(Math.ceil((stripes.length * shardCount(coding)) / 8));
+  let at = 0;
+  for (const stripe of stripes) {
+    for (let index = 0; index < shardCount(coding); index++, at++) {
+      if (isHeld(stripe, index)) bits[at >> 3] = (bits[at >> 3] ?? 0) | (1 << (at & 7));
+    }
+  }
+  return bits;
+}
+
+export function whereabouts(
+  coding: Coding,
+  stripeNumber: number,
+  holders: readonly Holder[],
+): ShardLocations {
+  return shardIndexes(coding).map((index) => {
+    const at = stripeNumber * shardCount(coding) + index;
+    return holders.filter(({ held }) => ((held[at >> 3] ?? 0) >> (at & 7)) & 1);
+  });
+}
+
+export function domainCount(agents: readonly Member[]): number {
+  return new Set(agents.map(({ domain }) => domain)).size;
+}
+
+/**
+ * Pairs as many shards as possible with a domain of their own: a maximum matching. However many
+ * shards a domain holds, its failure then costs at most one of the paired ones.
+ */
+export function pairDomains(shards: ShardLocations): Map<string, number> {
+  const shardOf = new Map<string, number>();
+  const pair = (index: number, tried: Set<string>): boolean =>
+    (shards[index] ?? []).some(({ domain }) => {
+      if (tried.has(domain)) return false;
+      tried.add(domain);
+      const rival = shardOf.get(domain);
+      if (rival !== undefined && !pair(rival, tried)) return false;
+      shardOf.set(domain, index);
+      return true;
+    });
+  for (const index of shards.keys()) pair(index, new Set());
+  return shardOf;
+}
+
+export function isReadable(coding: Coding, shards: ShardLocations<unknown>): boolean {
+  return shards.filter((holders) => holders.length > 0).length >= coding.dataShards;
+}

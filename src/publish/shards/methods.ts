@@ -1,0 +1,39 @@
+import * as v from 'valibot';
+import { bytes, count, listOf, nothing } from '../../base/schemas.ts';
+import { sha256Schema } from '../../base/sha256.ts';
+import { documentRef } from '../../log/index.ts';
+import { contactSchema } from '../../peer/index.ts';
+import { codingSchema } from '../coding/manifest.ts';
+import { COLLECTION_MAX_SURVIVE, SHARD_MAX_SOURCES } from '../limits.ts';
+
+const key = v.pipe(v.string(), v.startsWith('collection:'));
+
+/** The body is the shard. No body: it is not here. */
+export const readShardMethod = {
+  name: 'shard.read',
+  args: v.object({ key, sha256: sha256Schema }),
+  value: nothing,
+};
+
+/** Answered once the shard, copied or rebuilt from `sources`, is on disk. */
+export const takeShardMethod = {
+  name: 'shard.take',
+  args: v.object({
+    key,
+    coding: codingSchema,
+    stripe: v.object({ start: count, length: count, hashes: bytes }),
+    index: count,
+    sources: listOf(listOf(contactSchema, SHARD_MAX_SOURCES), 3 * COLLECTION_MAX_SURVIVE),
+  }),
+  value: nothing,
+};
+
+/** What an agent holds of a version. It fetches the manifest first if it has to. */
+export const surveyMethod = {
+  name: 'collection.survey',
+  args: v.object({ key, document: v.optional(documentRef), check: v.boolean() }),
+  value: v.object({ held: bytes, freeBytes: count }),
+};
+
+/** A hint that the agent holds spare copies. It looks for itself before it deletes any. */
+export const trimMethod = { name: 'collection.trim', args: v.object({ key }), value: nothing };

@@ -1,0 +1,63 @@
+import { inParallel } from '../../base/parallel.ts';
+import type { Workspace } from '../../collections/index.ts';
+import type { Member } from '../../group/index.ts';
+import {
+  COLLECTIONS_CALL_DEADLINE_MS,
+  COLLECTIONS_FAN_OUT,
+  type DocumentRef,
+  SHARD_CALL_DEADLINE_MS,
+} from '../../log/index.ts';
+import { contactOf } from '../../peer/index.ts';
+import { SHARD_MAX_SOURCES } from '../limits.ts';
+import type { Holder, ShardLocations } from './census.ts';
+import { surveyMethod, takeShardMethod } from './methods.ts';
+import type { ShardAddress } from './shard-reader.ts';
+
+export interface SurveyRequest {
+  key: string;
+  /** Absent: only the room of each agent is wanted. */
+  document?: DocumentRef;
+  /** Holders first re-read the shards that they have not yet found sound. */
+  check: boolean;
+}
+
+/** Asks every agent of `groups` what it holds, and hands over each answer as it comes. */
+export async function askHolders(
+  { peers }: Workspace,
+  groups: readonly Member[][],
+  request: SurveyRequest,
+  onAnswer: (holder: Holder) => void,
+): Promise<void> {
+  const agents = groups.flatMap((members, group) => members.map((each) => ({ ...each, group })));
+  const deadlineMs = request.check ? COLLECTIONS_CALL_DEADLINE_MS : SHARD_CALL_DEADLINE_MS;
+  await inParallel(agents, COLLECTIONS_FAN_OUT, async (agent) => {
+    const reply = await peers.call(agent, surveyMethod, request, deadlineMs).catch(() => undefined);
+    if (reply) onAnswer({ ...agent, ...reply.value });
+  });
+}
+
+/** The holders that can be counted on, in an order that is the same on every agent. */
+export async function survey(workspace: Workspace, request: SurveyRequest): Promise<Holder[]> {
+  const holders: Holder[] = [];
+  await askHolders(workspace, await workspace.group.community(), request, (holder) => {
+    if (!workspace.peers.health.isCaught(holder.id)) holders.push(holder);
+  });
+  return holders.sort((a, b) => (a.id < b.id ? -1 : 1));
+}
+
+/** Has `holder` copy or rebuild a shard, from sources in its own group if there are any. */
+export async function askToTake(
+  { peers }: Workspace,
+  holder: Holder,
+  address: ShardAddress,
+  shards: ShardLocations,
+): Promise<void> {
+  const isFar = ({ group }: Holder): number => Number(group !== holder.group);
+  const sources = shards.map((holders) =>
+    holders
+      .toSorted((a, b) => isFar(a) - isFar(b))
+      .slice(0, SHARD_MAX_SOURCES)
+      .map(contactOf),
+  );
+  await peers.call(holder, takeShardMethod, { ...address, sources }, COLLECTIONS_CALL_DEADLINE_MS);
+}

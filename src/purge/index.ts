@@ -1,0 +1,1 @@
+export { handlePurge, PURGE_CALL, type PurgeResult } from './command.ts';

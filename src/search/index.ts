@@ -1,0 +1,3 @@
+export { EXPLAIN_CALL, LS_CALL } from './commands.ts';
+export { GROUP_SEARCH_CALL, type SearchResult } from './name-search.ts';
+export { startSearch } from './start.ts';

@@ -1,0 +1,65 @@
+type Step = '*' | ((character: string) => boolean);
+
+function stepOf(token: string): Step {
+  if (token === '*') return '*';
+  if (token === '?') return () => true;
+  if (token.length < 3) return (character) => character === token;
+  const isNegated = token[1] === '!' || token[1] === '^';
+  const ranges = token.slice(isNegated ? 2 : 1, -1).match(/.-.|./gs) ?? [];
+  const covers = (range: string, character: string): boolean =>
+    character >= range.charAt(0) && character <= range.charAt(range.length - 1);
+  return (character) => ranges.some((range) => covers(range, character)) !== isNegated;
+}
+
+/** Goes back only to the last star, so no pattern takes more than length × length steps. */
+function matchesWhole(steps: Step[], text: string): boolean {
+  let step = 0;
+  let star = -1;
+  let resumeAt = 0;
+  for (let position = 0; position < text.length; ) {
+    const current = steps[step];
+    if (current === '*') {
+      star = step++;
+      resumeAt = position;
+    } else if (current?.(text.charAt(position))) {
+      step++;
+      position++;
+    } else if (star >= 0) {
+      step = star + 1;
+      position = ++resumeAt;
+    } else return false;
+  }
+  return steps.slice(step).every((rest) => rest === '*');
+}
+
+function termMatcher(term: string): (url: string) => boolean {
+  if (!/[*?]|\[.+\]/.test(term)) return (url) => url.includes(term);
+  const steps = (term.match(/\[[^\]]+\]|./gs) ?? []).map(stepOf);
+  const belowSlash: Step[] = ['*', ...(term.startsWith('/') ? [] : [stepOf('/')]), ...steps];
+  return (url) => {
+    const path = url.split('?', 1)[0] ?? url;
+    return url.includes(term) || matchesWhole(steps, url) || matchesWhole(belowSlash, path);
+  };
+}
+
+function decoded(url: string): string {
+  try {
+    return decodeURIComponent(url);
+  } catch {
+    return url;
+  }
+}
+
+/**
+ * Every word must match, in any case. A plain word may be anywhere in the URL. A glob must match
+ * all of it, or all that follows some slash, such as the file's name.
+ */
+export function compileSearchPattern(pattern: string): (url: string) => boolean {
+  const terms = pattern.toLowerCase().split(/\s+/).filter(Boolean).map(termMatcher);
+  return (url) => {
+    const forms = (url.includes('%') ? [url, decoded(url)] : [url]).map((form) =>
+      form.toLowerCase(),
+    );
+    return terms.every((matches) => forms.some(matches));
+  };
+}

@@ -1,0 +1,88 @@
+import type { FileHandle } from 'node:fs/promises';
+import type { Body } from '../../base/body.ts';
+import { BufferPool } from '../../base/buffer-pool.ts';
+import { BLOCK_BYTES, DISK_READ_BUFFERS, DISK_READ_BYTES } from '../limits.ts';
+import { DamageError, type Description, verifyBlocks } from './part-format.ts';
+
+export interface Loan {
+  buffer: Buffer;
+  giveBack(): void;
+}
+
+/** Large buffers while they last, and then single blocks, so that slow readers cost little. */
+export class ReadBuffers {
+  private readonly large = new BufferPool(DISK_READ_BYTES);
+  private readonly small = new BufferPool(BLOCK_BYTES);
+
+  get hasLarge(): boolean {
+    return this.large.lent < DISK_READ_BUFFERS;
+  }
+
+  borrow(wantedBytes: number): Loan {
+    const pool = wantedBytes > BLOCK_BYTES && this.hasLarge ? this.large : this.small;
+    const buffer = pool.take();
+    return { buffer, giveBack: () => pool.give(buffer) };
+  }
+}
+
+export async function readFully(file: FileHandle, into: Buffer, position: number): Promise<Buffer> {
+  const { bytesRead } = await file.read(into, 0, into.length, position);
+  if (bytesRead < into.length) throw new DamageError('it is cut short');
+  return into;
+}
+
+interface Batch {
+  loan: Loan;
+  chunk: Promise<Buffer>;
+}
+
+/** A stored body from `position` to `end`. No byte leaves before its block has been checked. */
+export class FileBody implements Body {
+  private current: Batch | undefined;
+  private ahead: Batch | undefined;
+  private closed = false;
+
+  constructor(
+    private readonly file: FileHandle,
+    private readonly description: Description,
+    private readonly buffers: ReadBuffers,
+    private position: number,
+    private readonly end: number,
+    private readonly onDamage: (error: unknown) => void,
+  ) {}
+
+  async read(): Promise<Buffer | undefined> {
+    if (this.closed) throw new Error('the body is closed');
+    this.current?.loan.giveBack();
+    this.current = this.ahead ?? this.startBatch();
+    // The disk works on the next batch while the network takes this one.
+    this.ahead = this.buffers.hasLarge ? this.startBatch() : undefined;
+    return this.current?.chunk;
+  }
+
+  close(): void {
+    if (this.closed) return;
+    this.closed = true;
+    for (const batch of [this.current, this.ahead]) {
+      batch?.chunk.then(batch.loan.giveBack, batch.loan.giveBack);
+    }
+    this.file.close().catch(() => undefined);
+  }
+
+  private startBatch(): Batch | undefined {
+    const { position, end, description } = this;
+    if (position >= end) return undefined;
+    const firstBlock = Math.floor(position / BLOCK_BYTES);
+    const from = firstBlock * BLOCK_BYTES;
+    const wanted = Math.min(description.length, Math.ceil(end / BLOCK_BYTES) * BLOCK_BYTES) - from;
+    const loan = this.buffers.borrow(wanted);
+    const into = loan.buffer.subarray(0, wanted);
+    this.position = from + into.length;
+    const chunk = readFully(this.file, into, from).then((blocks) => {
+      verifyBlocks(blocks, firstBlock, description.checksums);
+      return blocks.subarray(position - from, end - from);
+    });
+    chunk.catch((error: unknown) => this.closed || this.onDamage(error));
+    return { loan, chunk };
+  }
+}

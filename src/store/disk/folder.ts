@@ -1,0 +1,100 @@
+import { randomUUID } from 'node:crypto';
+import { mkdir, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { writeDurably } from '../../base/durable-file.ts';
+import { codeOf, UserError } from '../../base/errors.ts';
+import { DISK_READ_BYTES, STORE_SCAN_BATCH } from '../limits.ts';
+import { crc32 } from './checksum.ts';
+import { STORE_VERSION } from './part-format.ts';
+
+const PART_ID = /^[0-9a-f]{32}$/;
+const SHARD = /^[0-9a-f]$/;
+
+/** The layout of `cache/`: `version`, `index`, `drafts/`, and parts under their first digit. */
+export class StoreFolder {
+  readonly root: string;
+
+  constructor(dataDir: string) {
+    this.root = join(dataDir, 'cache');
+  }
+
+  pathOf(id: string): string {
+    return `${this.root}/${id[0]}/${id}`;
+  }
+
+  newDraftPath(): string {
+    return `${this.root}/drafts/${randomUUID()}`;
+  }
+
+  async refuseNewerVersion(): Promise<void> {
+    const version = await this.readVersion();
+    if (version > STORE_VERSION) {
+      throw new UserError(
+        `${this.root} has format ${version}, and this mashcache reads up to ${STORE_VERSION}: upgrade it, or use another --data-dir`,
+      );
+    }
+  }
+
+  /** Never makes the data folder itself: if its disk is unplugged, that would fill the card. */
+  async prepare(): Promise<void> {
+    await makeFolder(this.root);
+    await makeFolder(`${this.root}/drafts`);
+    if ((await this.readVersion()) !== STORE_VERSION) {
+      await writeDurably(`${this.root}/version`, `${STORE_VERSION}\n`);
+    }
+  }
+
+  async removeLeftovers(): Promise<void> {
+    await rm(`${this.root}/drafts`, { recursive: true, force: true });
+    for (const name of await readdir(this.root).catch(() => [])) {
+      if (name.endsWith('.tmp')) await rm(`${this.root}/${name}`, { force: true });
+    }
+  }
+
+  async proveWritable(): Promise<void> {
+    await this.prepare();
+    const path = this.newDraftPath();
+    await writeFile(path, Buffer.alloc(DISK_READ_BYTES)).finally(() => rm(path, { force: true }));
+  }
+
+  async moveIn(draftPath: string, id: string): Promise<void> {
+    await rename(draftPath, this.pathOf(id)).catch(async () => {
+      await makeFolder(`${this.root}/${id[0]}`);
+      await rename(draftPath, this.pathOf(id));
+    });
+  }
+
+  /** The ids on disk, a batch at a time. */
+  async *batches(): AsyncGenerator<string[]> {
+    for (const shard of await readdir(this.root).catch(() => [])) {
+      if (!SHARD.test(shard)) continue;
+      const names = await readdir(`${this.root}/${shard}`).catch(() => []);
+      const ids = names.filter((name) => PART_ID.test(name) && name.startsWith(shard));
+      while (ids.length > 0) yield ids.splice(-STORE_SCAN_BATCH);
+    }
+  }
+
+  /** Undefined if missing or damaged; a scan then rebuilds it. */
+  async readIndex(): Promise<Buffer | undefined> {
+    const file = await readFile(`${this.root}/index`).catch(() => undefined);
+    if (!file || file.length <= 4) return undefined;
+    const index = file.subarray(0, -4);
+    return crc32(index) === file.readUInt32BE(index.length) ? index : undefined;
+  }
+
+  writeIndex(index: Uint8Array): Promise<void> {
+    const checksum = Buffer.alloc(4);
+    checksum.writeUInt32BE(crc32(index));
+    return writeDurably(`${this.root}/index`, Buffer.concat([index, checksum]));
+  }
+
+  private async readVersion(): Promise<number> {
+    return Number.parseInt(await readFile(`${this.root}/version`, 'latin1').catch(() => ''), 10);
+  }
+}
+
+async function makeFolder(path: string): Promise<void> {
+  await mkdir(path, 0o700).catch((error: unknown) => {
+    if (codeOf(error) !== 'EEXIST') throw error;
+  });
+}

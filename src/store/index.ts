@@ -1,0 +1,30 @@
+export { BlobStore, diskBytesOf, spaceOf } from './blobs/blob-store.ts';
+export { Disk } from './disk/disk.ts';
+export { type Loan, ReadBuffers } from './disk/file-body.ts';
+export {
+  ageSecondsOf,
+  fromSent,
+  type Head,
+  headersSchema,
+  type Meta,
+  metaSchema,
+  partDigest,
+  partLength,
+  sentHeadSchema,
+  toSent,
+} from './head.ts';
+export { BLOB_GRACE_MS, RAM_ITEM_MAX_BYTES, SEGMENT_BYTES } from './limits.ts';
+export {
+  type Access,
+  asJoined,
+  observed,
+  overBytes,
+  overStream,
+  type Part,
+  slice,
+} from './part.ts';
+export { entryId, hashOf, isEntryId, segmentId } from './part-id.ts';
+export { type Purge, PurgeRules } from './purge-rules.ts';
+export { type Repair, startUpkeep } from './scrub.ts';
+export { Store } from './store.ts';
+export type { Holdings, PartInfo, StoreStats } from './types.ts';

@@ -1,0 +1,24 @@
+import { KiB, MiB } from '../base/units.ts';
+/** A body is cut into segments of this size, each placed on its own. Part of the disk format. */
+export const SEGMENT_BYTES = 8 * MiB;
+/** Each block has a checksum, so it is the least a reader holds. Part of the disk format. */
+export const BLOCK_BYTES = 16 * KiB;
+/** A head with 64 KiB of headers and a long URL fits several times. */
+export const PART_META_MAX_BYTES = 512 * KiB;
+/** Large reads make few system calls. Past the count, readers make do with one block each. */
+export const DISK_READ_BYTES = 512 * KiB;
+export const DISK_READ_BUFFERS = 8;
+/** Start-up waits this long for the scan of the store; the rest goes on while serving. */
+export const STORE_SCAN_WAIT_MS = 200;
+/** Files that a scan or a purge has open at once. */
+export const STORE_SCAN_BATCH = 32;
+/** How often a disk that failed is tried again. */
+export const STORE_RETRY_MS = 2000;
+/** Larger parts are left to the kernel's page cache. */
+export const RAM_ITEM_MAX_BYTES = 256 * KiB;
+/** How long requests wait for an agent that is catching up on purges. */
+export const CATCH_UP_WAIT_MS = 3000;
+/** How long a replaced version, or an unfinished one, stays on disk after its last use. */
+export const BLOB_GRACE_MS = 600_000;
+/** What a file takes on disk is rounded up to this. */
+export const BLOB_BLOCK_BYTES = 4096;

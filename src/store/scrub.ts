@@ -1,0 +1,67 @@
+import { chunksOf } from '../base/body.ts';
+import { onSchedule } from '../base/cron.ts';
+import { messageOf } from '../base/errors.ts';
+import { pacer } from '../base/pace.ts';
+import type { Stoppable } from '../base/stoppable.ts';
+import type { Context } from '../context.ts';
+import type { Disk } from './disk/disk.ts';
+import { diskBytesOfBody } from './disk/part-format.ts';
+
+/** A crash costs at most this much of the request rates, and no items. */
+const SNAPSHOT_SCHEDULE = '*/10 * * * *';
+
+/** Fetches a part again. It gets the part's `meta` if that was still readable. */
+export type Repair = (id: string, meta: unknown) => Promise<boolean>;
+
+export interface ScrubResult {
+  checked: number;
+  damaged: number;
+  repaired: number;
+}
+
+/** Reads every stored byte, so that damage is mended before a client meets it. */
+async function scrub(
+  store: Disk,
+  bytesPerSecond: number,
+  repair: Repair,
+  signal: AbortSignal,
+): Promise<ScrubResult> {
+  const pace = pacer(bytesPerSecond);
+  const result = { checked: 0, damaged: 0, repaired: 0 };
+  for await (const ids of store.folder.batches()) {
+    for (const id of ids) {
+      if (signal.aborted) return result;
+      if (!store.inventory.has(id)) continue;
+      result.checked++;
+      const part = await store.read(id);
+      try {
+        if (!part) throw new Error('unreadable');
+        for await (const chunk of chunksOf(part.read(0, part.length))) await pace(chunk.length);
+        await pace(diskBytesOfBody(0));
+      } catch {
+        result.damaged++;
+        if (await repair(id, part?.meta).catch(() => false)) result.repaired++;
+      }
+    }
+  }
+  return result;
+}
+
+export function startUpkeep(context: Context, store: Disk, repair: Repair): Stoppable {
+  const { scrub: when, scrub_rate: rate } = context.config.cache;
+  const stopping = new AbortController();
+  const scrubOnce = async (): Promise<void> => {
+    const { checked, damaged, repaired } = await scrub(store, rate, repair, stopping.signal);
+    const reason = `checked ${checked} parts: ${damaged} damaged, ${repaired} repaired`;
+    context.events.emit({ type: 'scrub', reason, checked, damaged, repaired });
+  };
+  const warn = (error: unknown): void => context.log.warn(`store upkeep: ${messageOf(error)}`);
+  const cancels = [onSchedule(SNAPSHOT_SCHEDULE, () => store.snapshot(), warn)];
+  if (when !== 'off') cancels.push(onSchedule(when, scrubOnce, warn));
+  return {
+    async stop() {
+      stopping.abort();
+      for (const cancel of cancels) cancel();
+    },
+  };
+}
