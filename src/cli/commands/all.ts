@@ -14,6 +14,7 @@ import { addCollectionCommands } from './purge.ts';
 import { addRekeyCommand } from './rekey.ts';
 import { addRunCommand } from './run.ts';
 import { addServiceCommands } from './service.ts';
+import { addStatusCommand } from './status.ts';
 import { addTelemetryCommands } from './telemetry.ts';
 import { addSourceCommands } from './use.ts';
 
@@ -30,6 +31,7 @@ export function addCommands(cli: Cli): void {
   addRekeyCommand(cli);
 
   program.commandsGroup('Look:');
+  addStatusCommand(cli);
   addInspectCommands(cli);
   addDoctorCommand(cli);
   addGroupCommands(cli);

@@ -1,0 +1,52 @@
+import type { Command } from 'commander';
+import { formatBytes, formatDuration } from '../../base/format.ts';
+import { STATUS_CALL, type Status } from '../../telemetry/index.ts';
+import { table } from '../terminal.ts';
+import type { Cli } from '../types.ts';
+
+export function addStatusCommand(cli: Cli): void {
+  cli
+    .agentCommand('status', 'show the agent, its group and what it has saved', [
+      'mashcache status',
+      'mashcache status --json | jq .group.members',
+    ])
+    .action(async (_options: unknown, command: Command) => {
+      cli.report(command, await cli.call(command, STATUS_CALL), renderStatus);
+    });
+}
+
+const plural = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
+
+function renderStatus(status: Status): string {
+  const { group, store, traffic, broker, load } = status;
+  const requests = Object.values(traffic.requests).reduce((sum, count) => sum + count, 0);
+  const others = group.otherParents.length;
+  const summary = [
+    ['Agent', `${status.name} at ${status.url}, up ${formatDuration(status.uptimeSeconds * 1000)}`],
+    ['Community', `${status.community}${others ? `, with ${plural(others, 'other group')}` : ''}`],
+    ['Dashboard', `${status.url}/_/ ("mashcache dashboard" adds the token that shows URLs)`],
+    ['Role', status.role === 'child' ? `child of ${group.parent}` : status.role],
+    [
+      'Cache',
+      `${plural(store.items, 'item')}, ${formatBytes(store.bytes)} of ${formatBytes(store.capacityBytes)}`,
+    ],
+    ...(store.fault ? [['Disk fault', `${store.fault}; only relaying`]] : []),
+    ['Saved', `${formatBytes(status.savedBytes)} of uplink, over ${plural(requests, 'request')}`],
+    [
+      'Load',
+      `${load.requestsPerSecond.toFixed(1)} requests/s, ${formatBytes(load.bytesPerSecond)}/s, ${formatBytes(load.memoryBytes)} of RAM`,
+    ],
+    [
+      'Broker',
+      `${broker.kind}, ${broker.connected ? 'connected' : (broker.error ?? 'connecting')}`,
+    ],
+  ];
+  const members = group.members.map(({ name, host, diskBytes }) => [
+    name,
+    name === group.parent ? 'parent' : group.parent ? 'child' : '',
+    host,
+    formatBytes(diskBytes),
+  ]);
+  const hint = members.length + others > 1 ? '' : '\n\nTo add a machine: mashcache invite';
+  return `${table([], summary)}\n\n${table(['MEMBER', 'ROLE', 'ADDRESS', 'DISK'], members)}${hint}`;
+}
