@@ -1,4 +1,4 @@
-// The messages between a device and an agent. docs/firmware.md describes them for other clients.
+// The messages between a device and an agent. docs/design/firmware.md describes them for other clients.
 import * as v from 'valibot';
 import { decodeCbor, encodeCbor } from '../../src/base/cbor.ts';
 import { bytes, count } from '../../src/base/schemas.ts';

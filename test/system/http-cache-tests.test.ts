@@ -25,8 +25,11 @@ function dispatch(request, response) {
 
 /** The ids in the first column of the manual's table of misses. */
 function documentedMisses() {
-  const manual = readFileSync(new URL('../../docs/http.md', import.meta.url), 'utf8');
-  const rows = manual.slice(manual.indexOf('## Conformance')).match(/^\| `[^|]*/gm) ?? [];
+  const manual = readFileSync(
+    new URL('../../docs/measurements/conformance.md', import.meta.url),
+    'utf8',
+  );
+  const rows = manual.match(/^\| `[^|]*/gm) ?? [];
   return rows.flatMap((row) => row.match(/[\w=-]+/g));
 }
 
