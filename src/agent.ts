@@ -13,9 +13,11 @@ import { startDashboard } from './dashboard/index.ts';
 import { createSources } from './ecosystems/index.ts';
 import { advertiseAptProxy, startGateway } from './gateway/index.ts';
 import { startGroup, watchSharingHours } from './group/index.ts';
+import { startLog } from './log/index.ts';
 import { createOrigin } from './origin/index.ts';
 import { startPeers } from './peer/index.ts';
 import { rankWinners } from './placement/index.ts';
+import { handlePurge, startPurge } from './purge/index.ts';
 import { startRekey } from './rekey/index.ts';
 import { startReplication } from './replication/index.ts';
 import { startSearch } from './search/index.ts';
@@ -69,6 +71,8 @@ async function startParts(context: Context, own: Own): Promise<string> {
   if (holdings.stats().parts > 0) holdings.setOffering(false);
 
   const group = own(await startGroup(context, { peers, holdings }));
+  const log = own(await startLog(context, { group, peers, holdings }));
+  own(await startPurge(context, { log, group, peers, holdings }));
   const hours = own(
     watchSharingHours(context, (on) => group.update({ diskBytes: on ? context.config.disk : 0 })),
   );
@@ -79,11 +83,12 @@ async function startParts(context: Context, own: Own): Promise<string> {
   own(startUpkeep(context, store, repairWith(connected, holdings)));
 
   const gateway = own(await startGateway(context, { cache, sources, origin }));
+  handlePurge(context, { log, group, sources, gateway });
   const parts = { group, peers, cache, holdings, sources, gateway, origin, traffic: core.traffic };
   const telemetry = own(await startTelemetry(context, parts));
   own(startDashboard(context, { ...parts, telemetry }));
   connected.replication = own(startReplication(context, { ...parts, telemetry }));
-  const collections = own(await startCollections(context, { ...parts, telemetry, search }));
+  const collections = own(await startCollections(context, { ...parts, telemetry, search, log }));
   own(await startFirmwareBridge(context, { ...parts, telemetry, collections }));
   own(startRekey(context, parts));
   own(await advertiseAptProxy(context, gateway));

@@ -1,7 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { join } from 'node:path';
 import { BackgroundTask } from './base/background-task.ts';
-import { shortHash } from './base/sha256.ts';
 import type { Stoppable } from './base/stoppable.ts';
 import type { Collections, CollectionsParts, Workspace } from './collections/index.ts';
 import type { Context } from './context.ts';
@@ -9,7 +8,7 @@ import {
   COLLECTIONS_UPKEEP_PERIOD_MS,
   Documents,
   LOG_SYNC_PERIOD_MS,
-  SharedLog,
+  type SharedLog,
 } from './log/index.ts';
 import { handlePinCommands, PinCoordinator, PinKeeper, PinLedger } from './pins/index.ts';
 import {
@@ -22,30 +21,25 @@ import {
   ShardKeeper,
   ShardReader,
 } from './publish/index.ts';
-import { handlePurge } from './purge/index.ts';
 import { BlobStore } from './store/index.ts';
 import { sweep } from './sweep-collections.ts';
 
 /** Resolves once the agent offers its items: at once if it has none, else after catching up. */
 export async function startCollections(
   context: Context,
-  parts: CollectionsParts,
+  parts: CollectionsParts & { log: SharedLog },
 ): Promise<Collections & Stoppable> {
   const stopping = new AbortController();
   const { signal } = stopping;
   setMaxListeners(0, signal);
-  // The admin key outlives a rekey, and differs in another community.
-  const admin = context.identity.keys.adminPublic.export({ format: 'der', type: 'spki' });
-  const folder = join(context.config.data_dir, 'collections', shortHash(admin));
-  const log = new SharedLog(context, parts, folder, signal);
+  const { log } = parts;
+  const { folder } = log;
   const ledger = new PinLedger(join(folder, 'pins.cbor'), parts.holdings, context.log);
   const blobs = new BlobStore(join(folder, 'blobs'), {
     onUsage: (bytes) => parts.holdings.setReservedBytes(bytes),
     onDamage: (space) => repairs.noteDamage(space),
   });
-  await Promise.all([log.load(), ledger.load()]);
-  // Listing many shards takes a while, and cached items need not wait for it.
-  const offering = log.start();
+  await ledger.load();
   await blobs.load();
 
   const documents = new Documents(parts, blobs, log.links);
@@ -57,9 +51,8 @@ export async function startCollections(
   const pinKeeper = new PinKeeper(workspace, ledger);
   const pins = new PinCoordinator(workspace);
   handlePinCommands(workspace);
-  handlePurge(workspace);
   scheduleUpkeep(workspace, pinKeeper, [repairs, pins]);
-  await offering;
+  await log.whenCaughtUp();
 
   return {
     async open(name, path) {
@@ -72,7 +65,7 @@ export async function startCollections(
     async stop() {
       stopping.abort();
       documents.clear();
-      await Promise.all([log.flush(), ledger.stop()]);
+      await ledger.stop();
     },
   };
 }

@@ -10,3 +10,4 @@ export {
   SHARD_CALL_DEADLINE_MS,
 } from './limits.ts';
 export { SharedLog } from './shared-log.ts';
+export { startLog } from './start.ts';

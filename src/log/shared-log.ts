@@ -37,6 +37,12 @@ import { type Arrival, LogSpreader, partnersIn } from './spread/replicator.ts';
 const fileSchema = v.object({ entries: v.array(bytes) });
 const RECENT = { max: 64 };
 
+export interface LogParts {
+  group: Group;
+  peers: Peers;
+  holdings: Holdings;
+}
+
 export interface Receipt {
   /** The agents on whose disks the entry is. */
   confirmed: Member[];
@@ -58,11 +64,14 @@ export class SharedLog {
   private catchingUp: Promise<void> | undefined;
   private saved: Promise<void> = Promise.resolve();
 
+  private readonly stopping = new AbortController();
+  private readonly signal = this.stopping.signal;
+
   constructor(
     private readonly context: Context,
-    private readonly parts: { group: Group; peers: Peers; holdings: Holdings },
-    folder: string,
-    private readonly signal: AbortSignal,
+    private readonly parts: LogParts,
+    /** Where everything that the admin key governs is kept. */
+    readonly folder: string,
   ) {
     this.links = new Links(context.identity.id);
     this.file = new StateFile(join(folder, 'log.cbor'), fileSchema, context.log);
@@ -90,8 +99,22 @@ export class SharedLog {
     return this.replicator.hasCompared;
   }
 
-  /** Resolves once the agent offers its items. */
-  async start(): Promise<void> {
+  /** Resolves once the agent has caught up after a start or an absence, or has given that up. */
+  async whenCaughtUp(): Promise<void> {
+    await this.catchingUp;
+  }
+
+  /** Compares logs with the parent or a partner, for a caller that misses an entry. Never rejects. */
+  refresh(): Promise<void> {
+    return this.syncWithOthers();
+  }
+
+  async stop(): Promise<void> {
+    this.stopping.abort();
+    await this.flush();
+  }
+
+  start(): void {
     const { peers, group, holdings } = this.parts;
     peers.handle(confirmMethod, async ({ entry }, caller) => {
       this.replicator.accept([entry], caller, 'flood');
@@ -103,10 +126,8 @@ export class SharedLog {
       void this.purge(keys.flatMap((key) => this.commands.get(key) ?? []));
       return { value: {} };
     });
-    const ready =
-      holdings.stats().parts > 0
-        ? this.holdBack(this.knownPeers.contacts)
-        : holdings.setOffering(true);
+    if (holdings.stats().parts > 0) void this.holdBack(this.knownPeers.contacts);
+    else holdings.setOffering(true);
     let wasAlone = true;
     const follow = (): void => {
       const partners = partnersIn(group.view());
@@ -130,7 +151,6 @@ export class SharedLog {
       clearInterval(timer);
       unsubscribe();
     });
-    await ready;
   }
 
   /** What is on disk has been applied already. */

@@ -1,9 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import * as v from 'valibot';
 import { UserError } from '../base/errors.ts';
-import type { Workspace } from '../collections/index.ts';
+import type { Context } from '../context.ts';
 import { controlMethod } from '../control/index.ts';
-import { urlReader } from '../gateway/index.ts';
+import type { Sources } from '../ecosystems/index.ts';
+import { type Gateway, urlReader } from '../gateway/index.ts';
+import type { Group } from '../group/index.ts';
+import type { SharedLog } from '../log/index.ts';
 
 export interface PurgeResult {
   urls: string[];
@@ -18,12 +21,15 @@ const argsSchema = v.object({ urls: v.array(v.string()), prefix: v.optional(v.bo
 
 export const PURGE_CALL = controlMethod<PurgeResult>()('purge', argsSchema);
 
-export function handlePurge(workspace: Workspace): void {
-  const { context, log, sources } = workspace;
+export function handlePurge(
+  context: Context,
+  { log, ...parts }: { log: SharedLog; group: Group; sources: Sources; gateway: Gateway },
+): void {
+  const { sources } = parts;
   context.control.handle(PURGE_CALL, async (args): Promise<PurgeResult> => {
     const { prefix } = args;
     // A source may store an item under another URL than the one its clients use.
-    const spellings = args.urls.map(urlReader(workspace)).flatMap(({ url, source }) => {
+    const spellings = args.urls.map(urlReader({ context, ...parts })).flatMap(({ url, source }) => {
       return [url, sources.plan({ url, source, headers: {}, agentUrl: '' }).request.url];
     });
     const urls = [...new Set(spellings)];
