@@ -20,6 +20,7 @@ import {
   withoutQuery,
 } from './kit/source.ts';
 import { SOURCE_PATH_MAX_CHARS } from './limits.ts';
+import { locatePortable } from './npm/portable-route.ts';
 import { npmSource } from './npm/rules.ts';
 import { locateImage, ociSource } from './oci/rules.ts';
 import { pacmanSource } from './pacman/rules.ts';
@@ -49,10 +50,12 @@ export function createSources(context: Context, parts: { cache: Cache; origin: O
     const bare = withoutQuery(asked.url);
     const path = bare.slice(bare.indexOf('/', 'https://'.length));
     if (path.length > SOURCE_PATH_MAX_CHARS) return undefined;
-    const [route, ...linkDigests] = asked.source?.split(' ') ?? [];
+    const [route, ...details] = asked.source?.split(' ') ?? [];
+    const mount = details[0]?.startsWith('/') ? details[0] : undefined;
+    const linkDigests = mount ? [] : details;
     const { url, headers, agentUrl, proxied } = asked;
     const named = route !== undefined;
-    const ask: Ask = { url, headers, agentUrl, proxied, path, named, linkDigests };
+    const ask: Ask = { url, headers, agentUrl, proxied, path, named, linkDigests, mount };
     if (route !== undefined) return sources.get(route)?.(ask);
     for (const source of sources.values()) {
       const plan = source(ask);
@@ -81,6 +84,8 @@ export function createSources(context: Context, parts: { cache: Cache; origin: O
     locate(pathAndQuery) {
       const [, route = '', rest = ''] = /^\/([^/?]*)\/?(.*)$/s.exec(pathAndQuery) ?? [];
       if (route === 'v2') return { source: route, url: locateImage(rest, routes, context.config) };
+      const portable = route === 'npm' ? locatePortable(rest, routes) : undefined;
+      if (portable) return { source: `${route} ${portable.mount}`, url: portable.url };
       const { url, digests } = routes.follow(rest);
       return { source: [route, ...digests].join(' '), url };
     },

@@ -18,7 +18,7 @@ export interface Sources {
   readonly routeNames: ReadonlySet<string>;
   /**
    * The URL that a path under one of `routeNames` stands for. `source` is the route's name and any
-   * digests in the link, to be handed back as it is. Throws an HttpError.
+   * digests or mount in the link, to be handed back as it is. Throws an HttpError.
    */
   locate(pathAndQuery: string): { url: string; source: string };
   /**

@@ -14,6 +14,8 @@ export interface Ask extends SourceRequest {
   named: boolean;
   /** Digests written into a rewritten link: the file's, then that of its PEP 658 metadata. */
   linkDigests: string[];
+  /** On npm's portable route, the registry's path on this agent. */
+  mount?: string;
 }
 
 export interface Plan {

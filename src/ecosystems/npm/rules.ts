@@ -3,7 +3,7 @@ import { DigestTable, digestOf } from '../kit/indexes/digest-table.ts';
 import { IndexDigests, withDigest } from '../kit/indexes/index-digests.ts';
 import { Links } from '../kit/links.ts';
 import type { Chunks } from '../kit/parse/decompress.ts';
-import { editJson, type JsonObject } from '../kit/parse/json.ts';
+import { editJson, isJsonObject, type JsonObject } from '../kit/parse/json.ts';
 import { decoded, getHeld, isJson, rewritten, sibling } from '../kit/responses.ts';
 import {
   type Ask,
@@ -15,6 +15,7 @@ import {
   type Source,
   type SourceTools,
 } from '../kit/source.ts';
+import { digestInIntegrity } from './integrity.ts';
 
 const SHORT_FORM = 'application/vnd.npm.install-v1+json';
 /** A registry has two documents for a package, and clients have many ways to ask for each. */
@@ -24,6 +25,8 @@ const FORMS = {
 };
 const DISTS = [['versions', '*', 'dist'], ['dist']];
 const TARBALL = /^(.*?\/)(@[^/]+\/)?([^/]+)\/-\/(?:@[^/]+\/)?\3-\d+\.\d+\.\d+[^/]*\.tgz$/;
+/** Yarn 2 and later go by the name of their HTTP library. */
+const OMITS_USUAL_LINKS = /^(pnpm\/|got\b|yarn\/(?![01]\.))/;
 
 export function npmSource({ cache, context, routes }: SourceTools): Source {
   const digests = new IndexDigests(newestHeld, learnDigests, context.log);
@@ -40,8 +43,12 @@ export function npmSource({ cache, context, routes }: SourceTools): Source {
   }
 
   async function serveTarball(request: CacheRequest, document: string): Promise<Resource> {
-    const digest = await digests.lookup(sibling(request, document, MUTABLE), nameOf(request.url));
-    return cache.get(withDigest(request, digest));
+    const listed = await digests.lookup(sibling(request, document, MUTABLE), nameOf(request.url));
+    // npm says what its lock file expects, which shows when a version has been published again.
+    const expected = digestInIntegrity(request.headers['pacote-integrity']);
+    const isDisputed = expected !== listed && expected?.split(':')[0] === listed?.split(':')[0];
+    if (isDisputed) return cache.get({ ...request, policy: linkedPolicy(expected) });
+    return cache.get(withDigest(request, listed ?? expected));
   }
 
   async function serveDocument(request: CacheRequest, ask: Ask): Promise<Resource> {
@@ -55,7 +62,8 @@ export function npmSource({ cache, context, routes }: SourceTools): Source {
       return decoded(resource);
     const links = new Links(routes, 'npm', ask, request.url);
     digests.distrust(request);
-    return rewritten(resource, ask.agentUrl, async function* (chunks) {
+    const reader = ask.mount ? `${ask.mount} ${header(ask.headers, 'user-agent')}` : '';
+    return rewritten(resource, ask.agentUrl + reader, async function* (chunks) {
       const table = new DigestTable();
       yield* editJson(chunks, DISTS, (dist) => {
         const url = links.resolve(dist.tarball);
@@ -64,7 +72,13 @@ export function npmSource({ cache, context, routes }: SourceTools): Source {
         // A plain link suits lock files. It is enough wherever a tarball's URL names its document.
         const isPlain = documentOf(url.href) === request.url;
         if (digest && isPlain) table.add(nameOf(url.href), digest);
-        dist.tarball = links.viaAgent(url, digest && !isPlain ? [digest] : []);
+        dist.tarball = ask.mount
+          ? (portableLink(url, request.url, ask) ?? dist.tarball)
+          : links.viaAgent(url, digest && !isPlain ? [digest] : []);
+        // npm asks its registry's host for this link's path alone, so the route has to be in it.
+        const attestations = isJsonObject(dist.attestations) ? dist.attestations : {};
+        const proof = links.resolve(attestations.url);
+        if (proof) attestations.url = links.viaAgent(new URL(proof.pathname, request.url));
       });
       digests.remember(request, resource, table);
     });
@@ -82,6 +96,8 @@ export function npmSource({ cache, context, routes }: SourceTools): Source {
       headers['pacote-req-type'] === 'packument' ||
       headers['npm-command'] !== undefined;
     if (!isNpm || path.includes('/-/') || /\.(tgz|tar|gz)$/.test(path)) return undefined;
+    // The client edits this document and sends it back, so it must be the registry's own, and new.
+    if (/[?&]write=true/.test(url)) return { policy: {}, headers: { 'cache-control': 'no-store' } };
     const form = inForm({ url, headers: {}, policy: MUTABLE }, wantsShort ? 'short' : 'full');
     return {
       ...form,
@@ -108,18 +124,21 @@ function nameOf(tarballUrl: string): string {
 }
 
 function digestOfDist({ integrity, shasum }: JsonObject): string | undefined {
-  const inIntegrity = (algorithm: string): string | undefined => {
-    const hashes = `${integrity}`.split(/\s+/).filter((hash) => hash.startsWith(`${algorithm}-`));
-    // Several hashes of one kind mean that any of them may match.
-    const base64 = hashes.length === 1 ? hashes[0]?.slice(algorithm.length + 1).split('?')[0] : '';
-    return digestOf(algorithm, Buffer.from(base64 ?? '', 'base64').toString('hex'));
-  };
-  return (
-    inIntegrity('sha512') ??
-    inIntegrity('sha256') ??
-    inIntegrity('sha1') ??
-    digestOf('sha1', shasum)
-  );
+  return digestInIntegrity(integrity) ?? digestOf('sha1', shasum);
+}
+
+/**
+ * A tarball's link on the portable route, if it is to change. npm sends the registry's own link to
+ * the agent by itself. pnpm and Yarn 2 and later do not, but they leave a link out of their lock
+ * file if it is the usual one under their registry.
+ */
+function portableLink(tarball: URL, document: string, ask: Ask): string | undefined {
+  const [, registry = '', scope = '', name] = TARBALL.exec(tarball.href) ?? [];
+  const path = tarball.href.slice(registry.length);
+  const isUsual =
+    documentOf(tarball.href) === document && path.startsWith(`${scope}${name}/-/${name}-`);
+  const omitsUsualLinks = OMITS_USUAL_LINKS.test(header(ask.headers, 'user-agent'));
+  return isUsual && omitsUsualLinks ? `${ask.agentUrl}${ask.mount}${path}` : undefined;
 }
 
 async function learnDigests(chunks: Chunks, table: DigestTable): Promise<void> {
