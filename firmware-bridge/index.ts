@@ -3,7 +3,7 @@ import type { Context } from '../src/context.ts';
 import { startBoard } from './board/index.ts';
 import { Journal } from './devices/journal.ts';
 import { serveBlocks } from './mqtt/blocks.ts';
-import { Catalogue } from './ota/catalogue.ts';
+import { OtaFiles } from './ota/files.ts';
 import { OtaRoute } from './ota/route.ts';
 import { Shelf } from './ota/shelf.ts';
 import { UpstreamImages } from './ota/upstream.ts';
@@ -16,10 +16,10 @@ export async function startFirmwareBridge(
   const journal = await Journal.open(context, parts);
   const shelf = new Shelf(context.config.ota.memory);
   const upstream = new UpstreamImages(context, parts, shelf, journal);
-  const catalogue = new Catalogue(context, parts.collections, upstream, shelf);
-  const route = new OtaRoute(context, { catalogue, shelf, journal, traffic: parts.traffic });
+  const files = new OtaFiles(context, parts.collections, upstream, shelf);
+  const route = new OtaRoute(context, { files, shelf, journal, traffic: parts.traffic });
   parts.gateway.mount('ota', (request, response) => route.serve(request, response));
-  serveBlocks(context, { ...parts, catalogue, journal });
+  serveBlocks(context, { ...parts, files, journal });
   const board = await startBoard(context, parts);
   return {
     async stop() {

@@ -33,12 +33,16 @@ export const OTA_STALE_AFTER_MS = 2500;
 export const OTA_UNMARKED_REUSE_MS = 30_000;
 /** Compared where a date is the only validator. Images end in a hash or checksum. */
 export const OTA_TAIL_BYTES = 64;
+/** The first, and one more for each purge that overtakes it. */
+export const OTA_FETCHES_PER_REQUEST = 3;
 /** Requests whose last answer is remembered, for when the origin is away. */
 export const OTA_ANSWERS = 1024;
 /** Of an origin's error page, which is passed on. */
 export const OTA_ERROR_PAGE_BYTES = 16 * KiB;
+/** Of a file's start, which tells a web page from an image. */
+export const OTA_SNIFFED_BYTES = KiB;
 export const OTA_MANIFEST_MAX_BYTES = 64 * KiB;
-/** A manifest with more builds than this is a catalogue, and its images are not fetched ahead. */
+/** A manifest with more builds than this serves many products, and its images are not fetched ahead. */
 export const OTA_PREFETCH_BUILDS = 4;
 /** Downloads whose version is remembered, and for how long a device may come back to one. */
 export const OTA_STARTS = 2048;

@@ -25,7 +25,7 @@ const text = v.pipe(
   v.transform((whole) => whole.slice(0, DEVICE_TEXT_CHARS)),
 );
 const startSchema = v.object({ client: text, file: text, sha256: text });
-const sightingSchema = v.object({
+const reportSchema = v.object({
   device: text,
   /** Absent over MQTT. */
   address: v.optional(text),
@@ -35,11 +35,11 @@ const sightingSchema = v.object({
   /** `started`, `sent` or `current`; a later release may add others. */
   state: text,
 });
-const rowSchema = v.object({ ...sightingSchema.entries, agent: text, time: text });
+const rowSchema = v.object({ ...reportSchema.entries, agent: text, time: text });
 const answerSchema = v.object({ mark: v.optional(text), sha256: text });
 const noteSchema = v.object({
   start: v.optional(startSchema),
-  sighting: v.optional(sightingSchema),
+  sighting: v.optional(reportSchema),
 });
 const savedSchema = v.object({
   devices: listOf(rowSchema, DEVICES_LISTED),
@@ -53,7 +53,7 @@ export const NOTES = {
   value: nothing,
 };
 
-export type Sighting = v.InferOutput<typeof sightingSchema>;
+export type DeviceReport = v.InferOutput<typeof reportSchema>;
 /** One device and one file: the last that was seen of the two. */
 export type DeviceRow = v.InferOutput<typeof rowSchema>;
 type LastAnswer = v.InferOutput<typeof answerSchema>;
@@ -69,7 +69,7 @@ export class Journal {
   /** What origins told this agent. It is never sent to a peer, nor taken from one. */
   private readonly answers = new LRUCache<string, LastAnswer>({ max: OTA_ANSWERS });
   private readonly file: StateFile<v.InferOutput<typeof savedSchema>>;
-  private readonly courier: NoteSender<Note>;
+  private readonly sender: NoteSender<Note>;
   private timer: NodeJS.Timeout | undefined;
   private saving: Promise<void> = Promise.resolve();
   private isStopped = false;
@@ -81,7 +81,7 @@ export class Journal {
     const path = join(context.config.data_dir, 'firmware', 'devices.cbor');
     this.file = new StateFile(path, savedSchema, context.log);
     const agent = context.identity.name;
-    this.courier = new NoteSender(group, async (member, notes) => {
+    this.sender = new NoteSender(group, async (member, notes) => {
       (await peers.call(member, NOTES, { agent, notes }, OTA_NOTE_DEADLINE_MS)).body?.close();
     });
   }
@@ -117,12 +117,12 @@ export class Journal {
   async tell(news: Note): Promise<void> {
     const note = v.parse(noteSchema, news);
     this.take(this.context.identity.name, note);
-    await within(OTA_NOTE_WAIT_MS, this.courier.post(note));
+    await within(OTA_NOTE_WAIT_MS, this.sender.post(note));
   }
 
   async stop(): Promise<void> {
     this.isStopped = true;
-    this.courier.stop();
+    this.sender.stop();
     if (this.timer) this.save();
     await this.saving;
   }
@@ -134,7 +134,7 @@ export class Journal {
     this.saveSoon();
   }
 
-  private list(sighting: Sighting, agent: string): void {
+  private list(sighting: DeviceReport, agent: string): void {
     const key = rowKey(sighting);
     const before = this.rows.peek(key);
     const isRoutine = sighting.state === 'current' && before?.sha256 === sighting.sha256;
@@ -171,6 +171,6 @@ export class Journal {
   }
 }
 
-function rowKey({ device, name }: Sighting): string {
+function rowKey({ device, name }: DeviceReport): string {
   return `${device}\n${name}`;
 }

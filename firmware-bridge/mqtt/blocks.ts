@@ -7,14 +7,14 @@ import { entryId } from '../../src/store/index.ts';
 import { communityRoot, DEVICES_LEVEL } from '../../src/telemetry/index.ts';
 import type { Journal } from '../devices/journal.ts';
 import { DEVICES_WAITING, OTA_ANSWERS } from '../limits.ts';
-import { type Catalogue, type Entry, OTA_ROOT } from '../ota/catalogue.ts';
+import { OTA_ROOT, type OtaFile, type OtaFiles } from '../ota/files.ts';
 import { describeVersion } from '../ota/image.ts';
 import { keyOf, withoutQuery } from '../ota/marks.ts';
 import type { FirmwareParts } from '../types.ts';
 import { type BlockRequest, blockOf, decodeRequest, encodeBlock, encodeStatus } from './wire.ts';
 
 interface BlockParts extends Pick<FirmwareParts, 'group' | 'telemetry' | 'traffic'> {
-  catalogue: Catalogue;
+  files: OtaFiles;
   journal: Journal;
 }
 
@@ -47,12 +47,12 @@ class BlockServer {
     const { id, request } = message;
     if ('status' in request) return encodeStatus(id, request.status, request.reason);
     try {
-      const entry = this.held(request) ?? (await this.find(device, request));
-      if (request.offset >= entry.image.bytes.length) {
-        throw new HttpError(416, `the item has only ${entry.image.bytes.length} bytes`);
+      const file = (await this.held(request)) ?? (await this.find(device, request));
+      if (request.offset >= file.image.bytes.length) {
+        throw new HttpError(416, `the item has only ${file.image.bytes.length} bytes`);
       }
-      this.record(device, request, entry);
-      return encodeBlock(id, request, entry.image);
+      this.record(device, request, file);
+      return encodeBlock(id, request, file.image);
     } catch (error) {
       return encodeStatus(id, error instanceof HttpError ? error.status : 500, messageOf(error));
     }
@@ -64,13 +64,13 @@ class BlockServer {
     return ranked[turn % ranked.length]?.id === this.context.identity.id;
   }
 
-  private held({ path, sha256 }: BlockRequest): Entry | undefined {
+  private async held({ path, sha256 }: BlockRequest): Promise<OtaFile | undefined> {
     const digest = sha256?.toString('hex');
     const isChecked = digest !== undefined && this.checked.get(keyOf(path, digest));
-    return isChecked ? this.parts.catalogue.held(digest) : undefined;
+    return isChecked ? this.parts.files.held(targetOf(path), digest) : undefined;
   }
 
-  private async find(device: string, { path, sha256 }: BlockRequest): Promise<Entry> {
+  private async find(device: string, { path, sha256 }: BlockRequest): Promise<OtaFile> {
     const { ota, clients } = this.context.config;
     // A broker does not say where a message came from.
     if (!(ota.mqtt ?? clients.allow.length === 0)) {
@@ -79,11 +79,10 @@ class BlockServer {
     const key = keyOf(device, path);
     if (this.waiting.has(key)) throw new HttpError(202, 'the item is on its way');
     if (this.waiting.size >= DEVICES_WAITING) throw new HttpError(503, 'too many devices wait');
-    const { catalogue } = this.parts;
+    const { files } = this.parts;
     this.waiting.add(key);
-    const lookup = /^https?:\/\//i.test(path)
-      ? catalogue.findUrl(path, {})
-      : catalogue.find(OTA_ROOT + Buffer.from(path).toString('latin1'), {});
+    const target = targetOf(path);
+    const lookup = target.startsWith(OTA_ROOT) ? files.find(target, {}) : files.findUrl(target, {});
     const found = await lookup.finally(() => this.waiting.delete(key));
     if (!('image' in found)) throw new HttpError(found.status, STATUS_CODES[found.status] ?? '');
     this.checked.set(keyOf(path, found.image.sha256), true);
@@ -93,9 +92,9 @@ class BlockServer {
     return found;
   }
 
-  private record(device: string, request: BlockRequest, entry: Entry): void {
+  private record(device: string, request: BlockRequest, file: OtaFile): void {
     const { journal, traffic } = this.parts;
-    const { image, kind, outcome } = entry;
+    const { image, kind, outcome } = file;
     const { length } = blockOf(request, image);
     const isLast = request.offset + length === image.bytes.length;
     // A fetch or a read from disk has been counted where it happened.
@@ -105,7 +104,12 @@ class BlockServer {
     }
     if (kind !== 'image' || (request.offset > 0 && !isLast)) return;
     const name = withoutQuery(request.path);
-    const seen = { device, name, version: describeVersion(entry), sha256: image.sha256 };
+    const seen = { device, name, version: describeVersion(file), sha256: image.sha256 };
     void journal.tell({ sighting: { ...seen, state: isLast ? 'sent' : 'started' } });
   }
+}
+
+/** A URL as it is, or a path as the request line of a device would have it. */
+function targetOf(path: string): string {
+  return /^https?:\/\//i.test(path) ? path : OTA_ROOT + Buffer.from(path).toString('latin1');
 }

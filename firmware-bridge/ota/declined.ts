@@ -4,6 +4,7 @@ import { fieldOf } from '../../src/http/index.ts';
 import type { OriginResponse } from '../../src/origin/index.ts';
 import { OTA_ERROR_PAGE_BYTES } from '../limits.ts';
 import type { Declined } from './image.ts';
+import { isAboutTheNetwork, saysHtml } from './portal.ts';
 
 const PASSED_HEADERS = ['content-type', 'www-authenticate', 'retry-after'];
 
@@ -18,4 +19,9 @@ export async function declinedBy({ status, headers, body }: OriginResponse): Pro
     return value === undefined ? [] : [[name, value]];
   });
   return { status, headers: Object.fromEntries(passed), text };
+}
+
+/** Whether the origin has taken back the file that it gave before. A 403 page may be a filter's. */
+export function withdraws({ status, headers }: Declined): boolean {
+  return status < 500 && !isAboutTheNetwork(status) && !(status === 403 && saysHtml(headers));
 }

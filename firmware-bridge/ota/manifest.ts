@@ -16,6 +16,10 @@ export interface Manifest {
   builds: { target: string; md5: string }[];
 }
 
+/** ESPHome takes a link with `http` anywhere in it for an absolute one. `%70` is `p`. */
+export const hideHttp = (path: string): string => path.replaceAll('http', 'htt%70');
+export const showHttp = (path: string): string => path.replaceAll('htt%70', 'http');
+
 /**
  * Points a manifest's images at this agent. `locate` gives the link to write for a path, which is
  * the agent's if it starts with a slash. Undefined if the file is not a manifest.

@@ -2,7 +2,9 @@
 import { createHash } from 'node:crypto';
 import { HttpError } from '../../src/base/errors.ts';
 import { fieldOf, type HeaderMap } from '../../src/http/index.ts';
+import type { LogMark } from '../../src/store/index.ts';
 import type { Image } from './image.ts';
+import { isPortalPage, PortalError } from './portal.ts';
 
 /** A request for a file, with the headers that the origin may choose by. */
 export interface Question {
@@ -12,6 +14,11 @@ export interface Question {
   key: string;
   /** The owner says that this origin gives every device the same. */
   isShared: boolean;
+}
+
+/** A question on its way to the origin, with the purges that had been seen when it set out. */
+export interface Inquiry extends Question {
+  seen: LogMark;
 }
 
 export interface Head {
@@ -64,6 +71,9 @@ export function checkImage(url: string, head: Head, image: Image): void {
   const refuse = (problem: string): never => {
     throw new HttpError(502, `the file from ${host} ${problem}`);
   };
+  if (md5Of(head) === undefined && isPortalPage(pathname, head.headers, image.bytes)) {
+    throw new PortalError(host);
+  }
   if ((md5Of(head) ?? image.md5) !== image.md5) refuse('does not match its x-MD5');
   if (image.bytes.length === 0) refuse('is empty');
   const encoding = fieldOf(head.headers, 'content-encoding') ?? 'identity';

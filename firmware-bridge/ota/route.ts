@@ -12,10 +12,11 @@ import {
   type Resource,
   viaEntry,
 } from '../../src/http/index.ts';
-import type { Journal, Sighting } from '../devices/journal.ts';
+import type { DeviceReport, Journal } from '../devices/journal.ts';
 import { OTA_PATIENCE_MS } from '../limits.ts';
-import { type Catalogue, distinguishing, type Entry, type Lookup, OTA_ROOT } from './catalogue.ts';
+import { distinguishing, type Lookup, OTA_ROOT, type OtaFile, type OtaFiles } from './files.ts';
 import { alreadyRuns, describeVersion, deviceHeader } from './image.ts';
+import { showHttp } from './manifest.ts';
 import { keyOf, withoutQuery } from './marks.ts';
 import type { Shelf } from './shelf.ts';
 import type { Download, Step, Version } from './starts.ts';
@@ -27,7 +28,7 @@ const MEDIA_TYPES = {
 };
 
 interface RouteParts {
-  catalogue: Catalogue;
+  files: OtaFiles;
   shelf: Shelf;
   journal: Journal;
   traffic: Traffic;
@@ -73,8 +74,8 @@ export class OtaRoute {
 
   /** The version that the download began with; else the current one, from its first byte. */
   private async choose(exchange: Exchange): Promise<Lookup> {
-    const { request, headers, download, range } = exchange;
-    const { catalogue, journal } = this.parts;
+    const { request, response, headers, download, range } = exchange;
+    const { files, journal } = this.parts;
     const begun = (current?: string): Version => {
       const now = performance.now();
       if (!range) return 'any';
@@ -82,26 +83,31 @@ export class OtaRoute {
       return journal.starts.continued(download, range.last !== undefined, current, now);
     };
     const known = begun();
-    const held = typeof known === 'object' && known.isOwn && catalogue.held(known.sha256);
+    const target = request.url ?? '';
+    const held =
+      typeof known === 'object' && known.isOwn && (await files.held(target, known.sha256));
     if (held) return held;
 
-    const found = await catalogue.find(request.url ?? '', headers);
+    const found = await files.find(target, headers);
     if (!('image' in found) || !range || range.isFromStart) return found;
     const version = begun(found.image.sha256);
     if (version === 'any' || (version !== 'unknown' && version.sha256 === found.image.sha256)) {
       return found;
     }
-    // A device that reads in ranges would append a whole file to what it has.
+    // A device that reads in ranges would append a whole file to what it has. Only a 416 makes it
+    // forget its offset.
     if (range.last !== undefined) {
-      throw new HttpError(412, 'the file has changed since this download began; start it again');
+      journal.starts.noteRefusal(download, found.image.sha256, performance.now());
+      response.setHeader('Content-Range', `bytes */${found.image.bytes.length}`);
+      throw new HttpError(416, 'the file has changed since this download began; start it again');
     }
     exchange.range = request.headers.range = undefined;
     return found;
   }
 
-  private async send(exchange: Exchange, entry: Entry): Promise<void> {
+  private async send(exchange: Exchange, file: OtaFile): Promise<void> {
     const { request, response } = exchange;
-    const { image, kind, outcome } = entry;
+    const { image, kind, outcome } = file;
     const fields = {
       'content-type': MEDIA_TYPES[kind],
       // A cache between here and the devices would not know them apart.
@@ -110,12 +116,12 @@ export class OtaRoute {
       'x-md5': image.md5,
     };
     if (kind === 'image' && alreadyRuns(request.headers, image)) {
-      void this.parts.journal.tell({ sighting: sightingOf(request, entry, 'current') });
+      void this.parts.journal.tell({ sighting: reportOf(request, file, 'current') });
       return this.deliver(exchange, resourceOf(304, fields, image.bytes, outcome));
     }
     if (request.socket.destroyed) return;
     this.untilSent(exchange, this.parts.shelf.hold(image));
-    if (kind === 'image') await this.record(exchange, entry);
+    if (kind === 'image') await this.record(exchange, file);
     const before = request.socket.bytesWritten;
     await this.deliver(exchange, resourceOf(200, fields, image.bytes, outcome));
     // What had to be read or fetched for this request has been counted there.
@@ -143,10 +149,10 @@ export class OtaRoute {
   /** The group hears of a download before its first byte, so that it knows if this agent dies. */
   private async record(
     { request, response, download, range }: Exchange,
-    entry: Entry,
+    file: OtaFile,
   ): Promise<void> {
     const { journal } = this.parts;
-    const { sha256, bytes } = entry.image;
+    const { sha256, bytes } = file.image;
     const start = { ...download, sha256 };
     if (request.method === 'HEAD') return journal.starts.noteHead(start, performance.now());
     const reachesEnd = (range?.last ?? bytes.length) >= bytes.length - 1;
@@ -156,14 +162,14 @@ export class OtaRoute {
     response.prependOnceListener('finish', () => {
       const isComplete = response.statusCode === 200 || (response.statusCode === 206 && reachesEnd);
       if (isComplete && !request.socket.errored && !request.socket.destroyed) {
-        void journal.tell({ sighting: sightingOf(request, entry, 'sent') });
+        void journal.tell({ sighting: reportOf(request, file, 'sent') });
       }
     });
     if (step !== 'whole' && step !== 'first-range') return;
     const isConditional = request.headers['if-none-match'] !== undefined;
     await journal.tell({
       start,
-      sighting: isConditional ? undefined : sightingOf(request, entry, 'started'),
+      sighting: isConditional ? undefined : reportOf(request, file, 'started'),
     });
   }
 
@@ -189,15 +195,19 @@ function addressOf({ socket }: IncomingMessage): string {
   return (socket.remoteAddress ?? '').replace(/^::ffff:/, '');
 }
 
-function sightingOf(request: IncomingMessage, entry: Entry, state: Sighting['state']): Sighting {
+function reportOf(
+  request: IncomingMessage,
+  file: OtaFile,
+  state: DeviceReport['state'],
+): DeviceReport {
   const address = addressOf(request);
   return {
     device: deviceHeader(request.headers, 'sta-mac') ?? address,
     address,
     // A query may hold a secret.
-    name: withoutQuery(request.url ?? '').slice(OTA_ROOT.length),
-    version: describeVersion(entry),
-    sha256: entry.image.sha256,
+    name: showHttp(withoutQuery(request.url ?? '')).slice(OTA_ROOT.length),
+    version: describeVersion(file),
+    sha256: file.image.sha256,
     state,
   };
 }

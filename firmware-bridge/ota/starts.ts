@@ -58,6 +58,14 @@ export class Starts {
     if (this.known.size > OTA_STARTS && oldest) this.known.delete(oldest);
   }
 
+  /** If only one download can have been refused, it is over, and is no rival to its own restart. */
+  noteRefusal({ client, file }: Download, current: string, now: number): void {
+    const [only, another] = this.of(file, now).filter(
+      (start) => start.client === client && start.unfinished > 0,
+    );
+    if (only?.unfinished === 1 && !another && only.sha256 !== current) only.unfinished = 0;
+  }
+
   /** The version whose length a HEAD has just told this client. */
   announced({ client, file }: Download, now: number): Exclude<Version, 'unknown'> {
     const head = this.heads.peek(`${client} ${file}`);

@@ -9,22 +9,26 @@ import type { OriginResponse } from '../../src/origin/index.ts';
 import type { Journal } from '../devices/journal.ts';
 import {
   OTA_ANSWERS,
+  OTA_FETCHES_PER_REQUEST,
   OTA_STALE_AFTER_MS,
   OTA_TAIL_BYTES,
   OTA_UNMARKED_REUSE_MS,
 } from '../limits.ts';
 import type { FirmwareParts } from '../types.ts';
-import { declinedBy } from './declined.ts';
+import { declinedBy, withdraws } from './declined.ts';
 import { type Answer, deviceHeader, type Found, FROM_MEMORY, type Image } from './image.ts';
 import {
   checkImage,
   type Head,
+  type Inquiry,
   isPersonal,
   keyOf,
   type Mark,
   markOf,
   type Question,
 } from './marks.ts';
+import { isAboutTheNetwork, PortalError } from './portal.ts';
+import { Provenance } from './provenance.ts';
 import type { Shelf } from './shelf.ts';
 
 /** Devices follow no redirect, and `local` keeps every peer out of it. */
@@ -45,40 +49,64 @@ export class UpstreamImages {
     max: OTA_ANSWERS,
     ttl: OTA_UNMARKED_REUSE_MS,
   });
+  private readonly provenance: Provenance;
   private hasAdvised = false;
 
   constructor(
     private readonly context: Context,
-    private readonly parts: Pick<FirmwareParts, 'cache' | 'origin' | 'traffic'>,
+    private readonly parts: Pick<FirmwareParts, 'cache' | 'holdings' | 'origin' | 'traffic'>,
     private readonly shelf: Shelf,
     private readonly journal: Journal,
-  ) {}
+  ) {
+    this.provenance = new Provenance(parts.holdings.purges);
+  }
 
   async find(question: Question): Promise<Answer> {
+    // A purge that overtakes a fetch outlaws its answer, also for those who have joined it.
+    for (let tries = 0; tries < OTA_FETCHES_PER_REQUEST; tries++) {
+      const answer = await this.askOrJoin({ ...question, seen: this.parts.holdings.purges.mark });
+      if (!('image' in answer) || this.provenance.allows(question.url, answer.image.sha256)) {
+        return answer;
+      }
+    }
+    throw new HttpError(503, 'the file was purged while it was being fetched; try again');
+  }
+
+  /** An image that came from this URL, if it is still in memory and has not been purged. */
+  held(url: string, sha256: string | undefined): Image | undefined {
+    return sha256 && this.provenance.allows(url, sha256) ? this.shelf.get(sha256) : undefined;
+  }
+
+  private async askOrJoin(question: Inquiry): Promise<Answer> {
     const isJoining = this.questions.has(question.key);
     const answer = await this.questions.run(question.key, () => this.ask(question));
     if (!isJoining || !('image' in answer)) return answer;
     return answer.isPersonal ? this.ask(question) : joined(answer);
   }
 
-  /** If the origin is away or slow, its last answer stands in, and the next may be better. */
-  private async ask(question: Question): Promise<Answer> {
+  /** If the origin is away, slow or behind a portal, its last answer stands in. */
+  private async ask(question: Inquiry): Promise<Answer> {
     const probe = this.send(question, 'HEAD');
     const answer = probe.then((head) => this.follow(question, head));
     const forgetIfRefused = (given: Answer): void => {
-      if ('status' in given && given.status < 500) this.journal.setAnswer(question.key, undefined);
+      if ('status' in given && withdraws(given)) this.journal.setAnswer(question.key, undefined);
     };
     answer.then(forgetIfRefused, () => undefined);
     const isUp = probe.then(
-      ({ status }) => status < 500 || status === NOT_IMPLEMENTED,
+      ({ status }) => status === NOT_IMPLEMENTED || (status < 500 && !isAboutTheNetwork(status)),
       (error: unknown) => error instanceof HttpError && error.status < 500,
     );
     const waitMs = OTA_STALE_AFTER_MS / (this.parts.origin.isDown(question.url) ? 10 : 1);
-    if (await within(waitMs, isUp)) return answer;
+    const isOriginsOwn = (): Promise<boolean> =>
+      answer.then(
+        () => true,
+        (error: unknown) => !(error instanceof PortalError),
+      );
+    if ((await within(waitMs, isUp)) && (await isOriginsOwn())) return answer;
     return (await this.lastAnswer(question)) ?? answer;
   }
 
-  private async follow(question: Question, head: OriginResponse): Promise<Answer> {
+  private async follow(question: Inquiry, head: OriginResponse): Promise<Answer> {
     if (head.status === 304 || head.status === 204) return declinedBy(head);
     // Signed links and some update servers refuse a HEAD, and will answer a GET.
     if (head.status !== 200) return this.fetchAfresh(question);
@@ -91,7 +119,9 @@ export class UpstreamImages {
     const last = this.journal.answerTo(question.key);
     const name = mark.isWeak && !canCompare ? keyOf(mark.name, question.key) : mark.name;
     const isJoining = this.downloads.has(name);
-    const found = await this.once(name, () => this.throughCache(question, head, mark, name));
+    const found = await this.once(question, name, () =>
+      this.throughCache(question, head, mark, name),
+    );
     if (!found || (head.length ?? found.image.bytes.length) !== found.image.bytes.length) {
       return this.fetchAfresh(question);
     }
@@ -106,10 +136,11 @@ export class UpstreamImages {
 
   /** The file with this mark: from memory, from a download under way, or else from `load`. */
   private async once(
+    { url }: Inquiry,
     name: string,
     load: () => Promise<Found | undefined>,
   ): Promise<Found | undefined> {
-    const image = this.shelf.get(this.marked.get(name));
+    const image = this.held(url, this.marked.get(name));
     if (image) return { image, outcome: FROM_MEMORY };
     const isJoining = this.downloads.has(name);
     const found = await this.downloads.run(name, load);
@@ -119,7 +150,7 @@ export class UpstreamImages {
 
   /** Undefined if the origin's GET brought something else than its HEAD had named. */
   private async throughCache(
-    question: Question,
+    question: Inquiry,
     head: Head,
     mark: Mark,
     variant: string,
@@ -133,7 +164,7 @@ export class UpstreamImages {
     if (!isNamed) return void resource.close();
     try {
       const check = (image: Image): void => checkImage(url, resource, image);
-      const image = await this.shelf.fill(resource.open(), head.length, check);
+      const image = await this.fill(question, resource.open(), head.length, check);
       return { image, outcome: resource.outcome };
     } catch (error) {
       // A bad copy on disk must not hide a file that the origin has since put right.
@@ -142,7 +173,7 @@ export class UpstreamImages {
     }
   }
 
-  private async fetchMarked(question: Question, mark: Mark): Promise<Found | undefined> {
+  private async fetchMarked(question: Inquiry, mark: Mark): Promise<Found | undefined> {
     const response = await this.send(question, 'GET');
     if (response.status === 200 && markOf(question, response)?.name === mark.name) {
       return this.download(question, response);
@@ -151,13 +182,14 @@ export class UpstreamImages {
   }
 
   /** The device's own GET. It is broken off if its head names a file that is here already. */
-  private async fetchAfresh(question: Question): Promise<Answer> {
+  private async fetchAfresh(question: Inquiry): Promise<Answer> {
     const response = await this.send(question, 'GET');
     try {
       if (response.status !== 200) return await declinedBy(response);
       const mark = markOf(question, response);
       const download = (): Promise<Found> => this.download(question, response);
-      const shared = mark && !mark.isWeak ? await this.once(mark.name, download) : undefined;
+      const shared =
+        mark && !mark.isWeak ? await this.once(question, mark.name, download) : undefined;
       const found = shared ?? (await download());
       if (isPersonal(question, response)) return { ...found, isPersonal: true };
       const { sha256 } = found.image;
@@ -169,9 +201,9 @@ export class UpstreamImages {
     }
   }
 
-  private async download(question: Question, response: OriginResponse): Promise<Found> {
+  private async download(question: Inquiry, response: OriginResponse): Promise<Found> {
     const read = (from: OriginResponse, also?: Image): Promise<Image> =>
-      this.shelf.fill(from.body, from.length, (image) => {
+      this.fill(question, from.body, from.length, (image) => {
         checkImage(question.url, from, image);
         if (also && also.sha256 !== image.sha256) {
           throw new HttpError(502, 'the origin gives no length, and sent two different files');
@@ -197,14 +229,14 @@ export class UpstreamImages {
     );
   }
 
-  private justFetched(question: Question, head: Head): Found | undefined {
-    const image = this.shelf.get(this.recent.get(question.key));
+  private justFetched(question: Inquiry, head: Head): Found | undefined {
+    const image = this.held(question.url, this.recent.get(question.key));
     const isForbidden = /no-cache/i.test(fieldOf(head.headers, 'cache-control') ?? '');
     const fits = image && (head.length ?? image.bytes.length) === image.bytes.length;
     return fits && !isForbidden ? { image, outcome: FROM_MEMORY } : undefined;
   }
 
-  private async endsAlike(question: Question, { bytes }: Image): Promise<boolean> {
+  private async endsAlike(question: Inquiry, { bytes }: Image): Promise<boolean> {
     const start = Math.max(0, bytes.length - OTA_TAIL_BYTES);
     const range = `bytes=${start}-${bytes.length - 1}`;
     const { status, body } = await this.send(question, 'GET', { range });
@@ -214,10 +246,11 @@ export class UpstreamImages {
   }
 
   /** What the origin last told this very device, from memory or this agent's own disk. */
-  private async lastAnswer({ url, headers, key }: Question): Promise<Found | undefined> {
+  private async lastAnswer(question: Inquiry): Promise<Found | undefined> {
+    const { url, headers, key } = question;
     const last = this.journal.answerTo(key);
     const detail = 'stale-if-error';
-    const held = this.shelf.get(last?.sha256);
+    const held = this.held(url, last?.sha256);
     if (held) return { image: held, outcome: { tier: 'ram', detail } };
     if (!last?.mark) return undefined;
     try {
@@ -226,7 +259,7 @@ export class UpstreamImages {
         headers: { ...headers, 'cache-control': 'only-if-cached' },
         policy: { ...POLICY, kind: 'immutable', variant: last.mark },
       });
-      const image = await this.shelf.fill(resource.open(), resource.length, ({ sha256 }) => {
+      const image = await this.fill(question, resource.open(), resource.length, ({ sha256 }) => {
         if (sha256 !== last.sha256) throw new Error('the stored file is another');
       });
       return { image, outcome: { ...resource.outcome, detail } };
@@ -236,7 +269,13 @@ export class UpstreamImages {
     }
   }
 
-  private send(question: Question, method: string, more: HeaderMap = {}): Promise<OriginResponse> {
+  private async fill({ url, seen }: Inquiry, ...source: Parameters<Shelf['fill']>): Promise<Image> {
+    const image = await this.shelf.fill(...source);
+    this.provenance.note(url, image.sha256, seen);
+    return image;
+  }
+
+  private send(question: Inquiry, method: string, more: HeaderMap = {}): Promise<OriginResponse> {
     const headers = { ...question.headers, ...more };
     return this.parts.origin.fetch({ method, url: question.url, headers, policy: POLICY });
   }

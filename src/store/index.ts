@@ -24,7 +24,7 @@ export {
   slice,
 } from './part.ts';
 export { entryId, hashOf, isEntryId, segmentId } from './part-id.ts';
-export { type Purge, PurgeRules } from './purge-rules.ts';
+export { type LogMark, type Purge, PurgeRules } from './purge-rules.ts';
 export { type Repair, startUpkeep } from './scrub.ts';
 export { Store } from './store.ts';
 export type { Holdings, PartInfo, StoreStats } from './types.ts';

@@ -70,6 +70,18 @@ test('the rules of HTTP apply, and bad requests are told why', async () => {
   expect(other.requests).toEqual([]);
 });
 
+test('a purge ends a transfer of the purged image', async () => {
+  const { origin, agents, ask } = await setUp(1);
+  const url = `${origin.url}/fw/app.bin`;
+  const paths = ['fw/app.bin', url];
+  const [{ sha256: digest }] = [await ask({}), await ask({ path: url })];
+  origin.routes['/fw/app.bin'] = staticFile(TWO);
+  await call(agents[0], 'purge', { urls: [url], prefix: false });
+  for (const path of paths) {
+    expect((await ask({ path, offset: 100, sha256: digest })).status).toBe(412);
+  }
+});
+
 test('an agent that admits only some clients serves none over MQTT', async () => {
   const { ask } = await setUp(1, { clients: { allow: ['127.0.0.0/8'] } });
   expect(await ask({})).toMatchObject({ status: 403, reason: expect.stringContaining('ota.mqtt') });

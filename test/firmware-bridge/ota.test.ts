@@ -197,6 +197,98 @@ describe('whole and verified', () => {
   });
 });
 
+describe('a portal or a filter', () => {
+  const PAGE = Buffer.from('\ufeff\n<!DOCTYPE html><title>Sign in</title>');
+  const HTML = { 'content-type': 'text/html' };
+  const refusal = (status) => (_request, response) => response.writeHead(status, HTML).end(PAGE);
+
+  test('never reaches a device, and the good image stands in', async () => {
+    const routes = { '/app.bin': staticFile(ONE), '/login': plain(PAGE, HTML) };
+    const { origin, agent } = await setUp(routes);
+    await agent.get(APP);
+    for (const portal of [
+      plain(PAGE),
+      staticFile(PAGE, HTML),
+      plain(Buffer.from('Blocked by policy'), HTML),
+      (_request, response) => response.writeHead(302, { location: '/login' }).end(),
+      refusal(451),
+      refusal(511),
+    ]) {
+      routes['/app.bin'] = portal;
+      expect(got(await agent.get(APP))).toEqual(whole(ONE));
+      expect((await agent.get(APP, arduinoHeaders(1))).status).toBeGreaterThan(400);
+    }
+    routes['/app.bin'] = refusal(403);
+    expect((await agent.get(APP)).status).toBe(403);
+    await origin.stop();
+    await agent.restart();
+    expect(got(await agent.get(APP))).toEqual(whole(ONE));
+  });
+
+  test('is not a script that mislabels an image, nor a page asked for by name', async () => {
+    const { agent } = await setUp({ '/app.bin': plain(ONE, HTML), '/ui.html': plain(PAGE, HTML) });
+    expect(got(await agent.get(APP))).toEqual(whole(ONE));
+    expect(got(await agent.get('/ota/fw/ui.html'))).toEqual(whole(PAGE));
+  });
+});
+
+describe('a purge holds', () => {
+  const purge = (agent, url) => call(agent, 'purge', { urls: [url], prefix: false });
+
+  test.each([
+    ['an ETag', staticFile(ONE)],
+    ['no validator', plain(ONE)],
+  ])('for an image with %s, and not for its twin at another URL', async (_name, serve) => {
+    const { origin, agent } = await setUp({ '/app.bin': serve, '/twin.bin': serve });
+    await agent.get(APP, { range: 'bytes=0-999' });
+    await purge(agent, `${origin.url}/app.bin`);
+    await agent.get('/ota/fw/twin.bin');
+    await origin.stop();
+    expect((await agent.get(APP)).status).toBe(502);
+    expect((await agent.get(APP, { range: 'bytes=1000-1999' })).status).toBe(502);
+    expect(got(await agent.get('/ota/fw/twin.bin'))).toEqual(whole(ONE));
+  });
+
+  test('for a fetch that it overtakes, though the origin keeps its ETag', async () => {
+    const etag = { etag: '"release"' };
+    const stalled = [];
+    const routes = {
+      '/app.bin': (request, response) => {
+        response.writeHead(200, { ...etag, 'content-length': LENGTH });
+        if (request.method === 'HEAD') response.end();
+        else response.write(ONE.subarray(0, 1000), () => stalled.push(response));
+      },
+    };
+    const { origin, agent } = await setUp(routes);
+    const first = agent.get(APP);
+    await until(() => stalled.length);
+    routes['/app.bin'] = staticFile(TWO, etag);
+    await purge(agent, `${origin.url}/app.bin`);
+    const second = agent.get(APP);
+    stalled[0].end(ONE.subarray(1000));
+    expect(got(await second)).toEqual(whole(TWO));
+    await first;
+  });
+
+  test('and a download does not go on from an unpublished collection', async () => {
+    const { agent } = await setUp({});
+    await publish(agent, writeFiles(testFolder(), { 'app.bin': ONE }), { name: 'lab' });
+    const statusOf = async (range) => (await agent.get('/ota/lab/app.bin', { range })).status;
+    expect([await statusOf('bytes=0-9'), await statusOf('bytes=10-19')]).toEqual([206, 206]);
+    await call(agent, 'unpublish', { name: 'lab' });
+    expect(await statusOf('bytes=20-29')).toBe(404);
+  });
+});
+
+test('ESPHome gets an image with "http" in its name and in that of its upstream', async () => {
+  const manifest = staticFile(manifestFor(ONE, 'http-relay.bin'));
+  const routes = { '/manifest.json': manifest, '/http-relay.bin': staticFile(ONE) };
+  const origin = await stoppedAfter(startOrigin(routes));
+  const agent = await stoppedAfter(startTestAgent({ upstreams: { httpd: origin.url } }));
+  expect(sha256(await CLIENTS.esphome(agent, '/ota/httpd'))).toBe(sha256(ONE));
+  expect(await call(agent, 'devices')).toMatchObject([{ name: 'httpd/http-relay.bin' }]);
+});
+
 test('a slow device is waited for, and one that leaves frees its image', async () => {
   const [large, other] = ['large', 'other'].map((seed) => sampleBytes(12 * 2 ** 20, seed));
   const routes = { '/app.bin': staticFile(large), '/other.bin': staticFile(other) };
@@ -226,8 +318,21 @@ describe('a resume never mixes versions', () => {
     expect(got(next)).toEqual([206, sha256(ONE.subarray(1000, 2000))]);
     await agent.restart();
     await agent.send(APP, { method: 'HEAD' });
-    expect((await agent.get(APP, { range: 'bytes=2000-2999' })).status).toBe(412);
+    expect((await agent.get(APP, { range: 'bytes=2000-2999' })).status).toBe(416);
     expect(got(await agent.get(APP, { range: 'bytes=2000-' }))).toEqual(whole(TWO));
+  });
+
+  test('a device that is told to start again can finish', async () => {
+    const routes = { '/app.bin': staticFile(ONE) };
+    const { agent } = await setUp(routes);
+    await agent.get(APP, { range: 'bytes=0-999' });
+    routes['/app.bin'] = staticFile(TWO);
+    await agent.send(APP, { method: 'HEAD' });
+    const { status, headers } = await agent.get(APP, { range: 'bytes=1000-1999' });
+    expect([status, headers['content-range']]).toEqual([416, `bytes */${LENGTH}`]);
+    await agent.get(APP, { range: 'bytes=0-999' });
+    const next = await agent.get(APP, { range: 'bytes=1000-1999' });
+    expect(got(next)).toEqual([206, sha256(TWO.subarray(1000, 2000))]);
   });
 
   test('two devices that look the same are not taken for each other', async () => {
@@ -236,7 +341,7 @@ describe('a resume never mixes versions', () => {
     await agent.get(APP, { range: 'bytes=0-999' });
     routes['/app.bin'] = staticFile(TWO);
     await agent.get(APP, { range: 'bytes=0-999' });
-    expect((await agent.get(APP, { range: 'bytes=1000-1999' })).status).toBe(412);
+    expect((await agent.get(APP, { range: 'bytes=1000-1999' })).status).toBe(416);
   });
 
   test('also at another agent, when the first has gone', async () => {
@@ -248,7 +353,7 @@ describe('a resume never mixes versions', () => {
     await until(async () => (await call(second, 'devices')).length === 1);
     await first.halt();
     routes['/app.bin'] = staticFile(TWO);
-    expect((await second.get(APP, { range: 'bytes=1000-1999' })).status).toBe(412);
+    expect((await second.get(APP, { range: 'bytes=1000-1999' })).status).toBe(416);
     routes['/app.bin'] = staticFile(ONE);
     const rest = await second.get(APP, { range: 'bytes=1000-' });
     expect(got(rest)).toEqual([206, sha256(ONE.subarray(1000))]);

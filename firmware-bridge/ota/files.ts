@@ -13,7 +13,7 @@ import {
 } from '../../src/origin/index.ts';
 import { OTA_ANSWERS, OTA_PREFETCH_BUILDS } from '../limits.ts';
 import { type Answer, type Found, FROM_MEMORY, type Image, imageOf } from './image.ts';
-import { rewriteManifest } from './manifest.ts';
+import { hideHttp, rewriteManifest, showHttp } from './manifest.ts';
 import { keyOf, type Question, withoutQuery } from './marks.ts';
 import type { Shelf } from './shelf.ts';
 import type { UpstreamImages } from './upstream.ts';
@@ -25,14 +25,19 @@ const ABOUT_THE_TRANSFER = /^(range|if-.*|cache-control|pragma|accept-encoding|c
 /** Stands for a collection while the links in its manifests are resolved. */
 const COLLECTION_ORIGIN = 'http://collection.invalid';
 
-export interface Entry extends Found {
+export interface OtaFile extends Found {
   kind: 'image' | 'manifest' | 'checksum';
 }
 
-export type Lookup = Entry | Exclude<Answer, Found>;
+interface Published {
+  name: string;
+  path: string;
+}
+
+export type Lookup = OtaFile | Exclude<Answer, Found>;
 
 /** What the paths under `/ota/` stand for: files of upstreams and of published collections. */
-export class Catalogue {
+export class OtaFiles {
   private readonly upstreams: Map<string, Upstream>;
   private readonly published = new SingleFlight<Image>();
   /** What a manifest or a collection has called each image, by MD5. */
@@ -77,31 +82,43 @@ export class Catalogue {
 
   /** Any URL that a client of the proxy could get. */
   async findUrl(typed: string, headers: HeaderMap): Promise<Lookup> {
-    const url = parseHttpUrl(typed);
-    if (!url || url.username || url.password) {
-      throw new HttpError(400, 'that is not an http:// or https:// URL without a user');
-    }
-    url.hash = '';
-    const answer = await this.images.find(questionOf(url.href, headers, false));
+    const answer = await this.images.find(questionOf(checkedUrl(typed), headers, false));
     return 'image' in answer ? { ...answer, kind: 'image' } : answer;
   }
 
-  /** An image that this agent has checked, if it is still in memory. */
-  held(sha256: string): Entry | undefined {
-    const image = this.shelf.get(sha256);
+  /**
+   * An image that was found at a target or URL before, to go on with. Undefined if it has left
+   * memory, or has since been purged or unpublished.
+   */
+  async held(target: string, sha256: string): Promise<OtaFile | undefined> {
+    const place = target.startsWith(OTA_ROOT) ? this.placeOf(target) : { url: checkedUrl(target) };
+    const image =
+      'url' in place ? this.images.held(place.url, sha256) : await this.heldOf(place, sha256);
     const version = image && this.versions.get(image.md5);
     return image && { image, version, outcome: FROM_MEMORY, kind: 'image' };
   }
 
-  private async findFile(target: string, headers: HeaderMap): Promise<Answer> {
-    const { name, rest } = split(target);
-    const upstream = this.upstreams.get(name);
-    if (!upstream) return this.findPublished(decoded(name), decoded(withoutQuery(rest).slice(1)));
-    const isShared = this.context.config.ota.shared.includes(name);
-    return this.images.find(questionOf(urlUnder(upstream, rest), headers, isShared));
+  private async heldOf({ name, path }: Published, sha256: string): Promise<Image | undefined> {
+    const current = await this.collections.open(name, path);
+    current?.resource.close();
+    return current && this.shelf.get(sha256);
   }
 
-  private async findPublished(name: string, path: string): Promise<Answer> {
+  private placeOf(target: string): { name: string; url: string } | Published {
+    const { name, rest } = split(target);
+    const upstream = this.upstreams.get(name);
+    if (upstream) return { name, url: urlUnder(upstream, rest) };
+    return { name: decoded(name), path: decoded(withoutQuery(rest).slice(1)) };
+  }
+
+  private async findFile(target: string, headers: HeaderMap): Promise<Answer> {
+    const place = this.placeOf(target);
+    if (!('url' in place)) return this.findPublished(place);
+    const isShared = this.context.config.ota.shared.includes(place.name);
+    return this.images.find(questionOf(place.url, headers, isShared));
+  }
+
+  private async findPublished({ name, path }: Published): Promise<Answer> {
     const file = await this.collections.open(name, path);
     if (!file) {
       const text = 'mashcache: no upstream has that name, and no collection has that file\n';
@@ -129,11 +146,11 @@ export class Catalogue {
     const own = this.upstreams.get(name);
     const url = parseHttpUrl(link, new URL(own ? urlUnder(own, rest) : COLLECTION_ORIGIN + rest));
     if (!url) return link;
-    if (url.origin === COLLECTION_ORIGIN) return `${OTA_ROOT}${name}${url.pathname}`;
+    if (url.origin === COLLECTION_ORIGIN) return hideHttp(`${OTA_ROOT}${name}${url.pathname}`);
     for (const candidate of [name, ...this.upstreams.keys()]) {
       const upstream = this.upstreams.get(candidate);
       if (upstream && isUnder(upstream, url) && url.href.startsWith(upstream.base)) {
-        return `${OTA_ROOT}${candidate}/${url.href.slice(upstream.base.length)}`;
+        return hideHttp(`${OTA_ROOT}${candidate}/${url.href.slice(upstream.base.length)}`);
       }
     }
     return url.href;
@@ -149,8 +166,17 @@ export class Catalogue {
   }
 }
 
+function checkedUrl(typed: string): string {
+  const url = parseHttpUrl(typed);
+  if (!url || url.username || url.password) {
+    throw new HttpError(400, 'that is not an http:// or https:// URL without a user');
+  }
+  url.hash = '';
+  return url.href;
+}
+
 function split(target: string): { name: string; rest: string } {
-  const [, name, rest = ''] = /^\/ota\/([^/?]+)(.*)$/s.exec(target) ?? [];
+  const [, name, rest = ''] = /^\/ota\/([^/?]+)(.*)$/s.exec(showHttp(target)) ?? [];
   if (name === undefined) {
     throw new HttpError(404, 'use /ota/NAME/PATH, where NAME is an upstream or a collection');
   }
