@@ -97,11 +97,15 @@ test('a topology stays connected without any one agent', () => {
   });
 });
 
-test('a topology seldom crosses a slow link', () => {
+test('a topology crosses a slow link only twice', () => {
   const ids = ['a1', 'b1', 'a2', 'b2', 'a3', 'b3', 'a4', 'b4'];
   const isFar = (one, other) => one[0] !== other[0];
-  const edges = planTopology(ids, (one, other) => (isFar(one, other) ? 100 : 1));
-  expect(edges.filter(([one, other]) => isFar(one, other)).length).toBeLessThanOrEqual(3);
+  const crossings = (jitter) =>
+    planTopology(ids, (one, other) => (isFar(one, other) ? 100 : 1) + jitter(one, other)).filter(
+      ([one, other]) => isFar(one, other),
+    );
+  expect(crossings(() => 0)).toHaveLength(2);
+  fuzz(fc.func(fc.nat(20)), (jitter) => void expect(crossings(jitter)).toHaveLength(2));
 });
 
 test('a link costs its round trip and its bandwidth, as both ends measured them', () => {

@@ -3,7 +3,8 @@ export type Edge = [string, string];
 /**
  * A cheap graph that stays connected when any one agent is lost. As in flood-d it starts from the
  * minimum spanning tree. Giving each agent a second edge would still leave cut vertices, so for
- * each agent in turn it adds the cheapest edges that connect the others without it.
+ * each agent in turn it adds the cheapest edges that connect the others without it. Later edges
+ * can make earlier ones needless, and those go again, the dearest first.
  */
 export function planTopology(
   ids: readonly string[],
@@ -22,7 +23,38 @@ export function planTopology(
       if (islands.join(a, b)) edges.push([a, b]);
     }
   }
-  return edges;
+  return edges
+    .toSorted((one, other) => cost(...other) - cost(...one))
+    .reduce((kept, edge) => {
+      const others = kept.filter((each) => each !== edge);
+      return survivesAnyLoss(ids, others) ? others : kept;
+    }, edges);
+}
+
+/** Tarjan's search for a cut vertex. */
+function survivesAnyLoss(ids: readonly string[], edges: readonly Edge[]): boolean {
+  const neighbours = new Map(ids.map((id): [string, string[]] => [id, []]));
+  for (const [a, b] of edges) {
+    neighbours.get(a)?.push(b);
+    neighbours.get(b)?.push(a);
+  }
+  const depths = new Map<string, number>();
+  let isCut = false;
+  /** The least depth that an edge from this agent, or from one below it, leads to. */
+  const visit = (id: string, depth: number): number => {
+    depths.set(id, depth);
+    let least = depth;
+    for (const next of neighbours.get(id) ?? []) {
+      const known = depths.get(next);
+      const isFirstStep = depths.size === 1;
+      const reach = known ?? visit(next, depth + 1);
+      if (known === undefined && reach >= depth && !isFirstStep) isCut = true;
+      least = Math.min(least, reach);
+    }
+    return least;
+  };
+  visit(ids[0] ?? '', 0);
+  return !isCut && depths.size === ids.length;
 }
 
 export function neighboursIn(edges: readonly Edge[], id: string): string[] {
