@@ -1,9 +1,11 @@
 import { randomBytes } from 'node:crypto';
-import { open, rm } from 'node:fs/promises';
+import { open, rm, statfs } from 'node:fs/promises';
 import { join } from 'node:path';
 import * as v from 'valibot';
+import { version } from '../../../package.json';
 import { messageOf } from '../../base/errors.ts';
 import { formatBytes, formatDuration } from '../../base/format.ts';
+import type { About } from '../../control/index.ts';
 import type { StoreStats } from '../../store/index.ts';
 import {
   DOCTOR_CLOCK_SKEW_MS,
@@ -16,6 +18,20 @@ import { type Finding, verdictsOf } from './finding.ts';
 /** This program did not exist before then. */
 const EARLIEST_DATE = Date.UTC(2026, 0, 1);
 const HOT_CELSIUS = 80;
+
+export function judgeVersion(about: About): Finding {
+  const { ok, warn } = verdictsOf('agent');
+  if (about.version === version) return ok(`${about.name} is serving on ${about.url}`);
+  return warn(
+    `it runs version ${about.version}, and this command is ${version}`,
+    'Restart it, or for the service run "sudo mashcache service install".',
+  );
+}
+
+export async function checkDisk(dataDir: string, store?: StoreStats): Promise<Finding[]> {
+  const { bavail, bsize } = await statfs(dataDir);
+  return [judgeSpace(bavail * bsize, store), await checkDiskSpeed(dataDir)];
+}
 
 export function judgeSpace(
   freeBytes: number,
@@ -40,7 +56,7 @@ export function judgeSpace(
   return ok(free);
 }
 
-export async function checkDiskSpeed(dataDir: string): Promise<Finding> {
+async function checkDiskSpeed(dataDir: string): Promise<Finding> {
   const { ok, warn, fail } = verdictsOf('disk speed');
   const path = join(dataDir, `doctor-${process.pid}.tmp`);
   const bytes = randomBytes(DOCTOR_WRITE_BYTES);

@@ -1,0 +1,39 @@
+import type { DescribedSetting } from '../../config/index.ts';
+import type { About } from '../../control/index.ts';
+import type { Diagnosis } from '../../group/index.ts';
+import type { Status } from '../../telemetry/index.ts';
+import type { Finding } from './finding.ts';
+import { checkDisk, judgeBoard, judgeClock, judgeVersion } from './machine-checks.ts';
+import { judgeBroker, judgeCommunity, judgeMulticast, judgePeers } from './network-checks.ts';
+import { checkDefaultRoute, type Probe } from './uplink-check.ts';
+
+/** What is known of a running agent before the checks start. */
+export interface Facts {
+  dataDir: string;
+  about: About;
+  status: Status;
+  settings: Record<string, DescribedSetting>;
+  diagnosis: Diagnosis;
+  /** One for each upstream, and for the URL that was typed. */
+  probes: Probe[];
+}
+
+type Check = (facts: Facts) => Finding | Finding[] | Promise<Finding | Finding[]>;
+
+/** Run and printed in this order. A check with nothing to say gives an empty list. */
+export const CHECKS: Check[] = [
+  ({ about }) => judgeVersion(about),
+  ({ diagnosis, settings }) =>
+    judgeMulticast(diagnosis, Number(settings['group.multicast_port']?.value)),
+  ({ diagnosis }) => judgePeers(diagnosis),
+  ({ diagnosis }) => judgeCommunity(diagnosis),
+  ({ status }) => judgeBroker(status.broker, status.group.parent),
+  ({ probes }) => (probes.length > 0 ? probes.map(({ finding }) => finding) : checkDefaultRoute()),
+  ({ dataDir, status }) => checkDisk(dataDir, status.store),
+  ({ probes }) =>
+    judgeClock(
+      Date.now(),
+      probes.flatMap(({ skewMs }) => skewMs ?? []),
+    ),
+  ({ status }) => judgeBoard(status.board),
+];
