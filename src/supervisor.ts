@@ -8,6 +8,7 @@ import type { Stoppable } from './base/stoppable.ts';
 import { describeConfig, fitDisk, type LoadedConfig } from './config/index.ts';
 import type { Context } from './context.ts';
 import { ABOUT_CALL, type About, CONFIG_CALL, EVENTS_CALL } from './control/index.ts';
+import { clientUrl, endpointOf } from './http/index.ts';
 import { handleMembershipCalls, KEY_CHANGED, outwardAddresses } from './identity/index.ts';
 import { openContext, standardErrorLog } from './open-context.ts';
 
@@ -76,18 +77,18 @@ async function begin(
     context.events.subscribe(({ type }) => type === KEY_CHANGED && keyChanged.resolve());
     await fitDisk(loaded, { remember: true });
     const agent = await runAgent(context);
-    const url = usableUrl(agent.url, loaded.config.interface);
+    const url = (): string => usableUrl(agent.url, loaded.config.interface);
     handleMembershipCalls(context, isKeyFixed);
     context.control.handle(CONFIG_CALL, () => describeConfig(loaded));
-    context.control.handle(ABOUT_CALL, () => about(context, url));
+    context.control.handle(ABOUT_CALL, () => about(context, url()));
     context.control.handle(EVENTS_CALL, () => context.events.recent);
     ready.resolve();
     const { name, keys } = context.identity;
-    log.info(`${name} is serving on ${url} in community ${keys.community}`);
+    log.info(`${name} is serving on ${url()} in community ${keys.community}`);
     // Said at each start, and not only the first, which may have failed on a taken port.
     if (keys.adminPrivate) log.info(ADD_A_MACHINE);
     const stop = (): Promise<void> => agent.stop().finally(context.stop);
-    return { url, keyChanged: keyChanged.promise, stop };
+    return { url: url(), keyChanged: keyChanged.promise, stop };
   } catch (error) {
     await context.stop();
     throw error;
@@ -96,9 +97,8 @@ async function begin(
 
 /** Nobody can connect to 0.0.0.0, so an address of this machine takes its place. */
 function usableUrl(listening: string, chosen: string[]): string {
-  if (!/\/\/(0\.0\.0\.0|\[::\]):/.test(listening)) return listening;
   const host = [...chosen, ...outwardAddresses()].find((address) => isIPv4(address));
-  return listening.replace(/(?<=\/\/).*(?=:)/, host ?? '127.0.0.1');
+  return clientUrl(endpointOf(new URL(listening)), host ?? '127.0.0.1');
 }
 
 function about({ identity: { name, token, keys } }: Context, url: string): About {

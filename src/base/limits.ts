@@ -9,3 +9,5 @@ export const POOL_IDLE_MS = 10_000;
 export const CRON_LATE_MS = 5 * 60_000;
 /** Bytes from origins between two collections of their buffers. */
 export const GARBAGE_BYTES = 1 * MiB;
+/** How long a connection may outlive its own address. */
+export const ADDRESS_CHECK_MS = 2000;

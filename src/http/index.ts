@@ -19,6 +19,7 @@ export { mayServeStale, mayShareFetch, onlyIfCached, reuse } from './caching/reu
 export { storedHeaders, whyNotStorable } from './caching/storing.ts';
 export { conditionalHeaders, freshen, strongValidator } from './caching/validation.ts';
 export { varySelection } from './caching/variants.ts';
+export { clientUrl } from './client-url.ts';
 export { failedCondition, rangeApplies } from './conditions.ts';
 export { endToEndHeaders, viaEntry } from './hop-by-hop.ts';
 export { multipartOf } from './multipart.ts';
