@@ -1,7 +1,36 @@
+import * as v from 'valibot';
 import { duration, integer, list, section, setting, text } from '../values/values.ts';
+
+/** One label, with or without `.local`. */
+const localName = v.pipe(
+  v.union(
+    [
+      v.string(),
+      v.pipe(
+        v.literal(false),
+        v.transform(() => 'off'),
+      ),
+    ],
+    'must be a name or "off"',
+  ),
+  v.trim(),
+  v.toLowerCase(),
+  v.regex(
+    /^[a-z\d]([a-z\d-]{0,61}[a-z\d])?(\.local\.?)?$/,
+    'must be one word of letters, digits and dashes before .local, such as library.local, or "off"',
+  ),
+  v.transform((name) =>
+    /^(off|false|no|none)$/.test(name) ? 'off' : `${name.split('.')[0]}.local`,
+  ),
+);
 
 export const clients = section({
   allow: setting(list, [], 'Networks that may use this agent; empty for the attached subnets'),
+  local_name: setting(
+    localName,
+    'mashcache.local',
+    'The name that a live agent answers to by mDNS, or "off"',
+  ),
   connections: setting(integer, 2048, 'Open connections at most; one other machine gets half'),
   timeout: setting(duration, '2m', 'How long a client may neither read nor send'),
 });
