@@ -17,7 +17,13 @@ import type { OwnAddress } from './own-address.ts';
 import { passThrough } from './pass-through.ts';
 import { deliverAtOnce } from './respond/deliver.ts';
 import { PlainHits } from './respond/plain-hit.ts';
-import { firstSegmentOf, mirroredLocation, type Route, type Routes } from './routes.ts';
+import {
+  firstSegmentOf,
+  mirroredLocation,
+  type Route,
+  type Routes,
+  throughProxy,
+} from './routes.ts';
 import type { RouteHandler } from './types.ts';
 
 export interface GatewayParts {
@@ -162,8 +168,8 @@ export class Dispatcher {
   ): void | Promise<void> {
     if (request.socket.destroyed) return resource.close();
     const isRedirect = resource.status >= 300 && resource.status < 400;
-    const shown =
-      isRedirect && request.url?.[0] === '/' ? relocated(request, route, resource) : resource;
+    const isMirrored = request.url?.[0] === '/' || route.mirror;
+    const shown = isRedirect && isMirrored ? relocated(request, route, resource) : resource;
     return deliverAtOnce(request, response, shown, this.identity.name);
   }
 }
@@ -172,10 +178,9 @@ function relocated(request: IncomingMessage, route: Route, resource: Resource): 
   const original = fieldOf(resource.headers, 'location');
   if (original === undefined) return resource;
   const hasCredentials = Object.keys(request.headers).some(isCredentialField);
-  const headers = {
-    ...resource.headers,
-    location: mirroredLocation(route, original, hasCredentials),
-  };
+  const mirrored = mirroredLocation(route, original, hasCredentials);
+  const location = request.url?.[0] === '/' ? mirrored : throughProxy(mirrored);
+  const headers = { ...resource.headers, location };
   return Object.create(resource, { headers: { value: headers } });
 }
 

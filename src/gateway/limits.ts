@@ -12,6 +12,9 @@ export const GATEWAY_PIPELINE_LOOKAHEAD = 4;
 export const GATEWAY_MAX_REFUSALS = 64;
 /** How long such a connection may take to send the request that gets the refusal. */
 export const GATEWAY_REFUSAL_TIMEOUT_MS = 2000;
+/** Refusals that are logged in one quiet period, each once. One kind cannot use up the other's. */
+export const GATEWAY_REFUSAL_LINES = 20;
+export const GATEWAY_REFUSAL_QUIET_MS = 10 * 60_000;
 /** Characters of request targets whose routes are remembered, so that a hit parses no URL. */
 export const GATEWAY_ROUTE_MEMO_CHARS = 256 * 1024;
 /** Hits in one second that repay copying an item behind its head, and the RAM for such copies. */

@@ -8,6 +8,7 @@ import type { Admission } from './admission.ts';
 import type { Dispatcher } from './dispatcher.ts';
 import { GATEWAY_MAX_URL_BYTES } from './limits.ts';
 import { Pipelines } from './pipeline.ts';
+import { RefusalLog } from './refusal-log.ts';
 import { describeBadRequest, endWithError, sendError } from './respond/errors.ts';
 import { offerPlainRequests } from './respond/plain-hit.ts';
 import { breakOff } from './respond/send-body.ts';
@@ -21,17 +22,23 @@ export class Reception {
   private readonly pipelines = new Pipelines((request) => this.dispatcher.fetchAhead(request));
   /** Connections on which a response is under way. */
   private readonly busy = new WeakMap<Socket, ServerResponse>();
+  private readonly refusedClients: RefusalLog;
+  private readonly refusedOrigins: RefusalLog;
 
   constructor(
     private readonly context: Context,
     private readonly admission: Admission,
     private readonly dispatcher: Dispatcher,
     private readonly origin: Origin,
-  ) {}
+  ) {
+    this.refusedClients = new RefusalLog(context.log, 'a client');
+    this.refusedOrigins = new RefusalLog(context.log, 'an origin');
+  }
 
   onConnection(socket: Socket): void {
     this.admission.onConnection(socket);
-    if (this.admission.refusalOf(socket)) return;
+    const refusal = this.admission.refusalOf(socket);
+    if (refusal) return void this.refusedClients.note(refusal.message);
     offerPlainRequests(socket, (request) => this.dispatcher.answerFromRam(request));
   }
 
@@ -97,7 +104,11 @@ export class Reception {
   }
 
   private asHttpError(error: unknown): HttpError {
-    if (error instanceof HttpError) return error;
+    if (error instanceof HttpError) {
+      // The message is all that is left of a refusal that a peer has passed on.
+      if (error.message.endsWith('origins.allow')) this.refusedOrigins.note(error.message);
+      return error;
+    }
     this.context.log.warn(`a request failed unexpectedly: ${messageOf(error)}`);
     return new HttpError(502, 'the request failed inside this agent; its log says why');
   }

@@ -19,6 +19,11 @@ const NAMES_A_HOST =
 /** How the links that sources write start: with a digest, or with a scheme and host. */
 const IS_SOURCE_LINK = /^\/(?:sha\d+-[\da-f]{40}[^/]*|https?)\/[^/]+\//;
 
+/** apt-cacher-ng's forms: `/HOST/PATH`, after its forerunner's prefix or not, and its mark for TLS. */
+const HOST_FIRST =
+  /^(?:\/apt-cacher\??)?(\/(?:\w[\w.-]*\.[a-z][a-z\d-]+|\d+(?:\.\d+){3}|[\w.-]+:\d+|\[[\da-f:]+\](?::\d+)?)\/.*)/i;
+const TLS_MARK = /^(?:http:\/)?\/https\/\/(?=\/)/i;
+
 export function firstSegmentOf(path: string): string {
   let end = 1;
   while (end < path.length && path[end] !== '/' && path[end] !== '?') end++;
@@ -55,7 +60,7 @@ export class Routes {
   find(target: string): Route {
     let route = this.memo.get(target);
     if (!route) {
-      route = target[0] === '/' ? this.findPath(target) : { url: normalised(target).href };
+      route = target[0] === '/' ? this.findPath(target) : findProxied(target);
       this.memo.set(target, route);
     }
     return route;
@@ -66,6 +71,7 @@ export class Routes {
     const rest = path.slice(name.length + 1);
     const named = this.upstreams.get(name);
     const upstream = named ?? this.upstreams.get(ROOT_UPSTREAM);
+    if (!named && TLS_MARK.test(path)) return routeByHost('https', path.replace(TLS_MARK, ''));
     const isScheme = name === 'http' || name === 'https';
     // An upstream that covers the same path yields only if the path cannot be meant for it.
     const isUnambiguous =
@@ -77,6 +83,8 @@ export class Routes {
       if (this.sources.routeNames.has(name)) return this.sources.locate(path);
     }
     if (!upstream) {
+      const [, fromHost] = HOST_FIRST.exec(path) ?? [];
+      if (fromHost) return routeByHost('http', fromHost);
       const known = [
         'https/HOST',
         'http/HOST',
@@ -93,6 +101,16 @@ export class Routes {
       mirror: { prefix: named ? `/${name}/` : '/', base: upstream.base },
     };
   }
+}
+
+function findProxied(target: string): Route {
+  if (TLS_MARK.test(target)) return routeByHost('https', target.replace(TLS_MARK, ''));
+  return { url: normalised(target).href };
+}
+
+/** A path under `/http/` or `/https/`, as a client that has this agent as its proxy must ask for it. */
+export function throughProxy(location: string): string {
+  return location.replace(/^\/http\//, 'http://').replace(/^\/https\//, 'http://HTTPS///');
 }
 
 function routeByHost(scheme: string, rest: string): Route {

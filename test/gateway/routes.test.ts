@@ -15,6 +15,12 @@ describe('routes', () => {
     ['/https/[2001:db8::1]/a', 'https://[2001:db8::1]/a'],
     ['/debian/pool/a.deb?x', 'https://deb.example.org/debian/pool/a.deb?x'],
     ['/debian//other.example/a', 'https://deb.example.org/debian//other.example/a'],
+    ['/deb.example.org/debian/a%2b.deb', 'http://deb.example.org/debian/a%2b.deb'],
+    ['/mirror:8080/debian/', 'http://mirror:8080/debian/'],
+    ['/apt-cacher/192.0.2.1/debian/a', 'http://192.0.2.1/debian/a'],
+    ['/HTTPS///deb.example.org/a?b', 'https://deb.example.org/a?b'],
+    ['http://HTTPS///deb.example.org/a', 'https://deb.example.org/a'],
+    ['http://https///deb.example.org:8443/a', 'https://deb.example.org:8443/a'],
     ['/debian', 'https://deb.example.org/debian'],
     ['/npm/registry.example.org/left-pad', 'https://registry.example.org/left-pad'],
   ])('%s is %s', async (target, url) => {
@@ -31,6 +37,10 @@ describe('routes', () => {
     ['/https/me:hunter2@example.org/', 400],
     ['ftp://example.org/', 400],
     ['/nothing/here', 404],
+    ['/favicon.ico', 404],
+    ['/.well-known/a', 404],
+    ['/HTTPS///', 400],
+    ['http://HTTPS///me:hunter2@example.org/', 400],
   ])('%s gets %d', async (target, status) => {
     const { ask, asked, logged } = await gatewayWith({ upstreams });
     const response = await ask(target);
@@ -49,12 +59,43 @@ describe('routes', () => {
       '/npm/socket.io/-/socket.io-4.0.0.tgz',
       'http://root.example.org/npm/socket.io/-/socket.io-4.0.0.tgz',
     ],
+    ['/deb.example.org/a', 'http://root.example.org/deb.example.org/a'],
     ['/v2/', 'http://root.example.org/v2/'],
   ])('with an upstream at the root, %s is %s', async (target, url) => {
     const { ask } = await gatewayWith({
       upstreams: { ...upstreams, '/': 'http://root.example.org' },
     });
     expect((await ask(target)).text).toBe(url);
+  });
+
+  it("lets no form of apt-cacher-ng's hide an upstream", async () => {
+    const base = 'http://own.example.org';
+    const { ask } = await gatewayWith({ upstreams: { 'deb.example.org': base, HTTPS: base } });
+    expect((await ask('/deb.example.org/a')).text).toBe(`${base}/a`);
+    expect((await ask('/HTTPS///other.example/a')).text).toBe(`${base}///other.example/a`);
+  });
+
+  it.each([
+    ['http://HTTPS///a.example/x', '/y', 'http://HTTPS///a.example/y'],
+    ['http://HTTPS///a.example/x', 'https://b.example/y', 'http://HTTPS///b.example/y'],
+    ['http://HTTPS///a.example/x', 'http://b.example/y', 'http://b.example/y'],
+    ['/a.example/x', '/y', '/http/a.example/y'],
+  ])('keeps the client of %s here when it is sent to %s', async (target, location, shown) => {
+    const { ask } = await gatewayWith({}, () => resourceOf('', { location }, { status: 302 }));
+    expect((await ask(target)).headers.location).toBe(shown);
+  });
+
+  it('logs a refused origin once, with the fix, and only so many of them', async () => {
+    const { ask, logged } = await gatewayWith({ origins: { allow: [] } });
+    const origins = await Promise.all(Array.from({ length: 22 }, () => serve({})));
+    for (const { port } of [origins[0], ...origins]) {
+      expect((await ask(`/127.0.0.1:${port}/secret`, {}, { method: 'POST' })).status).toBe(403);
+    }
+    const warnings = logged.filter((line) => line.startsWith('warn'));
+    expect(warnings).toHaveLength(20);
+    expect(warnings[0]).toContain(`add "127.0.0.1:${origins[0].port}" to origins.allow`);
+    expect(warnings[1]).toContain(`127.0.0.1:${origins[1].port}`);
+    expect(`${warnings}`).not.toContain('secret');
   });
 
   it("answers apt's probe, and sends a browser to the dashboard", async () => {
