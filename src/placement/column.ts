@@ -18,6 +18,15 @@ export class Column {
     page[index & PAGE_MASK] = value;
   }
 
+  /** Where a value other than zero stands. */
+  *indexesOf(value: number): Generator<number> {
+    for (const [pageNumber, page] of this.pages.entries()) {
+      for (let at = page.indexOf(value); at >= 0; at = page.indexOf(value, at + 1)) {
+        yield (pageNumber << PAGE_BITS) + at;
+      }
+    }
+  }
+
   private growTo(pageNumber: number): Page {
     for (;;) {
       const page = new this.kind(PAGE_MASK + 1);

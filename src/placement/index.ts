@@ -1,3 +1,4 @@
+export { Column } from './column.ts';
 export { createPlacement } from './placement.ts';
 export { rankWinners } from './rendezvous.ts';
 export { NewerSnapshotError } from './snapshot.ts';

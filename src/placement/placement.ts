@@ -67,15 +67,20 @@ class DiskPlacement implements Placement {
   admit(id: string, size: number, force = false): string[] | undefined {
     const { table } = this;
     const slot = this.slotFor(id);
-    const wasHeld = table.has(slot, HELD);
-    if (!wasHeld) this.setSize(slot, size);
+    if (!table.has(slot, HELD)) this.setSize(slot, size);
     const victims = force ? this.victimsFor(slot, size) : this.contest(id, slot, size);
     if (!victims) return undefined;
+    this.hold(id, size, force);
+    return this.evict(victims);
+  }
+
+  hold(id: string, size: number, isForced = true): void {
+    const { table } = this;
+    const slot = this.slotFor(id);
     this.setSize(slot, size);
-    if (!wasHeld) table.mark(slot, FORCED, force);
+    if (!table.has(slot, HELD)) table.mark(slot, FORCED, isForced);
     if (this.demand.requestsOf(slot) === 0) this.demand.presume(slot);
     table.mark(slot, HELD, true);
-    return this.evict(victims);
   }
 
   deserves(id: string): boolean {
@@ -103,6 +108,19 @@ class DiskPlacement implements Placement {
 
   *ids(): Iterable<string> {
     for (const slot of this.table.heldSlots()) yield this.table.index.idOf(slot);
+  }
+
+  slotOf(id: string): number | undefined {
+    const slot = this.table.index.find(id);
+    return this.table.has(slot, HELD) ? slot : undefined;
+  }
+
+  idAt(slot: number): string | undefined {
+    return this.table.has(slot, HELD) ? this.table.index.idOf(slot) : undefined;
+  }
+
+  slots(): Iterable<number> {
+    return this.table.heldSlots();
   }
 
   protect(id: string, isProtected: boolean): void {

@@ -11,11 +11,17 @@ export interface Placement {
   wants(id: string, size?: number): boolean;
   /** Undefined if declined. With `force` only a part that cannot fit is. Resizes a held part. */
   admit(id: string, size: number, force?: boolean): string[] | undefined;
+  /** Holds a part at this size, whether it fits or not, and evicts nothing. */
+  hold(id: string, size: number): void;
   /** Whether a held part would have been admitted on its own requests, without `force`. */
   deserves(id: string): boolean;
   remove(id: string): void;
   sizeOf(id: string): number | undefined;
   ids(): Iterable<string>;
+  /** A small number that a part keeps while it is held, by which others index their columns. */
+  slotOf(id: string): number | undefined;
+  idAt(slot: number): string | undefined;
+  slots(): Iterable<number>;
   /** A protected part is never a victim. Not saved. */
   protect(id: string, isProtected: boolean): void;
   setCapacity(bytes: number): string[];

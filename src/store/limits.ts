@@ -14,6 +14,25 @@ export const STORE_SCAN_WAIT_MS = 200;
 export const STORE_SCAN_BATCH = 32;
 /** How often a disk that failed is tried again. */
 export const STORE_RETRY_MS = 2000;
+/** Parts just written are remembered, so that damage to the file before one is not held against it. */
+export const RECENT_COMMITS = 512;
+/** The cache leaves this much of its disk to the log and other state, or a tenth of a small disk. */
+export const DISK_HEADROOM_BYTES = 64 * MiB;
+/** How often the free space is looked at. */
+export const DISK_ROOM_CHECK_MS = 10_000;
+/** After a write that failed although there seemed to be room, the cache stays smaller this long. */
+export const DISK_QUOTA_RETRY_MS = 600_000;
+/** Listings are written together, after this long or once there are this many. */
+export const CATALOGUE_FLUSH_MS = 60_000;
+export const CATALOGUE_FLUSH_ROWS = 256;
+/** Listings that wait for a failing disk. Others are read from their part files later. */
+export const CATALOGUE_PENDING_ROWS = 2048;
+/** Files that a rebuild reads at once. Node has four threads for files, and clients need some. */
+export const CATALOGUE_READS = 2;
+/** Describing one part reads one frame, so frames are small. */
+export const CATALOGUE_FRAME_ROWS = 32;
+/** The file is rewritten when it has this many rows more than twice the number of parts. */
+export const CATALOGUE_SLACK_ROWS = 4096;
 /** Larger parts are left to the kernel's page cache. */
 export const RAM_ITEM_MAX_BYTES = 256 * KiB;
 /** How long requests wait for an agent that is catching up on purges. */

@@ -9,14 +9,24 @@ import {
   type Placement,
   type PlacementOptions,
 } from '../../placement/index.ts';
-import { STORE_SCAN_WAIT_MS } from '../limits.ts';
+import { Catalogue, type PartFiles } from '../catalogue/catalogue.ts';
+import { STORE_SCAN_BATCH, STORE_SCAN_WAIT_MS } from '../limits.ts';
 import { Draft } from './draft.ts';
 import { FileBody, ReadBuffers } from './file-body.ts';
 import { StoreFolder } from './folder.ts';
 import { DiskHealth } from './health.ts';
 import { Inventory } from './inventory.ts';
-import { type Described, DraftFile, describeFile, writeTrailer } from './part-file.ts';
+import {
+  type Described,
+  DraftFile,
+  describeFile,
+  rewriteAside,
+  rewriteInPlace,
+  stampOf,
+} from './part-file.ts';
 import { diskBytesOfBody, diskBytesOfFile } from './part-format.ts';
+import { Room } from './room.ts';
+import { Scan } from './scan.ts';
 
 /** An open part. Either `read` it once, or `close` it. */
 export interface StoredPart {
@@ -31,55 +41,77 @@ export interface StoredPart {
 /** What placement may ask about the agents around it. */
 export type Outlook = Pick<PlacementOptions, 'heldNearby' | 'isFirstWinner'>;
 
-/** Failures of the process and not of the file, which must not cost the part. */
-const PASSING_ERRORS = new Set(['EMFILE', 'ENFILE', 'ENOMEM']);
-
-/** Parts on disk, under the placement policy. It knows nothing of HTTP: `meta` is the caller's. */
+/** Parts on disk, under the placement policy. `meta` is the caller's, and the catalogue's. */
 export class Disk {
   readonly buffers = new ReadBuffers();
   readonly health: DiskHealth;
   readonly inventory: Inventory;
+  readonly catalogue: Catalogue;
   writtenBytes = 0;
-  capacityBytes: number;
+  private readonly room: Room;
+  private readonly scan: Scan;
   private countedSinceSnapshot = false;
   private snapshotRevision: number;
-  private scanning: Promise<void> | undefined;
   private stopped = false;
 
   private constructor(
     private readonly context: Context,
     readonly folder: StoreFolder,
     placement: Placement,
+    pinnedIds: Iterable<string>,
   ) {
-    this.capacityBytes = context.config.disk;
-    this.inventory = new Inventory(placement, folder);
+    this.health = new DiskHealth(context, (failure) => this.recover(failure));
+    const onFault = (error: unknown): void => this.health.failed(error);
+    this.inventory = new Inventory(placement, folder, onFault);
     this.snapshotRevision = this.inventory.revision;
-    this.inventory.setCapacity(this.capacityBytes);
-    this.health = new DiskHealth(context, async () => {
-      await folder.proveWritable();
-      await this.scan();
-    });
+    for (const id of pinnedIds) this.inventory.protect(id, true);
+    this.catalogue = new Catalogue(folder, this.inventory, this.partFiles(), onFault);
+    this.scan = new Scan(folder, this.inventory, (id) => this.catalogue.doubt(id));
+    this.room = new Room(context, folder, this.inventory);
   }
 
-  static async open(context: Context, outlook: Outlook): Promise<Disk> {
+  /** `pinnedIds` are protected before anything is evicted. */
+  static async open(
+    context: Context,
+    outlook: Outlook,
+    pinnedIds: Iterable<string> = [],
+  ): Promise<Disk> {
     const folder = new StoreFolder(context.config.data_dir);
     await folder.refuseNewerVersion();
-    const store = new Disk(context, folder, await loadPlacement(context, folder, outlook));
+    const disk = new Disk(
+      context,
+      folder,
+      await loadPlacement(context, folder, outlook),
+      pinnedIds,
+    );
+    const sealedBytes = await folder.takeSeal();
     await folder
       .removeLeftovers()
       .then(() => folder.prepare())
-      .catch((error: unknown) => store.health.failed(error));
-    await within(STORE_SCAN_WAIT_MS, store.scan());
-    return store;
+      .catch((error: unknown) => disk.health.failed(error));
+    disk.room.setReservedBytes(0);
+    disk.catalogue.start(sealedBytes);
+    // Until the scan is over, files that the index does not list would count as someone else's.
+    await within(
+      STORE_SCAN_WAIT_MS,
+      disk.scanned().then(() => disk.room.watch()),
+    );
+    return disk;
+  }
+
+  /** What the cache may take now: `disk`, or less if the disk has no room for that. */
+  get capacityBytes(): number {
+    return this.inventory.capacityBytes;
   }
 
   /** False only if the part is certainly absent: until the scan is over, the index may be behind. */
   mayHave(id: string): boolean {
-    return this.scanning !== undefined || this.inventory.has(id);
+    return this.scan.running !== undefined || this.inventory.has(id);
   }
 
   async has(id: string): Promise<boolean> {
-    if (this.scanning && !this.inventory.has(id)) await this.adopt(id);
+    if (this.scan.running && !this.inventory.has(id))
+      await this.scan.adopt(id).catch(() => undefined);
     return this.inventory.has(id);
   }
 
@@ -94,20 +126,29 @@ export class Disk {
   }
 
   setReservedBytes(bytes: number): void {
-    this.capacityBytes = Math.max(0, this.context.config.disk - bytes);
-    this.inventory.setCapacity(this.capacityBytes);
+    this.room.setReservedBytes(bytes);
+  }
+
+  /** For others who find the disk full: deletes about that much. False if nothing could go. */
+  makeRoom(bytes: number): Promise<boolean> {
+    return this.room.giveUp(bytes);
   }
 
   /**
-   * Undefined if the part is absent. A damaged one is deleted, here or when a read finds out. A
+   * Undefined if the part is absent or unreadable. A damaged one is deleted, here or when a read finds out. A
    * body of up to `wholeUpTo` bytes is read at once.
    */
   async read(id: string, wholeUpTo = 0): Promise<StoredPart | undefined> {
     if (!(await this.has(id))) return undefined;
-    const opened = await this.inventory.inTurn(id, () => this.openFile(id, 'r', wholeUpTo));
+    const { inventory } = this;
+    const opened = await inventory
+      .inTurn(id, () => this.openFile(id, 'r', wholeUpTo))
+      .catch(() => undefined);
     if (!opened) return undefined;
-    const { file, description, body } = opened;
-    const onDamage = (error: unknown): void => this.damaged(id, error);
+    const { file, description, body, revision } = opened;
+    const onDamage = (error: unknown): void => {
+      if (!inventory.wasWrittenSince(id, revision)) this.damaged(id, error);
+    };
     return {
       meta: description.meta,
       length: description.length,
@@ -117,14 +158,15 @@ export class Disk {
     };
   }
 
-  /** Undefined if placement declines the part or the disk is failing. */
+  /** Undefined if placement declines the part or the disk is failing. An earlier version stays. */
   async draft(id: string, bodyBytes: number, force: boolean): Promise<Draft | undefined> {
     if (this.health.fault !== undefined || this.stopped) return undefined;
-    if (!this.inventory.reserve(id, diskBytesOfBody(bodyBytes), force)) return undefined;
+    const reservation = this.inventory.reserve(id, diskBytesOfBody(bodyBytes), force);
+    if (!reservation) return undefined;
     try {
-      return new Draft(id, await DraftFile.create(this.folder.newDraftPath()), this);
+      return new Draft(reservation, await DraftFile.create(this.folder.newDraftPath()), this);
     } catch (error) {
-      this.inventory.settle(id, false);
+      this.inventory.release(reservation);
       this.health.failed(error);
       return undefined;
     }
@@ -133,29 +175,35 @@ export class Disk {
   /** Replaces a part's `meta` and leaves its body, unless `change` gives undefined. */
   async amend(id: string, change: (meta: unknown) => unknown): Promise<void> {
     if (!this.inventory.has(id) || this.health.fault !== undefined) return;
-    await this.inventory.inTurn(id, async () => {
-      const opened = await this.openFile(id, 'r+');
-      if (!opened) return;
-      const { file, description } = opened;
-      try {
-        const meta = change(description.meta);
-        if (meta === undefined) return;
-        const fileBytes = await writeTrailer(file, { ...description, meta });
-        await file.truncate(fileBytes);
-        this.writtenBytes += fileBytes - description.length;
-        if (this.inventory.has(id)) this.inventory.resize(id, diskBytesOfFile(fileBytes));
-      } catch (error) {
-        this.health.failed(error);
-      } finally {
-        await file.close().catch(() => undefined);
-      }
-    });
+    await this.inventory
+      .inTurn(id, () => this.rewrite(id, change))
+      .catch((error: unknown) => this.health.failed(error));
   }
 
+  /**
+   * Resolves once these files are gone, and with them any whose delete failed before. If it
+   * rejects, some parts may still be listed, and it must be called again.
+   */
+  async remove(ids: Iterable<string>): Promise<void> {
+    let count = 0;
+    for (const id of ids) {
+      // It may be on the disk and not yet listed.
+      this.inventory.drop(id, !this.scan.isComplete);
+      if (++count % STORE_SCAN_BATCH === 0) await this.inventory.eraser.finish();
+    }
+    await this.inventory.eraser.finish();
+  }
+
+  /** Calls `listener` each time that a failed disk works again. Returns what ends that. */
+  onRecovered(listener: () => void): () => void {
+    this.health.recoveryListeners.add(listener);
+    return () => void this.health.recoveryListeners.delete(listener);
+  }
+
+  /** Forgets a part if the error proves it damaged. One from the system proves nothing. */
   damaged(id: string, error: unknown): void {
-    if (!this.inventory.has(id) || PASSING_ERRORS.has(codeOf(error) ?? '')) return;
-    this.inventory.drop(id);
-    if (codeOf(error) === 'ENOENT') return;
+    if (!this.inventory.has(id) || codeOf(error) !== undefined) return;
+    this.inventory.discard(id);
     const reason = `dropped a damaged file: ${messageOf(error).split(',')[0]}`;
     this.context.log.warn(reason);
     this.context.events.emit({ type: 'damage', reason, item: id });
@@ -163,6 +211,7 @@ export class Disk {
 
   /** Writes the index, if anything has changed since it was last written. */
   async snapshot(): Promise<void> {
+    await this.inventory.eraser.finish().catch(() => undefined);
     const { revision, placement } = this.inventory;
     if (revision === this.snapshotRevision && !this.countedSinceSnapshot) return;
     this.snapshotRevision = revision;
@@ -174,63 +223,87 @@ export class Disk {
   }
 
   async scanned(): Promise<void> {
-    await this.scanning;
+    await this.scan.running?.catch(() => undefined);
   }
 
   async stop(): Promise<void> {
     this.stopped = true;
     this.health.stop();
-    await this.scanning;
+    this.room.stop();
+    this.scan.stop();
+    await this.scanned();
     await this.inventory.idle();
     await this.snapshot();
+    await this.catalogue.stop();
   }
 
+  private async recover(failure: unknown): Promise<void> {
+    await this.room.check(failure);
+    await this.folder.takeSeal();
+    await this.folder.proveWritable();
+    // One file that cannot be deleted is no reason to store no others.
+    await this.inventory.eraser.finish().catch(() => undefined);
+    await this.scan.run();
+    this.catalogue.catchUp();
+  }
+
+  private async rewrite(id: string, change: (meta: unknown) => unknown): Promise<void> {
+    const { folder, inventory } = this;
+    const opened = await this.openFile(id, 'r+');
+    if (!opened) return;
+    try {
+      const meta = change(opened.description.meta);
+      if (meta === undefined) return;
+      const description = { ...opened.description, meta };
+      const isPrecious = inventory.isProtected(id);
+      const stats = isPrecious
+        ? await rewriteAside(folder.pathOf(id), folder.newDraftPath(), description)
+        : await rewriteInPlace(opened.file, description);
+      this.writtenBytes += stats.size - (isPrecious ? 0 : description.length);
+      inventory.resize(id, diskBytesOfFile(stats.size));
+      this.catalogue.note(id, meta, stampOf(stats));
+    } finally {
+      await opened.file.close().catch(() => undefined);
+    }
+  }
+
+  /** Undefined if the part is gone or damaged. Rejects if it cannot be read for now. */
   private async openFile(
     id: string,
     flags: 'r' | 'r+',
     wholeUpTo = 0,
-  ): Promise<({ file: FileHandle } & Described) | undefined> {
-    const diskBytes = this.inventory.placement.sizeOf(id) ?? 0;
+  ): Promise<({ file: FileHandle; revision: number } & Described) | undefined> {
+    const { folder, inventory } = this;
+    const diskBytes = inventory.sizeOf(id);
+    if (diskBytes === undefined) return undefined;
     const whole = wholeUpTo > 0 && diskBytes <= diskBytesOfBody(wholeUpTo);
     let file: FileHandle | undefined;
     try {
-      file = await open(this.folder.pathOf(id), flags);
-      return { file, ...(await describeFile(file, id, diskBytes, whole)) };
+      file = await open(folder.pathOf(id), flags);
+      const described = await describeFile(file, id, diskBytes, whole);
+      // An index from before a crash may have another version's size.
+      inventory.resize(id, diskBytesOfFile(described.fileBytes));
+      return { file, revision: inventory.revision, ...described };
     } catch (error) {
       await file?.close().catch(() => undefined);
-      if (!file && flags === 'r+' && codeOf(error) !== 'ENOENT') this.health.failed(error);
+      if (await folder.lacks(folder.pathOf(id))) inventory.discard(id);
       else this.damaged(id, error);
+      if (inventory.has(id)) throw error;
       return undefined;
     }
   }
 
-  /** Brings the index in line with the files, as after a crash. */
-  private scan(): Promise<void> {
-    this.scanning ??= this.reconcile().finally(() => {
-      this.scanning = undefined;
-    });
-    return this.scanning;
-  }
-
-  private async reconcile(): Promise<void> {
-    const { inventory } = this;
-    let unseen = inventory.parts;
-    for await (const ids of this.folder.batches()) {
-      if (this.stopped) return;
-      const unlisted = ids.filter((id) => !inventory.has(id));
-      unseen -= ids.length - unlisted.length;
-      await Promise.all(unlisted.map((id) => this.adopt(id)));
-    }
-    if (unseen <= 0) return;
-    for (const id of [...inventory.ids()]) {
-      if (this.stopped) return;
-      await stat(this.folder.pathOf(id)).catch((error: unknown) => this.damaged(id, error));
-    }
-  }
-
-  private async adopt(id: string): Promise<void> {
-    const file = await stat(this.folder.pathOf(id)).catch(() => undefined);
-    if (file?.isFile()) this.inventory.adopt(id, diskBytesOfFile(Math.max(1, file.size)));
+  private partFiles(): PartFiles {
+    return {
+      listed: () => (this.scan.isComplete ? Promise.resolve() : this.scan.run()),
+      stamp: (id) => stat(this.folder.pathOf(id)).then(stampOf, () => undefined),
+      damaged: (id, error) => this.damaged(id, error),
+      describe: async (id) => {
+        const opened = await this.openFile(id, 'r');
+        const stats = await opened?.file.stat().finally(() => opened.file.close());
+        return stats && { meta: opened?.description.meta, stamp: stampOf(stats) };
+      },
+    };
   }
 }
 

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { mkdir, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
+import { mkdir, readdir, readFile, rename, rm, stat, unlink, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { writeDurably } from '../../base/durable-file.ts';
 import { codeOf, UserError } from '../../base/errors.ts';
@@ -10,11 +10,12 @@ import { STORE_VERSION } from './part-format.ts';
 const PART_ID = /^[0-9a-f]{32}$/;
 const SHARD = /^[0-9a-f]$/;
 
-/** The layout of `cache/`: `version`, `index`, `drafts/`, and parts under their first digit. */
+/** The layout of `cache/`: `version`, `index`, `catalogue`, `drafts/`, and parts by first digit. */
 export class StoreFolder {
   readonly root: string;
+  private device: number | undefined;
 
-  constructor(dataDir: string) {
+  constructor(private readonly dataDir: string) {
     this.root = join(dataDir, 'cache');
   }
 
@@ -35,13 +36,51 @@ export class StoreFolder {
     }
   }
 
-  /** Never makes the data folder itself: if its disk is unplugged, that would fill the card. */
+  /** Makes nothing where an unplugged disk was mounted: that would fill the card. */
   async prepare(): Promise<void> {
+    const { dev } = await stat(this.dataDir);
+    if (dev !== (this.device ?? dev)) await this.provePresent();
+    this.device = dev;
     await makeFolder(this.root);
     await makeFolder(`${this.root}/drafts`);
     if ((await this.readVersion()) !== STORE_VERSION) {
       await writeDurably(`${this.root}/version`, `${STORE_VERSION}\n`);
     }
+  }
+
+  /** Rejects unless the folder is plainly there. Only then does a missing file mean anything. */
+  async provePresent(): Promise<void> {
+    await stat(`${this.root}/version`);
+  }
+
+  /** True only on proof. */
+  async lacks(path: string): Promise<boolean> {
+    const failure = await this.provePresent()
+      .then(() => stat(path))
+      .catch((error: NodeJS.ErrnoException) => error);
+    return failure instanceof Error && failure.code === 'ENOENT' && failure.path === path;
+  }
+
+  /** Rejects if the file may still be there. */
+  async erase(id: string): Promise<void> {
+    await unlink(this.pathOf(id)).catch(async (error: unknown) => {
+      if (!(await this.lacks(this.pathOf(id)))) throw error;
+    });
+  }
+
+  /**
+   * Notes that a catalogue of this length is up to date. The note lies among the drafts because
+   * every release clears those when it starts, including those that know of no catalogue.
+   */
+  writeSeal(catalogueBytes: number): Promise<void> {
+    return writeDurably(`${this.root}/drafts/seal`, `${catalogueBytes}\n`);
+  }
+
+  async takeSeal(): Promise<number | undefined> {
+    const path = `${this.root}/drafts/seal`;
+    return readFile(path, 'latin1')
+      .then((text) => unlink(path).then(() => Number.parseInt(text, 10)))
+      .catch(() => undefined);
   }
 
   async removeLeftovers(): Promise<void> {
@@ -64,11 +103,11 @@ export class StoreFolder {
     });
   }
 
-  /** The ids on disk, a batch at a time. */
+  /** The ids on disk, a batch at a time. Rejects if some cannot be listed. */
   async *batches(): AsyncGenerator<string[]> {
-    for (const shard of await readdir(this.root).catch(() => [])) {
+    for (const shard of await readdir(this.root)) {
       if (!SHARD.test(shard)) continue;
-      const names = await readdir(`${this.root}/${shard}`).catch(() => []);
+      const names = await readdir(`${this.root}/${shard}`);
       const ids = names.filter((name) => PART_ID.test(name) && name.startsWith(shard));
       while (ids.length > 0) yield ids.splice(-STORE_SCAN_BATCH);
     }

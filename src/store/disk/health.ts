@@ -5,12 +5,14 @@ import { STORE_RETRY_MS } from '../limits.ts';
 /** Whether the disk can be written. After a failure it keeps trying until it can. */
 export class DiskHealth {
   fault: string | undefined;
+  readonly recoveryListeners = new Set<() => void>();
   private retry: NodeJS.Timeout | undefined;
   private stopped = false;
 
   constructor(
     private readonly context: Context,
-    private readonly recover: () => Promise<void>,
+    /** Told of the failure before, so that it can make room on a full disk. */
+    private readonly recover: (failure: unknown) => Promise<void>,
   ) {}
 
   failed(error: unknown): void {
@@ -19,7 +21,7 @@ export class DiskHealth {
     const reason = `the disk cannot be written (${this.fault}), so this agent only relays`;
     this.context.log.warn(reason);
     this.context.events.emit({ type: 'disk-fault', reason });
-    this.tryLater();
+    this.tryLater(error);
   }
 
   stop(): void {
@@ -27,12 +29,12 @@ export class DiskHealth {
     clearTimeout(this.retry);
   }
 
-  private tryLater(): void {
+  private tryLater(failure: unknown): void {
     if (this.stopped) return;
     this.retry = setTimeout(() => {
-      this.recover().then(
+      this.recover(failure).then(
         () => this.recovered(),
-        () => this.tryLater(),
+        (error: unknown) => this.tryLater(error),
       );
     }, STORE_RETRY_MS);
   }
@@ -42,5 +44,6 @@ export class DiskHealth {
     const reason = 'the disk can be written again';
     this.context.log.info(reason);
     this.context.events.emit({ type: 'disk-recovered', reason });
+    for (const listener of this.recoveryListeners) listener();
   }
 }

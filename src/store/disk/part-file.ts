@@ -1,5 +1,7 @@
-import { type FileHandle, open, rm } from 'node:fs/promises';
+import { constants, type Stats } from 'node:fs';
+import { copyFile, type FileHandle, open, rename, rm } from 'node:fs/promises';
 import { BLOCK_BYTES } from '../limits.ts';
+import { crc32 } from './checksum.ts';
 import { readFully } from './file-body.ts';
 import {
   BlockSums,
@@ -16,6 +18,7 @@ const TAIL_BYTES = 10_000;
 
 export interface Described {
   description: Description;
+  fileBytes: number;
   /** The whole body, checked, if the read took it in. */
   body?: Buffer;
 }
@@ -40,20 +43,51 @@ export async function describeFile(
   const tail = foundEnd ? room.subarray(0, bytesRead) : await readTail(TAIL_BYTES);
   const needed = trailerBytes(tail);
   const description = decodeTrailer(needed > tail.length ? await readTail(needed) : tail, id, size);
-  if (!whole || tail.length < size) return { description };
+  if (!whole || tail.length < size) return { description, fileBytes: size };
   const body = tail.subarray(0, description.length);
   verifyBlocks(body, 0, description.checksums);
-  return { description, body };
+  return { description, fileBytes: size, body };
 }
 
-/** Returns the file's new size. A power cut midway loses the part, and cannot change its body. */
-export async function writeTrailer(file: FileHandle, description: Description): Promise<number> {
+/** Changes whenever a file is replaced or rewritten. */
+export function stampOf({ ino, size, mtimeMs }: Stats): number {
+  return crc32(Buffer.from(`${ino} ${size} ${mtimeMs}`));
+}
+
+/** A power cut or a full disk midway loses the part, and cannot change its body. */
+export async function rewriteInPlace(file: FileHandle, description: Description): Promise<Stats> {
+  await file.truncate(await writeTrailer(file, description));
+  return file.stat();
+}
+
+/** Costs a copy of the body, and leaves the old file or the new one whatever happens. */
+export async function rewriteAside(
+  path: string,
+  aside: string,
+  description: Description,
+): Promise<Stats> {
+  try {
+    await copyFile(path, aside, constants.COPYFILE_FICLONE);
+    const file = await open(aside, 'r+');
+    const stats = await rewriteInPlace(file, description)
+      .then((written) => file.sync().then(() => written))
+      .finally(() => file.close());
+    await rename(aside, path);
+    return stats;
+  } catch (error) {
+    await rm(aside, { force: true }).catch(() => undefined);
+    throw error;
+  }
+}
+
+/** Returns the file's new size. */
+async function writeTrailer(file: FileHandle, description: Description): Promise<number> {
   const trailer = encodeTrailer(description);
   await writeFully(file, trailer, description.length);
   return description.length + trailer.length;
 }
 
-async function writeFully(file: FileHandle, bytes: Buffer, position: number): Promise<void> {
+export async function writeFully(file: FileHandle, bytes: Buffer, position: number): Promise<void> {
   for (let done = 0; done < bytes.length; ) {
     done += (await file.write(bytes, done, bytes.length - done, position + done)).bytesWritten;
   }
