@@ -3,13 +3,22 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { version } from '../package.json';
 import { runAgent } from './agent.ts';
 import { deferred } from './base/deadline.ts';
+import { messageOf } from './base/errors.ts';
 import type { Log } from './base/log.ts';
 import type { Stoppable } from './base/stoppable.ts';
 import { describeConfig, fitDisk, type LoadedConfig } from './config/index.ts';
 import type { Context } from './context.ts';
 import { ABOUT_CALL, type About, CONFIG_CALL, EVENTS_CALL } from './control/index.ts';
 import { clientUrl, endpointOf } from './http/index.ts';
-import { handleMembershipCalls, KEY_CHANGED, outwardAddresses } from './identity/index.ts';
+import {
+  describeLeftBehind,
+  findLeftBehind,
+  handleMembershipCalls,
+  IDENTITY_CLONED,
+  KEY_CHANGED,
+  outwardAddresses,
+  renewMachine,
+} from './identity/index.ts';
 import { openContext, standardErrorLog } from './open-context.ts';
 
 const ADD_A_MACHINE =
@@ -23,10 +32,11 @@ export interface SupervisedAgent extends Stoppable {
 
 interface Life extends Stoppable {
   url: string;
-  keyChanged: Promise<void>;
+  /** Resolves to what to log, when the agent must start afresh. */
+  outdated: Promise<string>;
 }
 
-/** Runs an agent, and starts it afresh whenever its key changes: every part derives from the key. */
+/** Runs an agent, and starts it afresh whenever its key or id changes: every part derives from them. */
 export async function superviseAgent(
   loaded: LoadedConfig,
   options: { key?: string; log?: Log },
@@ -43,12 +53,12 @@ export async function superviseAgent(
   let isStopping = false;
   const ended = (async (): Promise<void> => {
     for (;;) {
-      await Promise.race([life.keyChanged, stopping.promise]);
+      const cause = await Promise.race([life.outdated, stopping.promise]);
       // Lets the call that changed the key send its answer.
       await nextTurn();
       await life.stop();
       if (isStopping) return;
-      log.info('The key has changed; restarting with the cache kept.');
+      log.info(`${cause}; restarting with the cache kept.`);
       life = await begin(loaded, log, isKeyFixed);
     }
   })();
@@ -71,10 +81,18 @@ async function begin(
   key?: string,
 ): Promise<Life> {
   const ready = deferred();
-  const keyChanged = deferred();
+  const outdated = deferred<string>();
   const context = await openContext(loaded.config, { key, log, ready: ready.promise });
   try {
-    context.events.subscribe(({ type }) => type === KEY_CHANGED && keyChanged.resolve());
+    context.events.subscribe(({ type, reason }) => {
+      if (type === KEY_CHANGED) outdated.resolve('The key has changed');
+      if (type !== IDENTITY_CLONED) return;
+      log.warn(`this machine is a clone: ${reason}`);
+      renewMachine(loaded.config.data_dir).then(
+        () => outdated.resolve('This machine has taken a new identity'),
+        (error) => log.error(`cannot take a new identity: ${messageOf(error)}`),
+      );
+    });
     await fitDisk(loaded, { remember: true });
     const agent = await runAgent(context);
     const url = (): string => usableUrl(agent.url, loaded.config.interface);
@@ -85,10 +103,13 @@ async function begin(
     ready.resolve();
     const { name, keys } = context.identity;
     log.info(`${name} is serving on ${url()} in community ${keys.community}`);
+    void findLeftBehind(loaded.config.data_dir).then((found) => {
+      for (const left of found) log.info(`Kept, but not served: ${describeLeftBehind(left)}`);
+    });
     // Said at each start, and not only the first, which may have failed on a taken port.
     if (keys.adminPrivate) log.info(ADD_A_MACHINE);
     const stop = (): Promise<void> => agent.stop().finally(context.stop);
-    return { url: url(), keyChanged: keyChanged.promise, stop };
+    return { url: url(), outdated: outdated.promise, stop };
   } catch (error) {
     await context.stop();
     throw error;

@@ -31,9 +31,9 @@ export function startDiagnosis(
   driver: Driver,
   view: () => GroupView,
 ): void {
-  const foreign = (): { tag: number; host: string }[] =>
+  const foreign = (since = driver.now() - FOREIGN_MEMORY_MS): { tag: number; host: string }[] =>
     [...driver.gate.foreign.entries()]
-      .filter(([, { heardAt }]) => driver.now() - heardAt < FOREIGN_MEMORY_MS)
+      .filter(([, { heardAt }]) => heardAt >= since)
       .map(([tag, { host }]) => ({ tag, host }));
   peers.handle(BECKON, () => {
     driver.beckon();
@@ -49,7 +49,13 @@ export function startDiagnosis(
     );
     const aloneWaitMs = others.length === 0 ? ANNOUNCEMENT_MS - driver.now() : 0;
     await pause(Math.max(ECHO_WAIT_MS, aloneWaitMs), undefined, { signal });
-    const heard = [...replies.flatMap((reply) => reply?.value ?? []), ...foreign()];
+    // One that was heard a while ago may since have joined or stopped, so it must be heard again.
+    const suspects = [...replies.flatMap((reply) => reply?.value ?? []), ...foreign()];
+    const isSettled = (): boolean =>
+      suspects.every(({ tag }) => foreign(startedAt).some((heard) => heard.tag === tag));
+    while (!isSettled() && driver.now() - startedAt < ANNOUNCEMENT_MS) {
+      await pause(ECHO_WAIT_MS, undefined, { signal });
+    }
     const isArriving = (driver.multicastHeardAt ?? -1) >= startedAt;
     const unheard = replies.some(Boolean) ? 'silent' : 'untested';
     const seeds = driver.usableSeeds();
@@ -65,7 +71,7 @@ export function startDiagnosis(
       unreachable: others
         .filter((_, index) => !replies[index])
         .map(({ name, host, port }) => ({ name, host, port })),
-      foreignHosts: [...new Map(heard.map(({ tag, host }) => [tag, host])).values()],
+      foreignHosts: foreign(startedAt).map(({ host }) => host),
       newerHost: driver.gate.newerHost,
       unresolvedSeeds: seeds.filter((_, index) => !resolved[index]?.length).map(({ host }) => host),
       refused: driver.gate.refused,

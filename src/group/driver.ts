@@ -4,6 +4,7 @@ import { availableParallelism, totalmem } from 'node:os';
 import type { Context } from '../context.ts';
 import { GROUP_LABEL_BYTES } from './limits.ts';
 import { meritOf } from './merit.ts';
+import { suffixedName } from './names.ts';
 import { Envelope } from './network/envelope.ts';
 import { Gate } from './network/gate.ts';
 import { isWired } from './network/interfaces.ts';
@@ -32,6 +33,8 @@ export interface DriverOptions {
   home: Home | undefined;
   stock(): number;
   onChange(): void;
+  /** Called once, if another running agent has this one's id and keeps it. */
+  onCloned(originalHost: string): void;
 }
 
 /** Runs the group protocol on real sockets, with one timer. */
@@ -54,6 +57,8 @@ export class Driver {
   private surveyAt = 0;
   private resolveAt = 0;
   private extraListeners = 0;
+  private hasNamesake = false;
+  private isClone = false;
   private isStopped = false;
 
   constructor(
@@ -123,6 +128,13 @@ export class Driver {
     this.flush();
   }
 
+  /** From now on its name ends in the start of its id. */
+  takeSuffix(): void {
+    this.hasNamesake = true;
+    this.redraw(true);
+    this.flush();
+  }
+
   /** Keeps the multicast socket open, whatever the role, until `task` ends. */
   whileListening<Result>(task: () => Promise<Result>): Promise<Result> {
     this.extraListeners++;
@@ -137,7 +149,8 @@ export class Driver {
     if (this.isStopped) return;
     this.isStopped = true;
     clearTimeout(this.timer);
-    this.protocol.leave(this.now());
+    // A clone's goodbye would be taken for the original's.
+    if (!this.isClone || this.position.role === 'parent') this.protocol.leave(this.now());
     this.transmit();
     this.sockets.close();
   }
@@ -167,6 +180,7 @@ export class Driver {
   private survey(): void {
     const now = this.now();
     const hasMoved = this.sockets.refresh();
+    this.protocol.setOwnAddresses(this.sockets.endpoints);
     this.surveyAt = now + SURVEY_MS;
     if (hasMoved) this.seemsWired = isWired(this.sockets.addresses);
     this.redraw(hasMoved);
@@ -192,7 +206,8 @@ export class Driver {
     });
     const diskBytes = Math.max(0, Math.floor(this.standing.diskBytes));
     const domain = clip(config.domain ?? '');
-    return { name: clip(identity.name), port: this.options.peerPort, diskBytes, domain, merit };
+    const name = clip(this.hasNamesake ? suffixedName(identity) : identity.name);
+    return { name, port: this.options.peerPort, diskBytes, domain, merit };
   }
 
   private redraw(isNews: boolean): void {
@@ -212,6 +227,10 @@ export class Driver {
       clearTimeout(this.timer);
       this.timerAt = protocol.wakeAt;
       this.timer = setTimeout(() => this.wake(), Math.ceil(Math.max(1, this.timerAt - this.now())));
+    }
+    if (protocol.originalHost && !this.isClone) {
+      this.isClone = true;
+      this.options.onCloned(protocol.originalHost);
     }
     if (protocol.position === this.reported) return;
     this.reported = protocol.position;

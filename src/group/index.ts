@@ -6,6 +6,7 @@ export {
   GROUP_SEARCH_HITS,
   GROUP_SEARCH_PATTERN_LENGTH,
 } from './limits.ts';
+export { givenName, suffixedName } from './names.ts';
 export { localAddresses } from './network/interfaces.ts';
 export type { Position } from './protocol/group-protocol.ts';
 export type { ListedAgent } from './protocol/messages.ts';

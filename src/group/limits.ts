@@ -24,6 +24,8 @@ export const GROUP_RIVALS = 256;
 export const GROUP_CONTACTS = 64;
 /** Addresses of each kind in a referral: twice this many IPv6 ones fit a datagram. */
 export const GROUP_REFERRAL_ADDRESSES = 8;
+/** Its own addresses that an agent offers another: wire, Wi-Fi, a VPN and one more. */
+export const GROUP_OWN_ADDRESSES = 4;
 /** Removals that a list remembers before its readers must start over. */
 export const GROUP_TOMBSTONES = 256;
 /** List updates to one child, which with the heartbeat keeps it under 1 KiB/s. */

@@ -1,5 +1,7 @@
 import { messageOf } from '../base/errors.ts';
 import type { Context } from '../context.ts';
+import { toldApart } from './names.ts';
+import { preferenceOf } from './protocol/addresses.ts';
 import type { Position } from './protocol/group-protocol.ts';
 import type { ListedAgent } from './protocol/messages.ts';
 import type { GroupView, Member } from './types.ts';
@@ -16,9 +18,11 @@ const byId = (a: { id: string }, b: { id: string }): number => (a.id < b.id ? -1
 
 function viewOf(position: Position, own: ListedAgent): GroupView {
   const listedHost = position.members.find(({ id }) => id === own.id)?.host;
-  const self = memberOf({ ...own, host: listedHost || own.host });
+  const isListedWell = listedHost && preferenceOf(listedHost) >= preferenceOf(own.host);
+  const unnamed = memberOf({ ...own, host: isListedWell ? listedHost : own.host });
   const others = position.members.filter(({ id }) => id !== own.id).map(memberOf);
-  const members = [self, ...others].sort(byId);
+  const [self = unnamed, ...mates] = toldApart([unnamed, ...others]);
+  const members = [self, ...mates].sort(byId);
   return {
     role: position.role,
     self,

@@ -3,12 +3,14 @@ import * as v from 'valibot';
 import type { Stoppable } from '../base/stoppable.ts';
 import type { Context } from '../context.ts';
 import { controlMethod } from '../control/index.ts';
+import { IDENTITY_CLONED } from '../identity/index.ts';
 import type { Peers } from '../peer/index.ts';
 import { type Hierarchy, startCensus } from './census.ts';
 import { startDiagnosis } from './diagnose.ts';
 import { Driver } from './driver.ts';
 import { Membership } from './membership.ts';
 import { GroupMemory, homeOf } from './memory.ts';
+import { watchForNamesakes } from './names.ts';
 import type { Position } from './protocol/group-protocol.ts';
 import type { Group, GroupView, Neighbours } from './types.ts';
 import { OwnFilter, type Stock } from './wheel/own-digest.ts';
@@ -39,6 +41,10 @@ export async function startGroup(
       memory.note(homeOf(driver.position, id));
       membership.follow(driver.position, driver.ownEntry());
     },
+    onCloned(host) {
+      const reason = `${host} has the same identity, as when an SD card is copied`;
+      context.events.emit({ type: IDENTITY_CLONED, reason });
+    },
   });
   const membership = new Membership(context, driver.position, driver.ownEntry());
   const view = (): GroupView => membership.view;
@@ -48,15 +54,20 @@ export async function startGroup(
   const census = startCensus(peers, view, position);
   startDiagnosis(context, peers, driver, view);
   control.handle(GROUP_PEERS_CALL, async () => ({ self: id, groups: await census() }));
-  driver.start();
-  return {
+  const group: Group = {
     view,
-    position,
     onChange: (listener) => membership.subscribe(listener),
     update: (standing) => driver.update(standing),
     community: async () => (await census()).map(({ members }) => members),
+  };
+  const namesakes = watchForNamesakes(group, { peers, log, takeSuffix: () => driver.takeSuffix() });
+  driver.start();
+  return {
+    ...group,
+    position,
     neighbours: new Wheel({ id, peers, holdings, own, position, stockOf, now }),
     async stop() {
+      namesakes.stop();
       driver.stop();
       await memory.stop();
     },

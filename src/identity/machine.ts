@@ -19,16 +19,24 @@ const schema = v.object({ exchangeKey: hex(64), token: hex(32) });
 export const idOf = (exchangePublic: Uint8Array): string =>
   createHash('sha256').update(exchangePublic).digest('hex').slice(0, 16);
 
+/** The event after which the agent restarts under a new id. */
+export const IDENTITY_CLONED = 'identity-cloned';
+
+const pathOf = (dataDir: string): string => join(dataDir, 'identity.json');
+
+/** Gives the folder a new id and token. Nothing else in it depends on them. */
+export async function renewMachine(dataDir: string): Promise<v.InferOutput<typeof schema>> {
+  const state = {
+    exchangeKey: randomBytes(32).toString('hex'),
+    token: randomBytes(16).toString('hex'),
+  };
+  await writeState(pathOf(dataDir), state);
+  return state;
+}
+
 export async function openMachine(dataDir: string): Promise<Machine> {
-  const path = join(dataDir, 'identity.json');
-  let state = await readState(path, schema, 'delete it, and the agent starts under a new id');
-  if (!state) {
-    state = {
-      exchangeKey: randomBytes(32).toString('hex'),
-      token: randomBytes(16).toString('hex'),
-    };
-    await writeState(path, state);
-  }
+  const fix = 'delete it, and the agent starts under a new id';
+  const state = (await readState(pathOf(dataDir), schema, fix)) ?? (await renewMachine(dataDir));
   const exchangeKey = privateKeyOf('x25519', Buffer.from(state.exchangeKey, 'hex'));
   return { id: idOf(rawPublicOf(exchangeKey)), token: state.token, exchangeKey };
 }

@@ -5,7 +5,7 @@ import { inParallel } from '../base/parallel.ts';
 import type { Stoppable } from '../base/stoppable.ts';
 import type { Context } from '../context.ts';
 import { controlMethod } from '../control/index.ts';
-import type { Group, Member } from '../group/index.ts';
+import { type Group, givenName, type Member, suffixedName } from '../group/index.ts';
 import {
   bytesOfLength,
   communityOf,
@@ -133,7 +133,9 @@ export function planRekey(
     ...new Map(everyone.map(({ id, name, host, port }) => [id, { id, name, host, port }])).values(),
   ];
   const isCalled = (member: NamedMember, typed: string): boolean =>
-    [member.id, member.name.toLowerCase()].includes(typed.toLowerCase());
+    [member.id, member.name, givenName(member), suffixedName(member)].some(
+      (name) => name.toLowerCase() === typed.toLowerCase(),
+    );
   const unknown = without.find((typed) => !members.some((member) => isCalled(member, typed)));
   if (unknown !== undefined) {
     const names = members.map(({ name }) => name).join(', ');

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { createInterface } from 'node:readline/promises';
 import type { Command } from 'commander';
 import { bodyOfStream, collect } from '../../base/body.ts';
+import { within } from '../../base/deadline.ts';
 import { UserError } from '../../base/errors.ts';
 import { decodeTypedText, loadConfig, SERVICE_DATA_DIR } from '../../config/index.ts';
 import {
@@ -14,6 +15,8 @@ import {
 import {
   adoptKey,
   communityOf,
+  describeLeftBehind,
+  findLeftBehind,
   formatKey,
   generateKey,
   INVITE_CALL,
@@ -22,16 +25,28 @@ import {
   KEY_IS_FIXED,
   type KeyChange,
   type KeyMaterial,
+  type LeftBehind,
   makeInvite,
   parseKey,
   readKey,
   seedsOf,
 } from '../../identity/index.ts';
+import { PINS_CALL } from '../../pins/index.ts';
+import { COLLECTIONS_CALL } from '../../publish/index.ts';
 import { dataDirOf, withExamples } from '../cli.ts';
-import { print } from '../terminal.ts';
+import { harmless, print } from '../terminal.ts';
 import type { Cli } from '../types.ts';
 
-type Outcome = KeyChange & { isRunning: boolean };
+/** The lists ask other members, who may be the reason for leaving. */
+const LISTING_MS = 5000;
+
+/** By name. Only a running agent can list them. */
+interface Kept {
+  collections: string[];
+  pins: string[];
+}
+
+type Outcome = KeyChange & { isRunning: boolean; leftBehind?: LeftBehind & Kept };
 
 export function addKeyCommands(cli: Cli): void {
   cli
@@ -117,6 +132,29 @@ function isWhole(pasted: string): boolean {
 }
 
 async function switchKey(command: Command, key: KeyMaterial): Promise<Outcome> {
+  const dataDir = dataDirOf(command);
+  const [kept, before] = await Promise.all([listKept(dataDir), findLeftBehind(dataDir)]);
+  const outcome = await storeKey(command, key);
+  const left = (await findLeftBehind(dataDir)).find(({ folder }) =>
+    before.every((earlier) => earlier.folder !== folder),
+  );
+  return { ...outcome, leftBehind: left && { ...left, ...kept } };
+}
+
+async function listKept(dataDir: string): Promise<Kept> {
+  const namesOf = (listing: Promise<{ name: string }[]>): Promise<string[]> =>
+    within(LISTING_MS, listing).then(
+      (listed = []) => listed.map(({ name }) => name),
+      () => [],
+    );
+  const [collections, pins] = await Promise.all([
+    namesOf(callAgent(dataDir, COLLECTIONS_CALL, {})),
+    namesOf(callAgent(dataDir, PINS_CALL, {})),
+  ]);
+  return { collections, pins };
+}
+
+async function storeKey(command: Command, key: KeyMaterial): Promise<Outcome> {
   const { config, chosen } = loadConfig(command.opts(), process.env);
   const dataDir = config.data_dir;
   const invite = formatKey(key);
@@ -151,6 +189,7 @@ function describeJoin(outcome: Outcome): string {
     isRunning
       ? '"mashcache status" shows the group.'
       : 'No agent is running here yet: start one with "mashcache run".',
+    ...leftBehindNote(outcome),
     ...adminKeyNote(outcome),
   ].join('\n');
 }
@@ -158,8 +197,21 @@ function describeJoin(outcome: Outcome): string {
 function describeLeave(outcome: Outcome): string {
   return [
     `Left the community. This machine is now alone in a new one, ${outcome.community}.`,
+    ...leftBehindNote(outcome),
     ...adminKeyNote(outcome),
   ].join('\n');
+}
+
+function leftBehindNote({ leftBehind }: Outcome): string[] {
+  if (!leftBehind) return [];
+  const list = (label: string, names: string[]): string[] =>
+    names.length > 0 ? [harmless(`  ${label}: ${names.join(', ')}`)] : [];
+  return [
+    `Left behind: ${describeLeftBehind(leftBehind)}`,
+    ...list('Collections that are no longer served here', leftBehind.collections),
+    ...list('Pins whose files may now be evicted', leftBehind.pins),
+    'That folder is not counted in `disk`. Delete it, or keep it in case this machine goes back.',
+  ];
 }
 
 function adminKeyNote({ savedAdminKey }: Outcome): string[] {

@@ -1,6 +1,8 @@
 import type { Command } from 'commander';
 import { formatBytes, formatDuration } from '../../base/format.ts';
+import { describeLeftBehind, findLeftBehind, type LeftBehind } from '../../identity/index.ts';
 import { STATUS_CALL, type Status } from '../../telemetry/index.ts';
+import { dataDirOf } from '../cli.ts';
 import { table } from '../terminal.ts';
 import type { Cli } from '../types.ts';
 
@@ -11,13 +13,15 @@ export function addStatusCommand(cli: Cli): void {
       'mashcache status --json | jq .group.members',
     ])
     .action(async (_options: unknown, command: Command) => {
-      cli.report(command, await cli.call(command, STATUS_CALL), renderStatus);
+      const status = await cli.call(command, STATUS_CALL);
+      const leftBehind = await findLeftBehind(dataDirOf(command));
+      cli.report(command, { ...status, leftBehind }, renderStatus);
     });
 }
 
 const plural = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
 
-function renderStatus(status: Status): string {
+function renderStatus(status: Status & { leftBehind: LeftBehind[] }): string {
   const { group, store, traffic, broker, load } = status;
   const requests = Object.values(traffic.requests).reduce((sum, count) => sum + count, 0);
   const others = group.otherParents.length;
@@ -31,6 +35,7 @@ function renderStatus(status: Status): string {
       `${plural(store.items, 'item')}, ${formatBytes(store.bytes)} of ${formatBytes(store.capacityBytes)}`,
     ],
     ...(store.fault ? [['Disk fault', `${store.fault}; only relaying`]] : []),
+    ...status.leftBehind.map((left) => ['Left behind', describeLeftBehind(left)]),
     ['Saved', `${formatBytes(status.savedBytes)} of uplink, over ${plural(requests, 'request')}`],
     [
       'Load',

@@ -3,7 +3,13 @@ import type { About } from '../../control/index.ts';
 import type { Diagnosis } from '../../group/index.ts';
 import type { Status } from '../../telemetry/index.ts';
 import type { Finding } from './finding.ts';
-import { checkDisk, judgeBoard, judgeClock, judgeVersion } from './machine-checks.ts';
+import {
+  checkDisk,
+  checkLeftBehind,
+  judgeBoard,
+  judgeClock,
+  judgeVersion,
+} from './machine-checks.ts';
 import { judgeBroker, judgeCommunity, judgeMulticast, judgePeers } from './network-checks.ts';
 import { checkDefaultRoute, type Probe } from './uplink-check.ts';
 
@@ -22,7 +28,7 @@ type Check = (facts: Facts) => Finding | Finding[] | Promise<Finding | Finding[]
 
 /** Run and printed in this order. A check with nothing to say gives an empty list. */
 export const CHECKS: Check[] = [
-  ({ about }) => judgeVersion(about),
+  ({ about, status }) => judgeVersion({ ...about, name: status.name }),
   ({ diagnosis, settings }) =>
     judgeMulticast(diagnosis, Number(settings['group.multicast_port']?.value)),
   ({ diagnosis }) => judgePeers(diagnosis),
@@ -30,6 +36,7 @@ export const CHECKS: Check[] = [
   ({ status }) => judgeBroker(status.broker, status.group.parent),
   ({ probes }) => (probes.length > 0 ? probes.map(({ finding }) => finding) : checkDefaultRoute()),
   ({ dataDir, status }) => checkDisk(dataDir, status.store),
+  ({ dataDir }) => checkLeftBehind(dataDir),
   ({ probes }) =>
     judgeClock(
       Date.now(),

@@ -6,6 +6,7 @@ import { version } from '../../../package.json';
 import { messageOf } from '../../base/errors.ts';
 import { formatBytes, formatDuration } from '../../base/format.ts';
 import type { About } from '../../control/index.ts';
+import { describeLeftBehind, findLeftBehind } from '../../identity/index.ts';
 import type { StoreStats } from '../../store/index.ts';
 import {
   DOCTOR_CLOCK_SKEW_MS,
@@ -124,4 +125,11 @@ export function judgeBoard(reported: unknown): Finding {
   return underVoltage === false
     ? ok(`the voltage is good${heat}`)
     : skip(`this machine does not report its voltage${heat}`);
+}
+
+export async function checkLeftBehind(dataDir: string): Promise<Finding[]> {
+  const fix =
+    'It is not served, and not counted in `disk`. Delete the folder, or join that community again.';
+  const { warn } = verdictsOf('leftovers');
+  return (await findLeftBehind(dataDir)).map((left) => warn(describeLeftBehind(left), fix));
 }

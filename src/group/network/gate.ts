@@ -1,7 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import type { Log } from '../../base/log.ts';
 import { GROUP_CONTACTS } from '../limits.ts';
+import { preferenceOf } from '../protocol/addresses.ts';
 import type { Address, Frame } from '../protocol/messages.ts';
+import { QUERY_MS } from '../protocol/timing.ts';
 import { communityTagOf, type Envelope, type Refusal } from './envelope.ts';
 import { RateLimiter } from './rate-limiter.ts';
 
@@ -33,11 +35,19 @@ export class Gate {
     };
     if (refusal) this.count(refusal);
     else if (!this.limiter.admit(source, now, open)) this.count('rate');
-    if (refusal === 'foreign') this.foreign.set(communityTagOf(datagram), { host, heardAt: now });
+    if (refusal === 'foreign') this.noteForeign(communityTagOf(datagram), host, now);
     if (refusal === 'newer' && !this.newerHost) {
       this.newerHost = host;
       this.log.warn(`${host} speaks a newer group protocol and is ignored; upgrade this agent`);
     }
+  }
+
+  /** A dual-stack agent sends everything twice, and people know it by its IPv4 address. */
+  private noteForeign(tag: number, host: string, now: number): void {
+    const last = this.foreign.get(tag);
+    const isCopy =
+      last && now - last.heardAt < QUERY_MS && preferenceOf(last.host) > preferenceOf(host);
+    if (!isCopy) this.foreign.set(tag, { host, heardAt: now });
   }
 
   private count(reason: Refusal | 'rate'): void {

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { isIPv6 } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import ipaddr from 'ipaddr.js';
-import { isLoopback } from '../protocol/addresses.ts';
+import { isLoopback, preferenceOf } from '../protocol/addresses.ts';
 
 export type Family = 4 | 6;
 
@@ -35,7 +35,7 @@ function systemAddresses(): LocalAddress[] {
   }
 }
 
-/** The configured addresses that are up. With none configured, one for each device and family. */
+/** The configured addresses that are up. With none configured, each device's best of each family, best first. */
 export function localAddresses(configured: readonly string[]): LocalAddress[] {
   const all = systemAddresses();
   if (configured.length > 0) {
@@ -48,9 +48,10 @@ export function localAddresses(configured: readonly string[]): LocalAddress[] {
   }
   const outer = all.filter(({ address }) => !isLoopback(address));
   const usable = outer.length > 0 ? outer : all.filter(({ family }) => family === 4);
-  return usable
-    .filter((a) => a === usable.find((b) => a.device === b.device && a.family === b.family))
-    .sort((a, b) => a.family - b.family);
+  usable.sort((a, b) => preferenceOf(b.address) - preferenceOf(a.address));
+  return usable.filter(
+    (a) => a === usable.find((b) => a.device === b.device && a.family === b.family),
+  );
 }
 
 /** Undefined where the system does not say. */

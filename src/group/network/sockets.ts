@@ -45,6 +45,14 @@ export class Sockets {
     return this.unicast.values().next().value?.address().port;
   }
 
+  /** Where other agents can send to this one. */
+  get endpoints(): Address[] {
+    return this.addresses.flatMap(({ family, address: host }) => {
+      const port = this.unicast.get(family)?.address().port;
+      return port === undefined ? [] : { host, port };
+    });
+  }
+
   get hearsMulticast(): boolean {
     return this.listeners.length > 0;
   }

@@ -6,6 +6,12 @@ export const addressOf = (entry: ListedAgent): Address => ({ host: entry.host, p
 
 export const isLoopback = (host: string): boolean => host.startsWith('127.') || host === '::1';
 
+/** Higher is better. Clients are served on IPv4, and a link-local address is a last resort. */
+export function preferenceOf(host: string): number {
+  if (host.includes(':')) return /^fe[89ab]/i.test(host) ? 0 : 2;
+  return host.startsWith('169.254.') ? 1 : 3;
+}
+
 /** A host that the agent at `reporter` named, as this agent must write it to reach it. */
 export function asSeenFromHere(host: string, reporter: string): string {
   if (host === '' || (isLoopback(host) && !isLoopback(reporter))) return reporter;

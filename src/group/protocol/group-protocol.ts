@@ -2,10 +2,12 @@ import type { Random } from '../../base/random.ts';
 import { GROUP_REFERRAL_ADDRESSES } from '../limits.ts';
 import type { Role } from '../types.ts';
 import { addressOf, asSeenFromHere, likeliestNear } from './addresses.ts';
+import { Clones } from './clones.ts';
 import { Contacts } from './contacts.ts';
 import { disputed, fingerprintOf } from './fingerprint.ts';
 import { type Incoming, Link, type Outgoing, type Route } from './link.ts';
 import type { Address, Card, Frame, ListedAgent, MessageOf } from './messages.ts';
+import { Paths } from './paths.ts';
 import { Child } from './roles/child.ts';
 import { Newborn } from './roles/newborn.ts';
 import { Parent } from './roles/parent.ts';
@@ -31,6 +33,8 @@ export class GroupProtocol {
   /** A new object after every change. */
   position: Position = { role: 'newborn', reason: 'it started', members: [], otherParents: [] };
   private readonly self: Self;
+  private readonly paths: Paths;
+  private readonly clones: Clones;
   private state: RoleState;
   private lists: Lists | undefined;
   private reason = 'it started';
@@ -43,6 +47,8 @@ export class GroupProtocol {
     const farewell = { type: 'orphan', abdicated: true } as const;
     const unset = { brokerPort: undefined, stallMs: 0, farewell };
     this.self = { ...settings, ...unset, card, random, link, contacts };
+    this.paths = new Paths(link);
+    this.clones = new Clones(link);
     this.state = new Newborn(this.self, now, home);
   }
 
@@ -52,6 +58,11 @@ export class GroupProtocol {
 
   get listensToMulticast(): boolean {
     return !(this.state instanceof Child);
+  }
+
+  /** Set if this agent is a clone that must take a new id: the host of the one that keeps it. */
+  get originalHost(): string | undefined {
+    return this.clones.originalHost;
   }
 
   /** Rows in a parent's CTABLE. */
@@ -77,6 +88,10 @@ export class GroupProtocol {
     this.self.contacts.seeds = seeds;
   }
 
+  setOwnAddresses(addresses: Address[]): void {
+    this.paths.own = addresses;
+  }
+
   update(card: Card, brokerPort: number | undefined, now: number): void {
     this.advance(now);
     Object.assign(this.self, { card, brokerPort });
@@ -94,8 +109,13 @@ export class GroupProtocol {
     this.advance(now);
     const incoming = this.self.link.accept(frame, source, multicast);
     if (!incoming) return false;
-    this.answerInAnyRole(incoming);
-    this.settle(this.state.receive(incoming, now), now);
+    if (frame.id === this.self.id) this.clones.hearOwnId(incoming, now);
+    else if (!this.paths.receive(incoming, now)) {
+      incoming.from = this.paths.bestRouteTo(incoming, now);
+      this.clones.hearOther(incoming, now);
+      this.answerInAnyRole(incoming);
+      this.settle(this.state.receive(incoming, now), now);
+    }
     return true;
   }
 

@@ -11,6 +11,7 @@ export interface Route extends Address {
 
 export interface Incoming {
   from: Route;
+  boot: number;
   /**
    * It echoes a recent stamp of ours, so it is no recording. Anything else is a hint: it may be
    * answered, but never changes who belongs where.
@@ -32,7 +33,7 @@ export class Link {
   now = 0;
   private outbox: Outgoing[] = [];
   private seq = 0;
-  private readonly boot: number;
+  readonly boot: number;
   /** For each boot of each sender, its highest sequence numbers in rising order. */
   private readonly seen = new LRUCache<number, number[]>({
     maxSize: GROUP_SENDERS,
@@ -60,10 +61,12 @@ export class Link {
   }
 
   accept(frame: Frame, source: Address, multicast: boolean): Incoming | undefined {
-    if (frame.id === this.id || !this.isFirstSight(frame)) return undefined;
+    if ((frame.id === this.id && frame.boot === this.boot) || !this.isFirstSight(frame))
+      return undefined;
     const age = frame.echo === undefined ? -1 : this.stamp() - frame.echo;
     return {
       from: { id: frame.id, host: source.host, port: source.port, stamp: frame.stamp },
+      boot: frame.boot,
       fresh: age >= 0 && age <= GROUP_FRESH_MS,
       multicast,
       message: frame.message,

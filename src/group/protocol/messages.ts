@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { GROUP_LABEL_BYTES } from '../limits.ts';
+import { GROUP_LABEL_BYTES, GROUP_OWN_ADDRESSES } from '../limits.ts';
 
 const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 const port = v.pipe(count, v.maxValue(65_535));
@@ -91,6 +91,18 @@ const message = v.variant('type', [
   v.object({ type: v.literal('strays') }),
   v.object({ type: v.literal('ask'), known: count, slices: v.optional(v.array(count)) }),
   v.object({ type: v.literal('referral'), parents: v.array(address), others: v.array(address) }),
+  // Where the sender would rather be reached. Three knocks, to and fro, try each address.
+  v.object({
+    type: v.literal('addresses'),
+    at: v.pipe(v.array(address), v.maxLength(GROUP_OWN_ADDRESSES)),
+  }),
+  v.object({ type: v.literal('knock'), step: count }),
+  // Between two agents with one id; or from a third, who has heard the receiver's id `at` a place.
+  v.object({
+    type: v.literal('clone'),
+    at: v.optional(address),
+    mustRenew: v.optional(v.boolean()),
+  }),
 ]);
 
 export const frameSchema = v.object({

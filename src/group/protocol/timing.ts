@@ -22,6 +22,11 @@ export const STALL_MEMORY_MS = 300_000;
 /** For so long after a child falls silent, its group expects it back and is not rebalanced. */
 export const AWAY_MS = 20_000;
 
+/** How often an agent that is heard over a poor address is offered better ones. */
+export const OFFER_MS = 3000;
+/** A better address is given up if the knocks that follow an offer take longer. */
+export const KNOCK_MS = 1000;
+
 /** TTLs by which distance is measured. */
 export function radiiUpTo(maxHops: number): number[] {
   return [...[1, 2, 3, 4, 6, 8].filter((radius) => radius < maxHops), maxHops];
