@@ -9,13 +9,31 @@ const project = (test, timeoutMs) => ({
 
 export default defineConfig({
   test: {
-    maxWorkers: 2,
+    // Agents spend half of a test waiting for each other, so two cores carry three workers.
+    maxWorkers: 3,
     projects: [
       project(
-        { name: 'unit', include: ['test/**/*.test.ts'], exclude: ['test/system/**'] },
+        {
+          name: 'unit',
+          include: ['test/**/*.test.ts'],
+          exclude: ['test/system/**'],
+          isolate: false,
+          setupFiles: ['test/support/fresh-modules.ts'],
+          restoreMocks: true,
+          unstubEnvs: true,
+          unstubGlobals: true,
+        },
         90_000,
       ),
-      project({ name: 'system', include: ['test/system/**/*.test.ts'] }, 300_000),
+      project(
+        {
+          name: 'system',
+          include: ['test/system/**/*.test.ts'],
+          maxWorkers: 2,
+          sequence: { groupOrder: 1 },
+        },
+        300_000,
+      ),
     ],
   },
 });

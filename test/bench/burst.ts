@@ -1,8 +1,10 @@
 // Three agents from the bundle, with the default settings, under bursts at full speed. Prints how
 // soon each burst expanded and contracted, and who served it. Arguments go to `mashcache run`.
+
 import { setTimeout as pause } from 'node:timers/promises';
 import { clientOf, sharesOf, startBurst } from '../replication/burst.ts';
 import { keygen, startBundle } from '../support/bundle.ts';
+import { untilGrouped } from '../support/group.ts';
 import { mosquittoSub, startMosquitto } from '../support/mosquitto.ts';
 import { sampleBytes, startOrigin, staticFile } from '../support/origin.ts';
 import { until } from '../support/wait.ts';
@@ -69,7 +71,7 @@ try {
       }),
     );
   }
-  await until(async () => (await agents[2].status()).group.members.length === 3, 'one group');
+  await untilGrouped(agents);
   const rows = [];
   for (const size of SIZES) {
     for (const through of [agents.slice(0, 1), agents]) rows.push(await measure(size, through));

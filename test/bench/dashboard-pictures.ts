@@ -1,11 +1,12 @@
 // Photographs the dashboard of real agents on loopback, under light use and then a crowd.
 // npm run build && node scripts/run-typescript.mjs test/bench/dashboard-pictures.ts FOLDER
+
 import { setTimeout as pause } from 'node:timers/promises';
 import { seededRandom } from '../../src/base/random.ts';
 import { launchBrowser } from '../support/browser.ts';
 import { keygen, startBundle } from '../support/bundle.ts';
+import { untilGrouped } from '../support/group.ts';
 import { sampleBytes, startOrigin, staticFile } from '../support/origin.ts';
-import { until } from '../support/wait.ts';
 
 const NAMES = ['office', 'kitchen', 'garage', 'attic', 'workshop'];
 const CROWDED = ['/firmware/lamp-14.2.bin', '/pool/libssl3_arm64.deb', '/pool/curl_arm64.deb'];
@@ -40,7 +41,7 @@ try {
   for (const name of NAMES) {
     agents.push(await startBundle({ key, name, set, upstreams: { mirror: origin.url } }));
   }
-  await until(async () => (await agents[0].status()).group.members.length === NAMES.length);
+  await untilGrouped(agents);
   const [link] = /http\S+/.exec((await agents[0].cli('dashboard')).stdout);
   const page = await browser.newPage();
   await page.goto(link);

@@ -8,7 +8,7 @@ import { parseConfig } from '../../src/config/load.ts';
 import { formatKey } from '../../src/identity/key-text.ts';
 import { generateKey } from '../../src/identity/keys.ts';
 import { openContext } from '../../src/open-context.ts';
-import { until } from './wait.ts';
+import { untilGrouped as untilOneGroup } from './group.ts';
 
 /** The response's head as soon as it comes. `target` is a path, or a URL to get through the proxy. */
 function send(port, target, { method = 'GET', headers = {}, body = undefined } = {}) {
@@ -52,6 +52,8 @@ export async function startTestAgent(settings = {}, key = formatKey(generateKey(
     interface: ['127.0.0.1'],
     disk: '256MiB',
     peer: { port: 0 },
+    // Nobody is farther away on loopback, and each radius that a newborn tries takes time.
+    group: { max_hops: 1 },
     origins: { allow: ['127.0.0.0/8'] },
   };
   const lines = [];
@@ -93,17 +95,7 @@ export async function startTestAgent(settings = {}, key = formatKey(generateKey(
   return agent;
 }
 
-export function untilGrouped(agents) {
-  return until(async () => {
-    const statuses = await Promise.all(agents.map((agent) => agent.status()));
-    return statuses.every(
-      ({ role, group }) =>
-        role !== 'newborn' &&
-        group.members.length === agents.length &&
-        group.parent === statuses[0].group.parent,
-    );
-  }, 'one group');
-}
+export const untilGrouped = untilOneGroup;
 
 /** Agents named a0, a1, ... in one group. `settings` may be a function of the index. */
 export async function startTestGroup(count, settings = {}) {

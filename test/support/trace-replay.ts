@@ -1,10 +1,11 @@
 // Replays a workload through real agents and through the simulator, for comparison.
+
 import { pipeline } from 'node:stream';
 import { homeOf, replay } from '../../src/sim/cache/replay.ts';
 import { diskBytesOfBody } from '../../src/store/disk/part-format.ts';
 import { keygen, startBundle } from './bundle.ts';
+import { untilGrouped } from './group.ts';
 import { sampleBytes, startOrigin } from './origin.ts';
-import { until } from './wait.ts';
 
 const AGENTS = 8;
 const PIECE_BYTES = 64 * 1024;
@@ -81,15 +82,7 @@ async function startAgents(agents, origin, disk) {
       await startBundle({ key, name: `a${index}`, set, upstreams: { trace: origin.url } }),
     );
   }
-  const isGrouped = async (agent) => {
-    const { group } = await (await fetch(`${agent.url}/_/status`)).json();
-    return group.members.length === AGENTS;
-  };
-  await until(
-    async () => (await Promise.all(agents.map(isGrouped))).every(Boolean),
-    'one group',
-    120_000,
-  );
+  await untilGrouped(agents);
 }
 
 async function bytesWritten(agent) {

@@ -7,6 +7,7 @@ import { bytesIn, flipByte, shardFiles, stateFiles, writeFiles } from '../suppor
 import { keygen, startBundle } from '../support/bundle.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { testFolder } from '../support/folder.ts';
+import { untilGrouped } from '../support/group.ts';
 import { createNetwork } from '../support/network.ts';
 import { sampleBytes, sha256, startOrigin, staticFile } from '../support/origin.ts';
 import { publishNpm } from '../support/registries.ts';
@@ -15,16 +16,6 @@ import { until } from '../support/wait.ts';
 const run = promisify(execFile);
 const KIB = 1024;
 const read = async (url) => Buffer.from(await (await fetch(url)).arrayBuffer());
-const statusAt = async (url) => JSON.parse(await read(`${url}/_/status`));
-
-function untilGroupOf(size, urls) {
-  const isInGroup = async (url) => (await statusAt(url)).group.members.length === size;
-  return until(
-    async () => (await Promise.all(urls.map(isInGroup))).every(Boolean),
-    'a group',
-    90_000,
-  );
-}
 
 async function startAgents(count, optionsOf = async (_index) => ({})) {
   const key = await keygen();
@@ -39,10 +30,7 @@ async function startGroup(count, set = {}) {
   const agents = await startAgents(count, async (index) => ({
     set: { 'origins.allow': ['127.0.0.0/8'], domain: `building-${index}`, ...set },
   }));
-  await untilGroupOf(
-    count,
-    agents.map(({ url }) => url),
-  );
+  await untilGrouped(agents);
   return agents;
 }
 
@@ -56,7 +44,7 @@ async function startOnNetwork(count, origin = undefined) {
     return { prefix, upstreams, interface: null, listen: '0.0.0.0:3142' };
   });
   const urls = await Promise.all(network.hosts.map((host) => network.reach(host, 3142)));
-  await untilGroupOf(count, urls);
+  await untilGrouped(urls);
   return { network, agents, urls };
 }
 
@@ -68,8 +56,8 @@ test('a purge holds for an agent that was killed, paused or cut off at the time'
     killed: [() => holder.kill(), () => holder.restart()],
     paused: [() => holder.signal('SIGSTOP'), () => holder.signal('SIGCONT')],
     cut: [
-      () => network.partition([network.hosts[1]]).then(() => untilGroupOf(1, [urls[1]])),
-      () => network.heal().then(() => untilGroupOf(3, urls)),
+      () => network.partition([network.hosts[1]]).then(() => untilGrouped([urls[1]])),
+      () => network.heal().then(() => untilGrouped(urls)),
     ],
   };
   for (const [kind, [leave, comeBack]] of Object.entries(absences)) {
@@ -79,7 +67,7 @@ test('a purge holds for an agent that was killed, paused or cut off at the time'
     origin.routes['*'] = staticFile(Buffer.from('old'));
     await readAt(urls[1]);
     await leave();
-    await untilGroupOf(2, [urls[0], urls[2]]);
+    await untilGrouped([urls[0], urls[2]]);
     origin.routes['*'] = staticFile(Buffer.from('new'));
     expect((await admin.json('purge', '--prefix', `/files/${kind}/`)).confirmed).toEqual([
       'a0',
@@ -88,7 +76,7 @@ test('a purge holds for an agent that was killed, paused or cut off at the time'
     await comeBack();
     for (const url of [urls[1], urls[0], urls[2]])
       expect([kind, ...(await readAt(url))]).toEqual([kind, 'new']);
-    await untilGroupOf(3, urls);
+    await untilGrouped(urls);
   }
 });
 
@@ -196,7 +184,7 @@ test('six domains survive any two dead or damaged, at 1.6 times the size or less
       const reader = agents.find((agent) => !pair.includes(agent));
       // So that nothing comes from its RAM.
       await reader.restart();
-      await untilGroupOf(6, urls);
+      await untilGrouped(urls);
       await Promise.all(pair.map(fault));
       for (const [path, content] of Object.entries(files)) {
         const body = await read(`${reader.url}/collections/course/${path}`);

@@ -1,12 +1,13 @@
 // The main job, with the bundle in separate network namespaces on a bridge.
+
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { buildAptRepository, createAptClient } from '../support/apt-repository.ts';
 import { keygen, startBundle, temporaryFolder } from '../support/bundle.ts';
+import { untilGrouped } from '../support/group.ts';
 import { createNetwork } from '../support/network.ts';
 import { sampleBytes, sha256, startOrigin, staticFile } from '../support/origin.ts';
-import { until } from '../support/wait.ts';
 
 const folder = temporaryFolder();
 let network: Awaited<ReturnType<typeof createNetwork>>;
@@ -23,16 +24,9 @@ async function download({ url }, path) {
 /** Resolves to the parent, and reports how long the group took. Timing is not asserted here. */
 async function untilOneGroup(expected, what) {
   const began = performance.now();
-  const parent = await until(async () => {
-    const statuses = await Promise.all(
-      expected.map(async ({ url }) => (await fetch(`${url}/_/status`)).json()),
-    );
-    const agree = statuses.every(
-      ({ group }) =>
-        group.members.length === expected.length && group.parent === statuses[0].group.parent,
-    );
-    return agree && expected.find(({ agent }) => agent.name === statuses[0].group.parent);
-  }, what);
+  const names = expected.map(({ agent }) => agent.name);
+  const [{ group }] = await untilGrouped(expected, ({ group }) => names.includes(group.parent));
+  const parent = expected.find(({ agent }) => agent.name === group.parent);
   console.log(`${what}: ${Math.round(performance.now() - began)} ms`);
   return parent;
 }

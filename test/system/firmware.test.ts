@@ -13,6 +13,7 @@ import { keygen, startBundle } from '../support/bundle.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { testFolder } from '../support/folder.ts';
 import { FUZZ } from '../support/fuzz.ts';
+import { untilGrouped } from '../support/group.ts';
 import { startMosquitto } from '../support/mosquitto.ts';
 import { sampleBytes, sha256, startOrigin, staticFile } from '../support/origin.ts';
 import { until } from '../support/wait.ts';
@@ -49,14 +50,8 @@ async function startThree(args = []) {
   const agents = await Promise.all(
     ['a', 'b', 'c'].map((name) => stoppedAfter(startBundle({ ...common, name }))),
   );
-  const status = async ({ url }) => (await fetch(`${url}/_/status`)).json();
-  const isReady = ({ group, broker }) => group.members.length === 3 && broker.connected;
-  await until(
-    async () => (await Promise.all(agents.map(status))).every(isReady),
-    'a group',
-    90_000,
-  );
-  return { origin, agents, community: (await status(agents[0])).community };
+  const [{ community }] = await untilGrouped(agents, ({ broker }) => broker.connected);
+  return { origin, agents, community };
 }
 
 test('100 slow devices update through three agents', async () => {

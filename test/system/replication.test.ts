@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { clientOf, sharesOf, startBurst } from '../replication/burst.ts';
 import { keygen, startBundle } from '../support/bundle.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
+import { untilGrouped } from '../support/group.ts';
 import { mosquittoSub, startMosquitto } from '../support/mosquitto.ts';
 import { createNetwork } from '../support/network.ts';
 import { sampleBytes, startOrigin, staticFile } from '../support/origin.ts';
@@ -44,7 +45,7 @@ test('mosquitto_sub shows a burst expand and contract, and the holders share it'
   const { agents, published } = await startCommunity(origin);
   const statuses = () =>
     Promise.all(agents.map(async (url) => (await fetch(`${url}/_/status`)).json()));
-  await until(async () => (await statuses()).every(({ group }) => group.members.length === 3));
+  await untilGrouped(agents);
   const copies = async () => (await statuses()).filter(({ store }) => store.items > 0).length;
   const eventOf = (type) => until(() => published('event').find((e) => e.type === type), type);
 

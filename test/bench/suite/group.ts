@@ -1,5 +1,5 @@
 import { keygen } from '../../support/bundle.ts';
-import { until } from '../../support/wait.ts';
+import { untilGrouped } from '../../support/group.ts';
 import { startAgent } from './servers.ts';
 
 /** One agent for each set of options, all in one group. */
@@ -9,13 +9,7 @@ export async function startGroup(own, originUrl, optionsOfEach) {
   for (const [index, options] of optionsOfEach.entries()) {
     agents.push(await own(startAgent(originUrl, { key, name: `pi${index}`, ...options })));
   }
-  for (const agent of agents) {
-    await until(
-      async () => (await agent.status()).group.members.length === agents.length,
-      'one group',
-      120_000,
-    );
-  }
+  await untilGrouped(agents);
   return agents;
 }
 
