@@ -4,41 +4,16 @@ import {
   lstatSync,
   readdirSync,
   readFileSync,
-  rmSync,
   statSync,
   symlinkSync,
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
 import { parse as parseToml } from 'smol-toml';
-import { expect, onTestFinished, test, vi } from 'vitest';
-import { createCli } from '../../src/cli/cli.ts';
-import { addSourceCommands } from '../../src/cli/commands/use.ts';
-import { temporaryFolder } from '../support/bundle.ts';
+import { expect, test, vi } from 'vitest';
+import { AGENT, clientWith } from './use-support.ts';
 
-const AGENT = 'http://cache.example.org:3142';
-
-function clientWith(name: string, content?: string | Buffer) {
-  const folder = temporaryFolder();
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  for (const variable of ['HF_ENDPOINT', 'GOPROXY']) vi.stubEnv(variable, undefined);
-  const path = join(folder, 'settings');
-  if (content !== undefined) writeFileSync(path, content);
-  async function use(...flags) {
-    let printed = '';
-    const cli = createCli();
-    cli.report = (_, result, render) => {
-      printed = render(result);
-    };
-    addSourceCommands(cli);
-    await cli.program.parseAsync(
-      ['use', name, '--agent', 'cache.example.org', '--file', path, ...flags],
-      { from: 'user' },
-    );
-    return printed;
-  }
-  return { folder, path, use, read: () => readFileSync(path, 'utf8') };
-}
+vi.mock('../../src/cli/use/try-agent.ts', () => ({ tryAgent: async () => [] }));
 
 const CASES = [
   [
@@ -60,6 +35,17 @@ const CASES = [
     'hf',
     'export HF_ENDPOINT=https://hub.example.org\n',
     `export HF_ENDPOINT=${AGENT}/hf/hub.example.org`,
+  ],
+  [
+    'pnpm',
+    'registry="https://example.org" ; ours\n',
+    `registry=${AGENT}/npm/example.org/_portable/`,
+  ],
+  ['yarn', 'registry "https://example.org"\n', `--registry "${AGENT}/npm/example.org/"`],
+  [
+    'bun',
+    "[install]\nregistry = 'https://example.org'\n",
+    `registry = "${AGENT}/npm/example.org/"`,
   ],
   ['docker', '{"debug":true}', `"${AGENT}"`],
   [
@@ -179,7 +165,7 @@ test("containerd tries the agent before its other hosts, and is told a plain reg
 });
 
 test.each([
-  ['yarn', '', [], 'choose from apt, npm'],
+  ['gem', '', [], 'choose from apt, npm'],
   ['npm', '', ['--host', 'ftp://example.org'], 'not a host or an http(s) URL'],
   ['npm', '', ['--host', 'https://me:secret@example.org'], 'has a user or password'],
   ['apt', '', ['--agent', 'not a host'], '--agent takes HOST'],

@@ -1,12 +1,13 @@
 import { Option } from 'commander';
+import { CLIENT_NAMES } from '../../ecosystems/index.ts';
 import type { Cli } from '../types.ts';
 
 export function addSourceCommands(cli: Cli): void {
-  const clients = 'apt, npm, pip, containerd, docker, podman, skopeo, hf, go, pacman, apk or dnf';
+  const clients = CLIENT_NAMES.join(', ');
   const command = cli
     .agentCommand('use <client>', `point a client at the cache: ${clients}`, [
       'mashcache use npm',
-      'sudo mashcache use apt --agent cache.lan --write',
+      'sudo mashcache use apt --agent mashcache.local --write',
       'mashcache use pip --host pypi.example.org --write',
       'mashcache use pip --undo',
     ])
@@ -16,7 +17,7 @@ export function addSourceCommands(cli: Cli): void {
     .option('--write', 'apply the setting, keeping a backup')
     .addOption(new Option('--undo', 'put back what --write replaced').conflicts('write'));
   command.action(async (client: string) => {
-    const { use } = await import('../use/index.ts');
+    const { use } = await import('../use/use.ts');
     await use(cli, command, client);
   });
 }

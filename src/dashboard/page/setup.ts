@@ -1,27 +1,18 @@
+import { CLIENT_NAMES, CLIENTS, useCommand } from '../../ecosystems/setup/clients.ts';
 import { byId, offerChoices, show } from './dom.ts';
 
 const COPIED_SHOWN_MS = 1500;
 
 function snippetsFor(agent: string): { label: string; text: string }[] {
-  const { hostname } = new URL(agent);
-  return Object.entries({
-    apt: `echo 'Acquire::http::Proxy "${agent}";' | sudo tee /etc/apt/apt.conf.d/01mashcache`,
-    npm: [
-      'upstream=$(npm config get registry --userconfig /dev/null | cut -d/ -f3-)',
-      `npm config set registry ${agent}/npm/$upstream`,
-    ].join('\n'),
-    pip: [
-      `pip config set global.index-url ${agent}/pypi/pypi.org/simple/`,
-      `pip config set global.trusted-host ${hostname}`,
-    ].join('\n'),
-    Go: `go env -w GOPROXY='${agent}/https/proxy.golang.org|https://proxy.golang.org'`,
-    'Hugging Face': `export HF_ENDPOINT=${agent}/hf/huggingface.co`,
-    'Any URL': `curl -O ${agent}/https/example.org/file.iso`,
-    Others: [
-      '# CLIENT is containerd, docker, podman, pacman, apk or dnf',
-      `mashcache use CLIENT --agent ${agent} --write`,
-    ].join('\n'),
-  }).map(([label, text]) => ({ label, text }));
+  const clients = CLIENT_NAMES.map((name) => {
+    const command = `${useCommand(name)} --agent ${agent} --write`;
+    const byHand = CLIENTS[name].byHand?.(new URL(agent));
+    const lines = byHand
+      ? [...byHand, `# Or, where mashcache is installed: ${command}`]
+      : [command];
+    return { label: name, text: lines.join('\n') };
+  });
+  return [...clients, { label: 'Any URL', text: `curl -O ${agent}/https/example.org/file.iso` }];
 }
 
 export function startSetup(agentUrl: string): void {

@@ -1,8 +1,18 @@
-import { chmod, chown, lstat, mkdir, readFile, realpath, rm, stat } from 'node:fs/promises';
-import { dirname } from 'node:path';
+import {
+  chmod,
+  chown,
+  lstat,
+  mkdir,
+  readdir,
+  readFile,
+  realpath,
+  rm,
+  stat,
+} from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
 import { writeDurably } from '../../base/durable-file.ts';
 import { codeOf, messageOf, UserError } from '../../base/errors.ts';
-import type { Change } from './types.ts';
+import type { Change, User } from './types.ts';
 
 /** apt skips a file with this ending without a remark. An empty backup stands for no file. */
 export const backupOf = (path: string): string => `${path}.mashcache.bak`;
@@ -17,17 +27,36 @@ export async function readText(path: string): Promise<string | undefined> {
   });
 }
 
+/** For a file that is only consulted: one that cannot be read says nothing. */
+export async function glanceAt(path: string): Promise<string> {
+  return (await readText(path).catch(() => '')) ?? '';
+}
+
+/** The paths of a folder's entries whose names match, in order. None if there is no such folder. */
+export async function pathsIn(folder: string, pattern: RegExp): Promise<string[]> {
+  const names = await readdir(folder).catch(() => []);
+  return names
+    .filter((name) => pattern.test(name))
+    .sort()
+    .map((name) => join(folder, name));
+}
+
 /** A second run keeps the first backup, so that undoing goes back to before mashcache. */
-export async function applyChange(change: Change): Promise<void> {
+export async function applyChange(change: Change, { home, sudo }: User): Promise<void> {
   const { path } = change;
-  const text = (await readText(path)) ?? '';
+  const text = await readText(path);
   const hasBackup = (await readText(backupOf(path))) !== undefined;
   await explained(path, async () => {
-    const edited = change.apply(text);
-    await mkdir(dirname(path), { recursive: true });
-    const mode = change.executable ? 0o755 : 0o644;
-    if (!hasBackup) await writeLike(path, backupOf(path), text, 0o644);
-    await writeLike(path, path, edited, mode);
+    const edited = change.apply(text ?? '');
+    const folder = resolve(dirname(path));
+    const firstNewFolder = await mkdir(folder, { recursive: true });
+    if (!hasBackup) await writeLike(path, backupOf(path), text ?? '', 0o644);
+    await writeLike(path, path, edited, change.executable ? 0o755 : 0o644);
+    if (!sudo || text !== undefined || !`${folder}/`.startsWith(`${home}/`)) return;
+    const created = [path, backupOf(path)];
+    for (let at = folder; firstNewFolder && at.startsWith(firstNewFolder); at = dirname(at))
+      created.push(at);
+    for (const each of created) await chown(each, sudo.uid, sudo.gid);
   });
 }
 

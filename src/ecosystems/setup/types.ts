@@ -12,18 +12,37 @@ export interface Change extends Edit {
   executable?: boolean;
 }
 
+/** Whose settings are read and written. */
+export interface User {
+  home: string;
+  /** Set under sudo, where the user is not the one that this process runs as. */
+  sudo?: { name: string; uid: number; gid: number };
+}
+
 export interface Setup {
   /** Such as `http://cache.lan:3142`. */
   agent: URL;
+  user: User;
   host?: string;
   file?: string;
   /** Only the paths and `revert` will be used, so the registry need not be found. */
   isUndo: boolean;
 }
 
+/** Sentences for the user. Those that do not apply are left as false or empty. */
+export type Remarks = (string | false | undefined)[];
+
 export interface Instructions {
   changes: Change[];
-  notes: (string | false | undefined)[];
+  /** The client already goes through some agent. */
+  isSet: boolean;
+  /** Small URLs on the agent that show whether it reaches each registry. */
+  probes?: (string | undefined)[];
+  /** What the changes will break or spoil. Said before anything else. */
+  warnings?: Remarks;
+  /** What goes round the cache even after the changes. */
+  bypasses?: Remarks;
+  notes?: Remarks;
 }
 
 export type Client = (setup: Setup) => Promise<Instructions>;

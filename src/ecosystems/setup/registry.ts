@@ -1,29 +1,8 @@
-import { execFile } from 'node:child_process';
-import { homedir } from 'node:os';
-import { join } from 'node:path';
-import { promisify } from 'node:util';
 import { UserError } from '../../base/errors.ts';
-import { Routes } from '../../ecosystems/index.ts';
+import { Routes } from '../kit/routes.ts';
 import type { Setup } from './types.ts';
 
-const CLIENT_TIMEOUT_MS = 30_000;
-const routes = new Routes([]);
-
-/** What a client prints when asked about its settings. Undefined if it is not installed. */
-export async function ask(program: string, ...args: string[]): Promise<string | undefined> {
-  const options = { timeout: CLIENT_TIMEOUT_MS, env: { ...process.env, COLUMNS: '10000' } };
-  const answer = await promisify(execFile)(program, args, options).catch(() => undefined);
-  return answer?.stdout.trim() || undefined;
-}
-
-export function inConfigHome(path: string): string {
-  return join(process.env.XDG_CONFIG_HOME || join(homedir(), '.config'), path);
-}
-
-export function overriddenBy(...variables: string[]): string | undefined {
-  const found = variables.find((name) => process.env[name]);
-  return found && `${found} is set in this environment and overrides the file: unset it.`;
-}
+export const routes = new Routes([]);
 
 /** The registry that `--host` names, or else the one that `present` finds the client using. */
 export async function registryOf(
@@ -39,7 +18,7 @@ export async function registryOf(
 }
 
 export function parseRegistry(typed: string, exitCode: 1 | 2 = 2): URL {
-  if (/^(\w+:\/\/)?[^/]*@/.test(typed)) {
+  if (hasLogin(typed)) {
     const fix = 'give --host without it, and see "Private registries" in docs/clients.md';
     throw new UserError(`the registry's URL has a user or password: ${fix}`, exitCode);
   }
@@ -65,16 +44,25 @@ export function pastAgent(url: string, route: string): string {
   return `${protocol}//${spelled.replace(/^https?\//, '')}`;
 }
 
+export function isViaAgent(url: string | undefined, route: string): boolean {
+  return url !== undefined && pastAgent(url, route) !== url;
+}
+
+export function hasLogin(url: string): boolean {
+  return /^(\w+:\/\/)?[^/]*@/.test(url);
+}
+
+/** A URL that is fit to print. */
+export function withoutLogin(url: string): string {
+  return url.replace(/\/\/[^/]*@/, '//');
+}
+
+/** Only then does a login reach the agent without crossing the network in the clear. */
+export function isOnThisMachine({ hostname }: URL): boolean {
+  return /^(localhost|127\.[\d.]+|\[::1\])$/.test(hostname);
+}
+
 /** The agent's URL for a registry, without a final slash. */
 export function viaAgent({ agent }: Setup, route: string, registry: URL): string {
   return `${agent.origin}${routes.link(route, registry)}`.replace(/\/$/, '');
-}
-
-/** A registry as an image's name can spell it. */
-export function asImagePrefix({ origin, hostname }: URL): string {
-  // Without its scheme, a host with no dot would be read as part of the name.
-  const spelled = hostname.includes('.')
-    ? routes.spell(new URL(origin))
-    : origin.replace('://', '/');
-  return spelled.replace(/\/$/, '').replace(/:(\d+)$/, '_$1');
 }

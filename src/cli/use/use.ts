@@ -1,30 +1,11 @@
 import type { Command } from 'commander';
 import { UserError } from '../../base/errors.ts';
 import { loadConfig } from '../../config/index.ts';
+import { CLIENT_NAMES } from '../../ecosystems/index.ts';
 import { STATUS_CALL, type Status } from '../../telemetry/index.ts';
 import type { Cli } from '../types.ts';
-import { containerd, docker, podman } from './containers.ts';
-import { apk, apt, dnf, pacman } from './distributions.ts';
-import { applyChange, backupOf, undoChange } from './files.ts';
-import { go, hf, npm, pip } from './languages.ts';
-import type { Change, Client } from './types.ts';
+import { tryAgent } from './try-agent.ts';
 
-const CLIENTS = new Map<string, Client>(
-  Object.entries({
-    apt,
-    npm,
-    pip,
-    containerd,
-    docker,
-    podman,
-    skopeo: podman,
-    hf,
-    go,
-    pacman,
-    apk,
-    dnf,
-  }),
-);
 const DEFAULT_PORT = 3142;
 const PROBE_MS = 2000;
 
@@ -39,56 +20,46 @@ interface Flags {
 }
 
 export async function use(cli: Cli, command: Command, name: string): Promise<void> {
-  const client = CLIENTS.get(name.toLowerCase());
-  if (!client) {
-    throw new UserError(
-      `unknown client "${name}": choose from ${[...CLIENTS.keys()].join(', ')}`,
-      2,
-    );
-  }
-  const { host, file, write, undo = false, ...flags } = command.opts<Flags>();
-  const typed = flags.agent ?? (undo ? 'localhost' : await localAgent(cli, command, flags));
-  const agent = parseAgent(typed);
-  const { changes, notes } = await client({ agent, host, file, isUndo: undo });
+  const client = CLIENT_NAMES.find((known) => known === name.toLowerCase());
+  if (!client)
+    throw new UserError(`unknown client "${name}": choose from ${CLIENT_NAMES.join(', ')}`, 2);
+  const { host, file, write = false, undo, ...flags } = command.opts<Flags>();
+  const { setUp, undoSetup } = await import('../../ecosystems/setup/run.ts');
   if (undo) {
-    const restored = await undoAll(changes);
+    const restored = await undoSetup(client, {
+      agent: parseAgent(flags.agent ?? 'localhost'),
+      host,
+      file,
+    });
     const lines = restored.map((path) => `Restored ${path}`);
     const nothing =
       'Nothing to undo: no backup was found. Give the --host or --file that --write had.';
     return cli.report(command, { client: name, restored }, () => lines.join('\n') || nothing);
   }
-  if (write) for (const change of changes) await applyChange(change);
-  const files = changes.map(({ path, snippet }) => ({
-    path,
-    setting: snippet,
-    backup: write ? backupOf(path) : undefined,
-  }));
+  const agent = parseAgent(flags.agent ?? (await localAgent(cli, command, flags)));
+  const { files, probes, warnings, notes } = await setUp(client, { agent, host, file }, write);
+  const checks = await tryAgent(agent, probes);
   const result = {
     client: name,
     agent: agent.origin,
-    written: write === true,
+    written: write,
+    warnings,
     files,
-    notes: notes.filter(Boolean),
+    notes,
+    checks,
   };
   // Everything but the settings is a comment, so the output can be pasted as it is.
   cli.report(command, result, () =>
     [
+      ...warnings.map((warning) => `# Warning: ${warning}`),
       ...files.map(({ path, setting }) => `# ${write ? 'Wrote' : 'In'} ${path}:\n${setting}`),
-      ...result.notes.map((note) => `# ${note}`),
+      ...notes.map((note) => `# ${note}`),
       write
         ? '# To go back, run this again with --undo in place of --write.'
         : '# Add --write to apply this.',
+      ...checks.map(({ saw }) => `# ${saw}`),
     ].join('\n'),
   );
-}
-
-/** Last first, so that no setting is left pointing at a file that has gone. */
-async function undoAll(changes: Change[]): Promise<string[]> {
-  const restored: string[] = [];
-  for (const change of changes.toReversed()) {
-    if (await undoChange(change)) restored.push(change.path);
-  }
-  return restored;
 }
 
 /** Where the agent on this machine listens, or would if it were running. */
@@ -98,7 +69,7 @@ async function localAgent(cli: Cli, command: Command, { config, dataDir }: Flags
   if (status) return (await onLoopback(status)) ?? status.url;
   const { host, port } = loadConfig({ config, dataDir }, process.env).config.listen;
   process.stderr.write(
-    `mashcache: assuming an agent here on port ${port}; --agent names another\n`,
+    `mashcache: assuming an agent here on port ${port}; --agent names another, such as mashcache.local\n`,
   );
   return `${host.includes(':') && !host.startsWith('[') ? `[${host}]` : host}:${port}`;
 }

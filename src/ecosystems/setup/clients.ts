@@ -1,0 +1,62 @@
+// Plain data: the dashboard's page and the command line's help are made from it.
+
+export interface ClientFacts {
+  /** Its settings belong to the machine, so changing them takes root. */
+  needsRoot?: boolean;
+  /** The commands by which `doctor` knows that it is installed, if not its own name. */
+  programs?: string[];
+  /** Shell lines for a machine that has no mashcache. */
+  byHand?(agent: URL): string[];
+}
+
+const clients = {
+  apt: {
+    needsRoot: true,
+    programs: ['apt-get'],
+    byHand: ({ origin }) => [
+      `echo 'Acquire::http::Proxy "${origin}";' | sudo tee /etc/apt/apt.conf.d/01mashcache`,
+    ],
+  },
+  npm: {
+    byHand: ({ origin }) => [
+      '# Needs npm 11.19 or later.',
+      `from=$(npm config get registry --userconfig /dev/null); from=\${from%/}`,
+      `npm config set replace-registry-host=$from/ registry=${origin}/npm/\${from/:\\/}/_portable/`,
+    ],
+  },
+  pnpm: {},
+  yarn: {},
+  bun: {},
+  pip: {
+    programs: ['pip3', 'pip'],
+    byHand: ({ origin, hostname }) => [
+      `pip config set global.index-url ${origin}/pypi/pypi.org/simple/`,
+      `pip config set global.trusted-host ${hostname}`,
+    ],
+  },
+  containerd: { needsRoot: true },
+  docker: { needsRoot: true, programs: ['dockerd'] },
+  podman: {},
+  skopeo: {},
+  hf: {
+    programs: ['hf', 'huggingface-cli'],
+    byHand: ({ origin }) => [`export HF_ENDPOINT=${origin}/hf/huggingface.co`],
+  },
+  go: {
+    byHand: ({ origin }) => [
+      `go env -w GOPROXY='${origin}/go/proxy.golang.org|https://proxy.golang.org'`,
+    ],
+  },
+  pacman: { needsRoot: true },
+  apk: { needsRoot: true },
+  dnf: { needsRoot: true },
+} satisfies Record<string, ClientFacts>;
+
+export type ClientName = keyof typeof clients;
+
+export const CLIENTS: Record<ClientName, ClientFacts> = clients;
+export const CLIENT_NAMES = Object.keys(clients) as ClientName[];
+
+export function useCommand(name: ClientName): string {
+  return `${CLIENTS[name].needsRoot ? 'sudo ' : ''}mashcache use ${name}`;
+}

@@ -1,0 +1,111 @@
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { CLIENT_NAMES, CLIENTS, type ClientName } from './clients.ts';
+import { applyChange, backupOf, undoChange } from './files.ts';
+import type { Client, Instructions, Remarks, Setup } from './types.ts';
+import { invokingUser, ownUser, sudoerName } from './user.ts';
+
+const SETUPS: Record<ClientName, () => Promise<Client>> = {
+  apt: async () => (await import('../apt/setup.ts')).apt,
+  npm: async () => (await import('../npm/setup.ts')).npm,
+  pnpm: async () => (await import('../npm/setup.ts')).npm,
+  yarn: async () => (await import('../npm/setup-yarn.ts')).yarn,
+  bun: async () => (await import('../npm/setup-bun.ts')).bun,
+  pip: async () => (await import('../pypi/setup.ts')).pip,
+  containerd: async () => (await import('../oci/setup.ts')).containerd,
+  docker: async () => (await import('../oci/setup.ts')).docker,
+  podman: async () => (await import('../oci/setup.ts')).podman,
+  skopeo: async () => (await import('../oci/setup.ts')).podman,
+  hf: async () => (await import('../hugging-face/setup.ts')).hf,
+  go: async () => (await import('../go/setup.ts')).go,
+  pacman: async () => (await import('../pacman/setup.ts')).pacman,
+  apk: async () => (await import('../apk/setup.ts')).apk,
+  dnf: async () => (await import('../dnf/setup.ts')).dnf,
+};
+
+type Choices = Pick<Setup, 'agent' | 'host' | 'file'>;
+
+export interface Outcome {
+  files: { path: string; setting: string; backup?: string }[];
+  probes: string[];
+  warnings: string[];
+  notes: string[];
+}
+
+export interface ClientSurvey {
+  name: ClientName;
+  isSet: boolean;
+  bypasses: string[];
+}
+
+/** Works out how to point a client at the agent, and with `write` does it. */
+export async function setUp(name: ClientName, choices: Choices, write: boolean): Promise<Outcome> {
+  const user = await invokingUser();
+  const { changes, probes, warnings, bypasses, notes } = await instructionsFor(name, {
+    ...choices,
+    user,
+    isUndo: false,
+  });
+  if (write) for (const change of changes) await applyChange(change, user);
+  const sudoer = CLIENTS[name].needsRoot || choices.file ? undefined : sudoerName();
+  const isTheirs = changes.some(({ path }) => path.startsWith(`${user.home}/`));
+  return {
+    files: changes.map(({ path, snippet }) => ({
+      path,
+      setting: snippet,
+      backup: write ? backupOf(path) : undefined,
+    })),
+    probes: said(probes),
+    warnings: said(warnings, [
+      sudoer &&
+        !user.sudo &&
+        `sudo's user ${sudoer} is unknown here, so these are root's settings. Run this without sudo.`,
+    ]),
+    notes: said(bypasses, notes, [
+      sudoer &&
+        user.sudo &&
+        isTheirs &&
+        `These are the settings of ${sudoer}, who ran sudo, and not root's.`,
+    ]),
+  };
+}
+
+/** Resolves to the paths that were put back. */
+export async function undoSetup(name: ClientName, choices: Choices): Promise<string[]> {
+  const invoker = await invokingUser();
+  const restored: string[] = [];
+  // Under sudo, version 0.1 wrote root's own files.
+  for (const user of invoker.sudo ? [invoker, ownUser()] : [invoker]) {
+    const { changes } = await instructionsFor(name, { ...choices, user, isUndo: true });
+    // Last first, so that no setting is left pointing at a file that has gone.
+    for (const change of changes.toReversed())
+      if (await undoChange(change)) restored.push(change.path);
+    if (restored.length > 0) break;
+  }
+  return restored;
+}
+
+/** How each client that is installed here is set up. */
+export async function surveyClients(): Promise<ClientSurvey[]> {
+  const setup = { agent: new URL('http://localhost'), user: await invokingUser(), isUndo: false };
+  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin'];
+  const isInstalled = (name: ClientName): boolean =>
+    (CLIENTS[name].programs ?? [name]).some((program) =>
+      folders.some((folder) => existsSync(join(folder, program))),
+    );
+  return Promise.all(
+    CLIENT_NAMES.filter(isInstalled).map(async (name) => {
+      // One whose settings `use` cannot work with has not been set up by it either.
+      const found = await instructionsFor(name, setup).catch(() => undefined);
+      return { name, isSet: found?.isSet ?? false, bypasses: said(found?.bypasses) };
+    }),
+  );
+}
+
+async function instructionsFor(name: ClientName, setup: Setup): Promise<Instructions> {
+  return (await SETUPS[name]())(setup);
+}
+
+function said(...lists: (Remarks | undefined)[]): string[] {
+  return [...new Set(lists.flat().flatMap((remark) => remark || []))];
+}
