@@ -1,18 +1,12 @@
 // The one place where the parts of an agent are wired together.
 import { startFirmwareBridge } from '../firmware-bridge/index.ts';
 import type { Stoppable } from './base/stoppable.ts';
-import {
-  CommunityCache,
-  type Connected,
-  createCore,
-  OwnHoldings,
-  repairWith,
-} from './cache/index.ts';
+import { startCache } from './cache/index.ts';
 import type { Context } from './context.ts';
 import { startDashboard } from './dashboard/index.ts';
 import { createSources } from './ecosystems/index.ts';
 import { advertiseAptProxy, startGateway } from './gateway/index.ts';
-import { startGroup, watchSharingHours } from './group/index.ts';
+import { type RunningGroup, startGroup, watchSharingHours } from './group/index.ts';
 import { startLog } from './log/index.ts';
 import { createOrigin } from './origin/index.ts';
 import { startPeers } from './peer/index.ts';
@@ -22,7 +16,7 @@ import { startRekey } from './rekey/index.ts';
 import { startReplication } from './replication/index.ts';
 import { startSearch } from './search/index.ts';
 import { startCollections } from './start-collections.ts';
-import { Disk, startUpkeep } from './store/index.ts';
+import { Disk, Store, StoreHoldings, startUpkeep } from './store/index.ts';
 import { startTelemetry } from './telemetry/index.ts';
 
 export interface RunningAgent extends Stoppable {
@@ -54,40 +48,42 @@ export async function runAgent(context: Context): Promise<RunningAgent> {
 
 async function startParts(context: Context, own: Own): Promise<string> {
   // The store opens before there is a group for its placement to look at.
-  let connected: Connected | undefined;
-  const store = own(
+  let grouped: RunningGroup | undefined;
+  const disk = own(
     await Disk.open(context, {
-      heldNearby: (id) => connected?.neighbours.mayHold(id) ?? false,
+      heldNearby: (id) => grouped?.neighbours.mayHold(id) ?? false,
       isFirstWinner: (id) =>
-        !connected ||
-        rankWinners(id, connected.group.view().members)[0]?.id === context.identity.id,
+        !grouped || rankWinners(id, grouped.view().members)[0]?.id === context.identity.id,
     }),
   );
+  const store = new Store(disk, context.config.cache.ram);
+  const holdings = new StoreHoldings(store);
   const peers = own(await startPeers(context));
   const origin = own(createOrigin(context));
-  const core = own(createCore(context, { store, peers, origin }));
-  const holdings = new OwnHoldings(core);
   // Some of what it holds may have been purged while it was off.
-  if (holdings.stats().parts > 0) holdings.setOffering(false);
+  if (holdings.stats().parts > 0) holdings.setCaughtUp(false);
 
   const group = own(await startGroup(context, { peers, holdings }));
+  grouped = group;
   const log = own(await startLog(context, { group, peers, holdings }));
   own(await startPurge(context, { log, group, peers, holdings }));
   const hours = own(
     watchSharingHours(context, (on) => group.update({ diskBytes: on ? context.config.disk : 0 })),
   );
-  connected = { ...core, group, neighbours: group.neighbours };
-  const cache = new CommunityCache(connected, hours.isSharing);
+  const cache = own(
+    startCache(context, { store, peers, origin, group, isSharing: hours.isSharing }),
+  );
+  const { traffic, replicas } = cache;
   const sources = createSources(context, { cache, origin });
   const search = own(startSearch(context, { group, peers, cache, holdings, sources }));
-  own(startUpkeep(context, store, repairWith(connected, holdings)));
+  own(startUpkeep(context, disk, (id, meta) => replicas.repair(id, meta)));
 
   const gateway = own(await startGateway(context, { cache, sources, origin }));
   handlePurge(context, { log, group, sources, gateway });
-  const parts = { group, peers, cache, holdings, sources, gateway, origin, traffic: core.traffic };
+  const parts = { group, peers, cache, holdings, sources, gateway, origin, traffic };
   const telemetry = own(await startTelemetry(context, parts));
   own(startDashboard(context, { ...parts, telemetry }));
-  connected.replication = own(startReplication(context, { ...parts, telemetry }));
+  cache.reportTo(own(startReplication(context, { ...parts, telemetry, replicas })));
   const collections = own(await startCollections(context, { ...parts, telemetry, search, log }));
   own(await startFirmwareBridge(context, { ...parts, telemetry, collections }));
   own(startRekey(context, parts));

@@ -1,3 +1,6 @@
+import { setMaxListeners } from 'node:events';
+import { HttpError } from './errors.ts';
+
 /** The promise's result, or undefined if it takes longer. The work itself goes on. */
 export function within<Result>(ms: number, work: Promise<Result>): Promise<Result | undefined> {
   return new Promise((resolve, reject) => {
@@ -17,4 +20,23 @@ export function deferred<Value = void>(): Deferred<Value> {
     resolve = settle;
   });
   return { promise, resolve };
+}
+
+/** Nobody waits for the answer any more. The status is the one that nginx logs for it. */
+export class CancelledError extends HttpError {
+  constructor() {
+    super(499, 'the request was cancelled');
+  }
+}
+
+export interface Cancellation {
+  signal: AbortSignal;
+  cancel(): void;
+}
+
+/** A signal that any number may listen to, and whose reason is a `CancelledError`. */
+export function cancellation(): Cancellation {
+  const controller = new AbortController();
+  setMaxListeners(0, controller.signal);
+  return { signal: controller.signal, cancel: () => controller.abort(new CancelledError()) };
 }

@@ -29,24 +29,27 @@ export const WINDOW_CALLS = 4;
 /** With more responses than this open, they keep the links busy without reading ahead. */
 export const READ_AHEAD_RESPONSES = 64;
 /** How long a received segment, and its holder's note of who has it, stay for the next reader. */
-export const BORROW_LINGER_MS = 2000;
+export const RELAY_LINGER_MS = 2000;
 /** A reader that has not finished a received segment by then loses the memory. */
-export const BORROW_HOLD_MS = 3000;
-/** Segments with a line of readers, and the readers in one. */
-export const LINES_MAX = 256;
-export const LINE_READERS = 32;
+export const RELAY_HOLD_MS = 3000;
+/** Segments with a chain of readers, and the readers in one. */
+export const RELAY_CHAINS_MAX = 256;
+export const RELAY_CHAIN_READERS = 32;
 /** A part on its way in is passed on in steps of this size, or after this long. */
 export const RELAY_STEP_BYTES = 256 * KiB;
 export const RELAY_FLUSH_MS = 60;
 /** How long read-ahead waits for relay memory before it does without. */
-export const BORROW_WAIT_MS = 1000;
+export const RELAY_WAIT_MS = 1000;
 /** Origin fetches that an arbiter remembers: enough to bridge the time between two digests. */
 export const CLAIMS_MAX = 4096;
-/** Places tried for one part of a response before the origin is asked directly. */
-export const PART_ATTEMPTS = 3;
-/** Times that one response may go on from the origin after the origin broke off. */
-export const ORIGIN_RESUMES = 3;
 /** An item stored before its digest was known is checked before it is sent; a larger one, as it is. */
 export const PROVE_FIRST_MAX_BYTES = 64 * MiB;
 /** How long a source's index waits for its origin before the stale copy is served. */
 export const STALE_AFTER_MS = 2000;
+/** Further tries for one part, by all steps together, and those of them that are the origin's. */
+export const PART_RETRIES = 7;
+export const ORIGIN_RETRIES = 3;
+/** Holders in other groups that a winner asks for one part. */
+export const FAR_HOLDERS = 3;
+/** A part that all its readers have left may finish within this, so that little is thrown away. */
+export const UNWANTED_FILL_MS = 2000;

@@ -46,7 +46,7 @@ export function createSources(context: Context, parts: { cache: Cache; origin: O
   const sources = new Map(Object.entries(SOURCES).map(([name, create]) => [name, create(tools)]));
   const userPolicy = userPolicies(context.config.sources);
 
-  function recognise(asked: SourceRequest): Plan | undefined {
+  function recognise(asked: SourceRequest): [name: string, plan: Plan] | undefined {
     const bare = withoutQuery(asked.url);
     const path = bare.slice(bare.indexOf('/', 'https://'.length));
     if (path.length > SOURCE_PATH_MAX_CHARS) return undefined;
@@ -56,24 +56,25 @@ export function createSources(context: Context, parts: { cache: Cache; origin: O
     const { url, headers, agentUrl, proxied } = asked;
     const named = route !== undefined;
     const ask: Ask = { url, headers, agentUrl, proxied, path, named, linkDigests, mount };
-    if (route !== undefined) return sources.get(route)?.(ask);
-    for (const source of sources.values()) {
-      const plan = source(ask);
-      if (plan) return plan;
+    for (const name of route === undefined ? sources.keys() : [route]) {
+      const plan = sources.get(name)?.(ask);
+      if (plan) return [name, plan];
     }
     return undefined;
   }
 
   function prepare(asked: SourceRequest): { request: CacheRequest; serve?: Plan['serve'] } {
-    const { url, headers, firstByte } = asked;
-    const plan = recognise(asked);
+    const { url, headers, firstByte, signal } = asked;
+    const [ecosystem, plan] = recognise(asked) ?? [];
     const chosen = userPolicy(url);
-    if (!plan) return { request: { url, headers, firstByte, policy: chosen ?? {} } };
+    if (!plan) return { request: { url, headers, firstByte, signal, policy: chosen ?? {} } };
     const request = {
       url: plan.url ?? url,
       // A digest is of the file itself, not of a compressed form of it.
       headers: Object.assign(without(headers, ['accept-encoding']), plan.headers),
       firstByte,
+      signal,
+      ecosystem,
       policy: chosen ? { ...plan.policy, kind: chosen.kind, freshSeconds: 0 } : plan.policy,
     };
     return { request, serve: plan.serve };

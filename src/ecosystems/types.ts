@@ -5,6 +5,7 @@ export interface SourceRequest {
   url: string;
   headers: HeaderMap;
   firstByte?: number;
+  signal?: AbortSignal;
   /** As `locate` gave it, for a route such as `/npm/HOST/`. Absent: recognise it from the URL. */
   source?: string;
   /** This agent as the client addressed it, such as `http://cache.lan:3142`, for rewriting links. */

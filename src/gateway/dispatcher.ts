@@ -13,6 +13,7 @@ import {
 } from '../http/index.ts';
 import type { Identity } from '../identity/index.ts';
 import type { Origin } from '../origin/index.ts';
+import { Departures } from './departures.ts';
 import type { OwnAddress } from './own-address.ts';
 import { passThrough } from './pass-through.ts';
 import { deliverAtOnce } from './respond/deliver.ts';
@@ -41,6 +42,7 @@ Use it as an HTTP proxy, or ask for /https/HOST/PATH. Its dashboard is at /_/.
 export class Dispatcher {
   readonly mounts = new Map<string, RouteHandler>();
   private readonly via: string;
+  private readonly departures = new Departures();
   private readonly plainHits: PlainHits;
   /** Hits that `answerFromRam` found but could not send. Finding them again would count them twice. */
   private readonly unsent = new WeakMap<IncomingMessage, Resource>();
@@ -155,6 +157,7 @@ export class Dispatcher {
     const wanted = this.describe(request, route);
     const hit = this.unsent.get(request) ?? this.fromRam(wanted);
     if (hit) return this.send(request, response, route, hit);
+    wanted.signal = this.departures.signalFor(request, response);
     return this.parts.sources
       .get(wanted)
       .then((resource) => this.send(request, response, route, resource));

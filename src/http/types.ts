@@ -34,6 +34,10 @@ export interface CacheRequest {
   policy: UrlPolicy;
   /** Set when only part of the body is wanted (a range, or 0 for HEAD): the first byte needed. */
   firstByte?: number;
+  /** Aborted when the client goes away with its response unfinished. */
+  signal?: AbortSignal;
+  /** The route of the ecosystem that recognised the URL, for the figures on savings. */
+  ecosystem?: string;
   /** Awaited for each chunk that this agent reads from the origin for it. For `keep`'s rate cap. */
   pace?: (bytes: number) => Promise<void>;
 }

@@ -127,7 +127,7 @@ export class SharedLog {
       return { value: {} };
     });
     if (holdings.stats().parts > 0) void this.holdBack(this.knownPeers.contacts);
-    else holdings.setOffering(true);
+    else holdings.setCaughtUp(true);
     let wasAlone = true;
     const follow = (): void => {
       const partners = partnersIn(group.view());
@@ -222,10 +222,10 @@ export class SharedLog {
   }
 
   private holdBack(remembered: readonly Contact[] = []): Promise<void> {
-    this.parts.holdings.setOffering(false);
+    this.parts.holdings.setCaughtUp(false);
     this.catchingUp ??= this.syncWithOthers(remembered).then(() => {
       this.catchingUp = undefined;
-      this.parts.holdings.setOffering(true);
+      this.parts.holdings.setCaughtUp(true);
     });
     return this.catchingUp;
   }

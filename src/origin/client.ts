@@ -82,10 +82,10 @@ class OriginClient implements Origin, Stoppable {
   }
 
   async fetch(request: OriginRequest): Promise<OriginResponse> {
-    const { method, body, policy, publicOnly = false } = request;
+    const { method, body, signal, policy, publicOnly = false } = request;
     const url = parseHttpUrl(request.url);
     if (!url) throw new HttpError(400, 'only http:// and https:// URLs can be fetched');
-    const first: Hop = { method, url, headers: this.withVia(request.headers), body };
+    const first: Hop = { method, url, headers: this.withVia(request.headers), body, signal };
     if (!isRepeatable(first)) return this.sendOnce(first, publicOnly);
     const send = (hop: Hop): Promise<OriginResponse> =>
       policy.anonymousBearer && hop.url.origin === url.origin && !hop.headers.authorization

@@ -9,6 +9,8 @@ export interface OriginRequest {
   headers: HeaderMap;
   policy: UrlPolicy;
   body?: Readable;
+  /** Ends the wait for the head. A body that has begun is ended by closing it. */
+  signal?: AbortSignal;
   /** Refuse non-public addresses even if this agent's config allows them: the asker's does not. */
   publicOnly?: boolean;
 }

@@ -21,17 +21,23 @@ export interface Peers {
   readonly port: number;
   handle<Args, Value>(
     method: PeerMethod<Args, Value>,
-    handler: (args: Args, caller: Contact) => PeerReply<Value> | Promise<PeerReply<Value>>,
+    handler: (
+      args: Args,
+      caller: Contact,
+      signal?: AbortSignal,
+    ) => PeerReply<Value> | Promise<PeerReply<Value>>,
   ): void;
   /**
    * Rejects if the peer falls silent, or has not replied within `deadlineMs`. A call to this
-   * agent's own id runs its handler directly. The caller closes the reply's body.
+   * agent's own id runs its handler directly. The caller closes the reply's body. `signal` reaches
+   * the handler.
    */
   call<Args, Value>(
     peer: Contact,
     method: PeerMethod<Args, Value>,
     args: Args,
     deadlineMs: number,
+    signal?: AbortSignal,
   ): Promise<PeerReply<Value>>;
   readonly health: PeerHealth;
 }

@@ -1,6 +1,6 @@
 import type { AgentEvent } from '../base/events.ts';
+import type { Replicas } from '../cache/index.ts';
 import type { Contact, PeerMethod, Peers } from '../peer/index.ts';
-import type { Holdings } from '../store/index.ts';
 import type { Controller } from './holder/controller.ts';
 import type { MadeCopy } from './holder/extras.ts';
 import type { Effect } from './host.ts';
@@ -9,7 +9,7 @@ import { DISMISS, EXCHANGE, INVITE, VOUCH } from './wire.ts';
 
 export interface ReplicatorParts {
   peers: Pick<Peers, 'call' | 'handle'>;
-  holdings: Pick<Holdings, 'copyFrom' | 'release'>;
+  replicas: Pick<Replicas, 'copyFrom' | 'release'>;
   emit(event: AgentEvent): void;
   /** The set of extra copies may have changed. */
   changed(): void;
@@ -78,7 +78,7 @@ export class Replicator {
     if (answer !== 'copy') return answer === 'held';
     let copied = false;
     try {
-      copied = await this.parts.holdings.copyFrom(copy.item, copy.source);
+      copied = await this.parts.replicas.copyFrom(copy.item, copy.source);
     } finally {
       if (copied) this.controller.extras.arrived(copy);
       else this.controller.extras.forget(copy.item);
@@ -95,7 +95,7 @@ export class Replicator {
       if (this.stopped) return;
       if (!vouched) continue;
       extras.forget(item);
-      this.parts.holdings.release(item);
+      this.parts.replicas.release(item);
       this.parts.changed();
       return;
     }

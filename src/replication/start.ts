@@ -1,6 +1,6 @@
 import { messageOf } from '../base/errors.ts';
 import type { Stoppable } from '../base/stoppable.ts';
-import type { ReplicationHooks } from '../cache/index.ts';
+import type { Replicas, ReplicationHooks } from '../cache/index.ts';
 import type { Context } from '../context.ts';
 import type { Group } from '../group/index.ts';
 import type { Peers } from '../peer/index.ts';
@@ -15,12 +15,13 @@ export interface ReplicationParts {
   group: Group;
   peers: Peers;
   holdings: Holdings;
+  replicas: Replicas;
   telemetry: Telemetry;
 }
 
 export function startReplication(
   { config, log, events }: Context,
-  { group, peers, holdings, telemetry }: ReplicationParts,
+  { group, peers, holdings, replicas, telemetry }: ReplicationParts,
 ): ReplicationHooks & Stoppable {
   const controller = new Controller(
     {
@@ -38,7 +39,7 @@ export function startReplication(
   const extrasFile = new ExtrasFile(config.data_dir, () => extras.made(), log);
   const replicator = new Replicator(controller, {
     peers,
-    holdings,
+    replicas,
     emit(event) {
       log.debug(`${event.type} ${event.item}: ${event.reason}`);
       events.emit(event);

@@ -1,10 +1,11 @@
 // The cache's answers to commands.
 import * as v from 'valibot';
-import type { Cache, Explanation } from '../cache/index.ts';
+import { type Cache, type Explanation, explain } from '../cache/index.ts';
 import type { Context } from '../context.ts';
 import { controlMethod } from '../control/index.ts';
 import type { Sources } from '../ecosystems/index.ts';
 import { Routes } from '../gateway/index.ts';
+import type { Group } from '../group/index.ts';
 import { readUpstreams } from '../origin/index.ts';
 import type { Holdings, PartInfo } from '../store/index.ts';
 import { compileSearchPattern } from './pattern.ts';
@@ -16,12 +17,22 @@ export const LS_CALL = controlMethod<PartInfo[]>()(
 );
 
 export function handleCacheCommands(
-  { config, control }: Context,
-  { cache, holdings, sources }: { cache: Cache; holdings: Holdings; sources: Sources },
+  context: Context,
+  {
+    cache,
+    group,
+    holdings,
+    sources,
+  }: { group: Group; cache: Cache; holdings: Holdings; sources: Sources },
 ): void {
-  control.handle(EXPLAIN_CALL, ({ url: target }) => {
+  const { config, control } = context;
+  control.handle(EXPLAIN_CALL, async ({ url: target }) => {
     const { url, source } = new Routes(readUpstreams(config.upstreams), sources).find(target);
-    return cache.explain(sources.plan({ url, source, headers: {}, agentUrl: '' }).request);
+    const { request } = sources.plan({ url, source, headers: {}, agentUrl: '' });
+    return {
+      ...(await explain(context, { cache, group }, request)),
+      notKept: cache.whyNotKept(request.url),
+    };
   });
 
   control.handle(LS_CALL, async ({ pattern = '', limit }, { signal }) => {

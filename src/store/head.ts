@@ -28,6 +28,10 @@ const headFields = {
   private: v.boolean(),
   /** The purges that its fetcher had seen when the fetch began. Format 1 does not say. */
   seen: v.optional(v.record(v.string(), v.number())),
+  /** A pinned entry that the origin has replaced. It is served only while the origin is away. */
+  outdated: v.optional(v.boolean()),
+  /** It took the place of another generation, which a pin may still keep. */
+  supersedes: v.optional(v.boolean()),
   /** The agent that may still have the origin's response open, with the later segments. */
   feeder: v.optional(contactSchema),
 };
@@ -74,6 +78,12 @@ export function partLength({ head, segment }: Meta): number | undefined {
 }
 
 /** The digest of a part that is its item's whole body. */
-export function partDigest({ head, segment }: Meta): string | undefined {
+export function partDigest({
+  head,
+  segment,
+}: {
+  head: Pick<Head, 'length' | 'digest'>;
+  segment?: number;
+}): string | undefined {
   return segment === 0 && (head.length ?? Infinity) <= SEGMENT_BYTES ? head.digest : undefined;
 }

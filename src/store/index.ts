@@ -13,6 +13,7 @@ export {
   sentHeadSchema,
   toSent,
 } from './head.ts';
+export { StoreHoldings } from './holdings.ts';
 export { BLOB_GRACE_MS, RAM_ITEM_MAX_BYTES, SEGMENT_BYTES } from './limits.ts';
 export {
   type Access,
@@ -21,10 +22,11 @@ export {
   overBytes,
   overStream,
   type Part,
+  type Spool,
   slice,
 } from './part.ts';
-export { entryId, hashOf, isEntryId, segmentId } from './part-id.ts';
-export { type LogMark, type Purge, PurgeRules } from './purge-rules.ts';
-export { type Repair, startUpkeep } from './scrub.ts';
+export { entryId, hashOf, segmentId } from './part-id.ts';
+export { type LogMark, type Marked, type Purge, PurgeRules } from './purge-rules.ts';
+export { startUpkeep } from './scrub.ts';
 export { Store } from './store.ts';
 export type { Holdings, PartInfo, StoreStats } from './types.ts';

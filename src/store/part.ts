@@ -1,6 +1,7 @@
 import { type Body, bodyOf } from '../base/body.ts';
 import type { HeaderMap, Outcome } from '../http/index.ts';
 import type { Contact } from '../peer/index.ts';
+import type { Loan } from './disk/file-body.ts';
 import type { Meta } from './head.ts';
 
 /** An entry or a segment, found somewhere and ready to be read. `read` it once, or `close` it. */
@@ -13,9 +14,9 @@ export interface Part extends Meta {
   /** Still arriving from the origin, so its pace is not its sender's fault. */
   live?: boolean;
   /** The answer to a fetch that was under way when it was asked for. */
-  awaited?: boolean;
+  joinedFetch?: boolean;
   /** Not storable: the body is the origin's whole response, for one client. */
-  passing?: boolean;
+  uncacheable?: boolean;
   /** Headers for the client that caused the fetch, and for no other. */
   ownHeaders?: HeaderMap;
   /** The peer that sent it. */
@@ -23,6 +24,18 @@ export interface Part extends Meta {
   /** Offsets are within the part. Throws if `start` has gone by. */
   read(start: number, end?: number): Body;
   close(): void;
+}
+
+/** Where a part's bytes gather while readers follow them: a draft on disk, or memory. */
+export interface Spool {
+  append(chunk: Buffer): Promise<void> | void;
+  /** Some bytes from `start`, at least one and none past `end`. */
+  read(start: number, end: number): Promise<Loan> | Loan;
+  commit?(meta: Meta): Promise<void>;
+  abandon?(): void;
+  /** Like `release`, while readers may still hold chunks: their buffers are never reused. */
+  forfeit?(): void;
+  release(): void;
 }
 
 export type Access = Pick<Part, 'read' | 'close'>;

@@ -31,6 +31,12 @@ export class PurgeRules {
   private readonly exact = new Map<string, Purge[]>();
   private prefixes: { start: string; purge: Purge }[] = [];
   private readonly unsettled = new Set<string>();
+  private readonly listeners: (() => void)[] = [];
+
+  /** For holders of bytes outside the store, which must let go before a purge is folded away. */
+  onAdd(listener: () => void): void {
+    this.listeners.push(listener);
+  }
 
   /** It holds from this moment. Until `settle`, it also outlaws every match that has no mark. */
   add(purge: Purge): void {
@@ -41,6 +47,7 @@ export class PurgeRules {
       if (purge.prefix) this.prefixes.push({ start: url, purge });
       else this.exact.set(url, [...(this.exact.get(url) ?? []), purge]);
     }
+    for (const listener of this.listeners) listener();
   }
 
   /** For purges that the log has folded away. */

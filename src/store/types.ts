@@ -1,4 +1,3 @@
-import type { Contact } from '../peer/index.ts';
 import type { Purge, PurgeRules } from './purge-rules.ts';
 
 /** The stored unit is a part: an item's entry, or one segment of its body. */
@@ -24,11 +23,10 @@ export interface Holdings {
   describe(partId: string): Promise<PartInfo | undefined>;
   /** Every entry. Reads the disk, so stop as soon as you have enough. */
   entries(): AsyncIterable<PartInfo>;
-  /** Copies a part from a peer, never from the origin. False if it could not. */
-  copyFrom(partId: string, holder: Contact): Promise<boolean>;
-  /** Deletes a copy unless it is protected, or has been asked for as a winner's and deserves its place. */
-  release(partId: string): boolean;
+  /** A protected part is not evicted, and an entry is replaced only by a whole successor. */
   protect(partId: string, isProtected: boolean): void;
+  /** Told when the origin seems to have changed a pinned item, which is then to be kept again. */
+  onPinOutdated(listener: (entryId: string) => void): void;
   readonly purges: PurgeRules;
   /**
    * Deletes the matching parts that `purges` outlaws, and resolves to the number of items. Rejects
@@ -36,7 +34,9 @@ export interface Holdings {
    */
   purge(target: Pick<Purge, 'urls' | 'prefix'>): Promise<number>;
   /** While false, the agent acts as if it held nothing. */
-  setOffering(offering: boolean): void;
+  setCaughtUp(isCaughtUp: boolean): void;
+  /** Undefined unless the agent is catching up on purges. Settles within a few seconds. */
+  whenCaughtUp(): Promise<void> | undefined;
   /** Takes bytes that are stored elsewhere in the data folder out of the cache's quota. */
   setReservedBytes(bytes: number): void;
   setStrictness(strictness: number): void;

@@ -2,7 +2,7 @@ import { readFileSync, renameSync, statSync, truncateSync, writeFileSync } from 
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { deferred } from '../../src/base/deadline.ts';
-import { Transfer } from '../../src/cache/transfer.ts';
+import { Transfer } from '../../src/cache/fill/transfer.ts';
 import { flipBit, partFiles } from '../chaos/damage.ts';
 import { readAll, startTestAgent, startTestGroup } from '../support/agents.ts';
 import { stoppedAfter } from '../support/cleanup.ts';

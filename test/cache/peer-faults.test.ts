@@ -4,13 +4,13 @@ import { setTimeout as pause } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { bodyFrom, bodyOf, collect } from '../../src/base/body.ts';
 import { createLog } from '../../src/base/log.ts';
-import { CommunityCache } from '../../src/cache/cache.ts';
-import { createCore } from '../../src/cache/core.ts';
-import { HAS, PEEK, REQUEST } from '../../src/cache/wire.ts';
+import { HAS, PEEK, REQUEST } from '../../src/cache/peers/wire.ts';
+import { startCache } from '../../src/cache/start.ts';
 import { parseConfig } from '../../src/config/load.ts';
 import { openContext } from '../../src/open-context.ts';
 import { createOrigin } from '../../src/origin/client.ts';
 import { startPeers } from '../../src/peer/start.ts';
+import { Disk } from '../../src/store/disk/disk.ts';
 import { Store } from '../../src/store/store.ts';
 import { temporaryFolder } from '../support/bundle.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
@@ -18,7 +18,7 @@ import { sampleBytes, sha256, startOrigin, staticFile } from '../support/origin.
 import { startBarePeer } from '../support/peers.ts';
 
 /** The cache alone, with a view of its group that the test decides. */
-async function startCache(key = undefined) {
+async function startBareCache(key = undefined) {
   const folder = temporaryFolder();
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
   const config = parseConfig({
@@ -29,17 +29,16 @@ async function startCache(key = undefined) {
   });
   const context = await stoppedAfter(openContext(config, { log: createLog('silent', () => {}) }));
   if (key) context.identity.keys = key;
-  const store = await stoppedAfter(Store.open(context, {}));
+  const store = new Store(await stoppedAfter(Disk.open(context, {})), config.cache.ram);
   const peers = await stoppedAfter(startPeers(context));
   const origin = await stoppedAfter(createOrigin(context));
-  const core = await stoppedAfter(createCore(context, { store, peers, origin }));
   const contact = { id: context.identity.id, host: '127.0.0.1', port: peers.port };
   const self = { ...contact, name: 'self', diskBytes: 1 };
   const view = { self, members: [self], otherParents: [] };
   const neighbours = { locate: async () => [] };
-  const cache = new CommunityCache(
-    { ...core, group: { view: () => view }, neighbours },
-    () => true,
+  const group = { view: () => view, neighbours };
+  const cache = await stoppedAfter(
+    startCache(context, { store, peers, origin, group, isSharing: () => true }),
   );
   return {
     context,
@@ -58,10 +57,10 @@ async function behindStandIn(size, tamper, policy = {}) {
   const bytes = sampleBytes(size);
   const origin = await stoppedAfter(startOrigin({ '/file': staticFile(bytes) }));
   const url = `${origin.url}/file`;
-  const holder = await startCache();
+  const holder = await startBareCache();
   await holder.read(url, policy);
   const { keys } = holder.context.identity;
-  const [asker, standIn] = [await startCache(keys), await stoppedAfter(startBarePeer(keys))];
+  const [asker, standIn] = [await startBareCache(keys), await stoppedAfter(startBarePeer(keys))];
   standIn.handle(HAS, () => ({ value: [] }));
   standIn.handle(PEEK, () => ({ value: { answer: { kind: 'declined' } } }));
   standIn.handle(REQUEST, async (args) => {
@@ -120,8 +119,8 @@ test.each([1000, 1_000_000])(
 
 test('scenario 14: agents that each take the other for the winner do not deadlock', async () => {
   const origin = await stoppedAfter(startOrigin({ '*': staticFile(Buffer.from('agreed')) }));
-  const first = await startCache();
-  const second = await startCache(first.context.identity.keys);
+  const first = await startBareCache();
+  const second = await startBareCache(first.context.identity.keys);
   first.deferTo(second.contact);
   second.deferTo(first.contact);
   const reads = [first.read(`${origin.url}/alone`)];
@@ -135,7 +134,7 @@ test.each([1000, 9_000_000])('%i bytes from two mirrors are fetched once', async
   const bytes = sampleBytes(size);
   const policy = { kind: 'immutable', digest: `sha256:${sha256(bytes)}` };
   const origin = await stoppedAfter(startOrigin({ '*': staticFile(bytes) }));
-  const agent = await startCache();
+  const agent = await startBareCache();
   for (const path of ['/one', '/two']) {
     expect((await agent.read(origin.url + path, policy)).digest).toBe(sha256(bytes));
   }
@@ -151,7 +150,7 @@ test.each([1000, 9_000_000])(
     const origin = await stoppedAfter(
       startOrigin({ '/file': staticFile(sampleBytes(size, 'wrong')) }),
     );
-    const agent = await startCache();
+    const agent = await startBareCache();
     await expect(agent.read(`${origin.url}/file`, policy)).rejects.toThrow(/digest|changed/);
     origin.routes['/file'] = staticFile(bytes);
     expect((await agent.read(`${origin.url}/file`, policy)).digest).toBe(sha256(bytes));

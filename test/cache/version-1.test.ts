@@ -2,7 +2,7 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { generationOf } from '../../src/cache/origin-response.ts';
+import { generationOf } from '../../src/cache/fill/origin-response.ts';
 import { segmentId } from '../../src/store/part-id.ts';
 import { startTestAgent } from '../support/agents.ts';
 import { stoppedAfter } from '../support/cleanup.ts';

@@ -7,7 +7,7 @@ import { HttpError } from '../../src/base/errors.ts';
 import { parseHours } from '../../src/config/values/hours.ts';
 import { includes } from '../../src/group/sharing-hours.ts';
 import { PEER_VALUE_MAX_BYTES } from '../../src/peer/limits.ts';
-import { Frame } from '../../src/peer/link.ts';
+import { Frame } from '../../src/peer/tls/link.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { sampleBytes } from '../support/origin.ts';
 import { keysFrom, rawLink, startBarePeer } from '../support/peers.ts';

@@ -4,9 +4,9 @@ import { onTestFinished } from 'vitest';
 import { BufferPool } from '../../src/base/buffer-pool.ts';
 import { createLog } from '../../src/base/log.ts';
 import { parseConfig } from '../../src/config/load.ts';
-import { Link } from '../../src/peer/link.ts';
-import { TLS_OPTIONS } from '../../src/peer/messages.ts';
 import { startPeers } from '../../src/peer/start.ts';
+import { Link } from '../../src/peer/tls/link.ts';
+import { TLS_OPTIONS } from '../../src/peer/tls/messages.ts';
 
 /** Peer links with nothing on top. `keys` is an agent's, to stand in for one of its members. */
 export async function startBarePeer(keys = keysFrom('community'), settings = {}) {

@@ -29,6 +29,7 @@ export interface Hop {
   url: URL;
   headers: HeaderMap;
   body?: Readable;
+  signal?: AbortSignal;
 }
 
 type PoolOptions = ClientRequestArgs & { way: Path };
@@ -78,13 +79,18 @@ export class Transport {
 
   async send(hop: Hop, path: Path): Promise<OriginResponse> {
     for (;;) {
+      hop.signal?.throwIfAborted();
       const request = this.createRequest(hop, path);
+      const hangUp = (): void => void request.destroy(hop.signal?.reason);
+      hop.signal?.addEventListener('abort', hangUp);
       try {
         return await this.exchange(request, hop, path);
       } catch (error) {
         const wasDead =
           request.reusedSocket && ['ECONNRESET', 'EPIPE'].includes(codeOf(error) ?? '');
         if (!wasDead) throw describeFailure(authorityOf(path), error);
+      } finally {
+        hop.signal?.removeEventListener('abort', hangUp);
       }
     }
   }

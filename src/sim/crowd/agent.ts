@@ -1,4 +1,4 @@
-import type { ReplicationHooks } from '../../cache/replication-hooks.ts';
+import type { ReplicationHooks } from '../../cache/usage.ts';
 import type { Member } from '../../group/types.ts';
 import type { Contact } from '../../peer/contact.ts';
 import type { PeerMethod, PeerReply } from '../../peer/types.ts';
@@ -134,7 +134,7 @@ export function liveStrategy(agent: SimAgent): Strategy {
       call: (peer, method, args) => agent.call(peer, method, args),
       handle: (method, handler) => void agent.handlers.set(method.name, handler),
     },
-    holdings: agent,
+    replicas: agent,
     emit: (event) => world.events.push({ ...event, agent: member.name, atMs: world.clock.now }),
     changed: () => undefined,
     failed: (what, error) => world.failures.push({ what, error }),

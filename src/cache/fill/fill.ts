@@ -1,0 +1,169 @@
+import { cancellation, deferred } from '../../base/deadline.ts';
+import type { Outcome } from '../../http/index.ts';
+import { asJoined, type Marked, type Part, SEGMENT_BYTES, type Store } from '../../store/index.ts';
+import { UNWANTED_FILL_MS } from '../limits.ts';
+import type { RelayMemory } from './relay-memory.ts';
+import { Transfer } from './transfer.ts';
+/** A part to take in; or word that the copy here is current; or nothing that can be shared. */
+export type Obtained = Part | Revalidated | undefined;
+type Revalidated = { revalidated: Outcome } & Pick<Part, 'ownHeaders'>;
+type Result = { transfer: Transfer } | { sole: Part | undefined } | Revalidated;
+
+export interface FillPlan {
+  id: string;
+  /** A pin or a replica is kept if it can fit, whatever its rank. */
+  purpose: 'request' | 'pin' | 'replica';
+  /** What purges are held against, until the part's own head comes. A replica has none yet. */
+  subject?: Marked;
+}
+
+export interface FillSurroundings {
+  store: Store;
+  relayMemory: RelayMemory;
+  /** Nobody new may join the fill after this. */
+  onClosed(fill: Fill): void;
+}
+
+/** The one attempt to get a part that everyone here who wants it waits for. */
+export class Fill {
+  /** Only a fill that is past asking its peers may be waited for by them. So nothing deadlocks. */
+  stage: 'searching' | 'fetching' | 'flowing' = 'searching';
+  readonly id: string;
+  readonly purpose: FillPlan['purpose'];
+  subject: Marked | undefined;
+  /** Never rejects. */
+  readonly done: Promise<void>;
+  private readonly cancellation = cancellation();
+  private readonly result: Promise<Result>;
+  private turnedBack = deferred<undefined>();
+  private transfer: Transfer | undefined;
+  private waiters = 0;
+  private isDiscarded = false;
+  private ownHeaders: Part['ownHeaders'];
+  private cameFromOrigin = false;
+
+  constructor(
+    { id, purpose, subject }: FillPlan,
+    private readonly around: FillSurroundings,
+    obtain: (fill: Fill) => Promise<Obtained>,
+  ) {
+    this.id = id;
+    this.purpose = purpose;
+    this.subject = subject;
+    this.result = obtain(this).then((obtained) => this.takeIn(obtained));
+    const finish = (): void => around.onClosed(this);
+    this.done = this.result.then(() => this.transfer?.done).then(finish, finish);
+  }
+
+  /** Aborted once all who waited for the fill have gone. */
+  get signal(): AbortSignal {
+    return this.cancellation.signal;
+  }
+
+  /** For the request that started the fill. */
+  async lead(signal?: AbortSignal): Promise<Part | undefined> {
+    this.addWaiter(signal);
+    const result = await this.result;
+    if ('sole' in result) return result.sole;
+    const part = await this.open(result);
+    return part && { ...part, ownHeaders: this.ownHeaders };
+  }
+
+  /** For any other. Undefined if what came cannot be shared. */
+  join(signal?: AbortSignal): Promise<Part | undefined> {
+    this.addWaiter(signal);
+    return this.share(this.stage !== 'flowing');
+  }
+
+  /** For a peer: like `join`, but it never waits while this agent is asking others. */
+  async peek(signal?: AbortSignal): Promise<Part | undefined> {
+    if (this.stage === 'searching') return undefined;
+    this.addWaiter(signal);
+    const settled = this.result.then(
+      () => true,
+      () => false,
+    );
+    const hasResult = await Promise.race([settled, this.turnedBack.promise]);
+    return hasResult ? this.share(this.stage !== 'flowing') : undefined;
+  }
+
+  /** Back to asking peers, so those that wait here must stop. */
+  resumeSearch(): void {
+    this.stage = 'searching';
+    this.turnedBack.resolve(undefined);
+    this.turnedBack = deferred();
+  }
+
+  /** Its readers may finish, but nothing is kept and nobody joins. */
+  discard(): void {
+    this.isDiscarded = true;
+    this.transfer?.discard();
+    this.around.onClosed(this);
+  }
+
+  cancel(): void {
+    this.discard();
+    this.cancellation.cancel();
+    this.transfer?.abort();
+  }
+
+  /** A waiter with no signal stays to the end. */
+  private addWaiter(signal: AbortSignal | undefined): void {
+    this.waiters++;
+    if (!signal) return;
+    const cancelIfUnwanted = (): void => void (this.waiters === 0 && this.cancel());
+    let grace: NodeJS.Timeout | undefined;
+    const leave = (): void => {
+      this.waiters--;
+      if (this.stage === 'flowing') grace = setTimeout(cancelIfUnwanted, UNWANTED_FILL_MS);
+      else cancelIfUnwanted();
+    };
+    if (signal.aborted) leave();
+    else signal.addEventListener('abort', leave);
+    void this.done.then(() => {
+      clearTimeout(grace);
+      signal.removeEventListener('abort', leave);
+    });
+  }
+
+  private async share(hasWaited: boolean): Promise<Part | undefined> {
+    const result = await this.result;
+    const part = 'sole' in result ? undefined : await this.open(result);
+    return part && asJoined({ ...part, joinedFetch: hasWaited && part.joinedFetch });
+  }
+
+  private async open(result: Exclude<Result, { sole: unknown }>): Promise<Part | undefined> {
+    if ('transfer' in result) {
+      const part = result.transfer.open();
+      return part && { ...part, joinedFetch: this.cameFromOrigin };
+    }
+    const part = await this.around.store.open(this.id);
+    return (
+      part && { ...part, joinedFetch: true, outcome: { ...result.revalidated, ...part.outcome } }
+    );
+  }
+
+  private async takeIn(obtained: Obtained): Promise<Result> {
+    this.ownHeaders = obtained?.ownHeaders;
+    if (obtained && 'revalidated' in obtained) return obtained;
+    if (!obtained || obtained.uncacheable) return { sole: obtained };
+    const { store, relayMemory } = this.around;
+    const { head, length, outcome } = obtained;
+    this.subject = head;
+    this.cameFromOrigin = obtained.joinedFetch === true;
+    const force = this.purpose !== 'request';
+    const draft = this.isDiscarded ? undefined : await store.draft(this.id, obtained, force);
+    const whyNot = store.disk.health.fault === undefined ? 'not-admitted' : 'disk-fault';
+    const detail = outcome.forward && !draft ? whyNot : outcome.detail;
+    const part = { ...obtained, outcome: { ...outcome, stored: draft !== undefined, detail } };
+    const spool = draft ?? relayMemory.spool(length ?? SEGMENT_BYTES);
+    if (!spool) return { sole: part };
+    this.transfer = new Transfer(part, spool, (meta, bytes) =>
+      store.remember(this.id, meta, bytes),
+    );
+    if (this.signal.aborted) this.transfer.abort();
+    else if (this.isDiscarded) this.transfer.discard();
+    this.stage = 'flowing';
+    return { transfer: this.transfer };
+  }
+}

@@ -1,0 +1,108 @@
+// What the cache sends to an origin, and what it makes of the answer.
+import { randomBytes } from 'node:crypto';
+import { type HeaderMap, strongValidator } from '../../http/index.ts';
+import type { Origin, OriginResponse } from '../../origin/index.ts';
+import { type Head, hashOf } from '../../store/index.ts';
+import type { PartRequest } from '../part-request.ts';
+
+const CLIENT_ONLY = /^(range|if-(range|match|none-match|modified-since|unmodified-since))$/;
+
+/** A GET on the cache's own behalf: without the client's conditions and range, and with `own`. */
+export async function askOrigin(
+  origin: Origin,
+  { request, configured }: PartRequest,
+  own: HeaderMap,
+): Promise<OriginResponse> {
+  const { url, policy, pace, signal } = request;
+  const shared = Object.entries(request.headers).filter(([name]) => !CLIENT_ONLY.test(name));
+  const headers: HeaderMap = { ...Object.fromEntries(shared), ...own };
+  // A digest is of the file, not of some encoding of it.
+  if (policy.digest) headers['accept-encoding'] = 'identity';
+  const response = await origin.fetch({
+    method: 'GET',
+    url,
+    headers,
+    policy,
+    signal,
+    publicOnly: !configured,
+  });
+  if (!pace) return response;
+  const read = async (): Promise<Buffer | undefined> => {
+    const chunk = await response.body.read();
+    await pace(chunk?.length ?? 0);
+    return chunk;
+  };
+  return { ...response, body: { read, close: () => response.body.close() } };
+}
+
+export interface Span {
+  start: number;
+  end: number;
+  total: number;
+}
+
+/** The bytes that a 206 carries, if it says so properly. */
+export function spanOf({ status, headers, length }: OriginResponse): Span | undefined {
+  const match = /^bytes (\d+)-(\d+)\/(\d+)$/.exec(String(headers['content-range']));
+  if (status !== 206 || !match) return undefined;
+  const span = { start: Number(match[1]), end: Number(match[2]) + 1, total: Number(match[3]) };
+  const isSound = span.start < span.end && span.end <= span.total;
+  return isSound && (length ?? span.end - span.start) === span.end - span.start ? span : undefined;
+}
+
+/** A date says nothing of how the body was compressed, so an encoded body needs an ETag. */
+export function validatorOf(headers: HeaderMap): string | undefined {
+  const validator = strongValidator(headers);
+  return headers['content-encoding'] && validator !== headers.etag ? undefined : validator;
+}
+
+export function randomName(): string {
+  return randomBytes(12).toString('hex');
+}
+
+/** Agents that fetch the same version name it alike, and so can use each other's segments. */
+export function generationOf(
+  id: string,
+  head: Pick<Head, 'digest' | 'validator' | 'length' | 'selection' | 'private' | 'headers'>,
+): string {
+  if (head.digest) return head.private ? hashOf(`${id} ${head.digest}`) : head.digest;
+  if (!head.validator) return randomName();
+  const { etag, 'content-encoding': encoding } = head.headers;
+  return hashOf(JSON.stringify([id, head.selection, head.validator, head.length, etag, encoding]));
+}
+
+/** Whether a range of this generation can be asked for, and recognised when it comes. */
+export function isRangeable(head: Head, { policy }: PartRequest['request']): boolean {
+  if (head.status !== 200 || head.length === undefined) return false;
+  return head.validator !== undefined || (head.digest !== undefined && policy.kind === 'immutable');
+}
+
+/** Whether a 200 or 206 has the bytes of this head, as far as its headers can show. */
+export function isSameGeneration(head: Head, response: OriginResponse): boolean {
+  const total = response.status === 206 ? spanOf(response)?.total : response.length;
+  if (response.status === 206 ? total === undefined : response.status !== head.status) return false;
+  if (total !== undefined && head.length !== undefined && total !== head.length) return false;
+  if (head.digest && !head.validator) return true;
+  const { etag, 'last-modified': modified, 'content-encoding': encoding } = response.headers;
+  if (encoding !== head.headers['content-encoding']) return false;
+  // Even a weak ETag tells versions apart that share a date.
+  if (etag && head.headers.etag && etag !== head.headers.etag) return false;
+  return head.validator === undefined || head.validator === etag || head.validator === modified;
+}
+
+/** Asks for more of a known generation. No client could follow a redirect in mid-body, so we do. */
+export function askOriginAgain(
+  origin: Origin,
+  wanted: PartRequest,
+  { validator }: Head,
+  span?: { start: number; end: number },
+): Promise<OriginResponse> {
+  const request = {
+    ...wanted.request,
+    policy: { ...wanted.request.policy, followRedirects: true },
+  };
+  const own: HeaderMap = {};
+  if (span) own.range = `bytes=${span.start}-${span.end - 1}`;
+  if (span && validator) own['if-range'] = validator;
+  return askOrigin(origin, { ...wanted, request }, own);
+}

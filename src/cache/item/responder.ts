@@ -1,0 +1,191 @@
+import { LRUCache } from 'lru-cache';
+import { type Body, chunksOf } from '../../base/body.ts';
+import { type CacheRequest, mayServeStale, type Outcome, type Resource } from '../../http/index.ts';
+import { ageSecondsOf, SEGMENT_BYTES } from '../../store/index.ts';
+import { Attempts } from '../attempts.ts';
+import { DigestError, isCheckable, verified } from '../digest.ts';
+import { isOpenToClients, judge } from '../judge.ts';
+import { isPrivate } from '../keys.ts';
+import { PROVE_FIRST_MAX_BYTES, URL_NOTES } from '../limits.ts';
+import type { PartRequest } from '../part-request.ts';
+import { servedAs } from '../winner.ts';
+import { bypass } from './bypass.ts';
+import { withFirstChunk } from './first-chunk.ts';
+import { Item, type ItemParts } from './item.ts';
+import { ItemReader } from './item-reader.ts';
+import { isConditional } from './ram-hit.ts';
+
+/** `item` is absent for a response that went past the cache. */
+export interface Responded {
+  resource: Resource;
+  item?: Item;
+}
+
+/** Turns a client's request into parts, and the parts into a response. */
+export class Responder {
+  /** By URL: why this agent last passed it on without keeping it. */
+  readonly notKept = new LRUCache<string, string>({ max: URL_NOTES });
+  /** Private entries' ids depend on credentials, so each URL's are noted for invalidation. */
+  private readonly privateIds = new LRUCache<string, string>({ max: URL_NOTES });
+
+  constructor(private readonly parts: ItemParts) {}
+
+  /** With `onPinned`, every part is kept on this agent, and its id reported. */
+  async respond(request: CacheRequest, onPinned?: (id: string) => void): Promise<Responded> {
+    const { origin, traffic } = this.parts;
+    const attempts = new Attempts();
+    for (;;) {
+      const item = await this.findItem(request, attempts, onPinned);
+      if (!item) return { resource: await bypass(origin, traffic, request) };
+      try {
+        return { item, resource: await this.begin(item) };
+      } catch (error) {
+        request.signal?.throwIfAborted();
+        // Nothing has been sent yet, so a cached version that cannot be had costs only time.
+        const wasOwnFetch = item.entry.outcome.tier === 'origin' && !item.entry.from;
+        if (wasOwnFetch || origin.isDown(request.url) || !attempts.startOver()) {
+          return this.fromPin(item, error);
+        }
+        await item.forget(error instanceof DigestError);
+      }
+    }
+  }
+
+  async invalidate(url: string): Promise<void> {
+    const { keys, fills, remote } = this.parts;
+    const id = keys.entry({ url, headers: {}, policy: {} });
+    fills.drop(id);
+    for (const [privateId, itsUrl] of this.privateIds) if (itsUrl === url) fills.drop(privateId);
+    await remote.dropInGroup([id]);
+  }
+
+  private async findItem(
+    request: CacheRequest,
+    attempts: Attempts,
+    onPinned?: (id: string) => void,
+  ): Promise<Item | undefined> {
+    const { keys, origin, path } = this.parts;
+    const { firstByte = 0 } = request;
+    let wanted: PartRequest = {
+      id: keys.entry(request),
+      request,
+      start: firstByte < SEGMENT_BYTES && !request.policy.digest ? firstByte : 0,
+      configured: origin.isConfigured(request.url),
+      isPrivate: isPrivate(request),
+      admission: onPinned ? 'pin' : 'by-rank',
+      attempts,
+    };
+    if (wanted.isPrivate) this.privateIds.set(wanted.id, request.url);
+    onPinned?.(wanted.id);
+    let answer = await path.find(wanted);
+    if (answer.kind === 'varies') {
+      wanted = { ...wanted, id: keys.entry(request, answer.head), isVariant: true };
+      onPinned?.(wanted.id);
+      answer = await path.find(wanted);
+    }
+    if (answer.kind !== 'part') return undefined;
+    const { part } = answer;
+    if (isOpenToClients(origin, part.head)) return new Item(this.parts, wanted, part, onPinned);
+    part.close();
+    return undefined;
+  }
+
+  /** The generation that a pin keeps stands in for a successor that cannot be had whole. */
+  private async fromPin({ wanted, head }: Item, failure: unknown): Promise<Responded> {
+    const { remote, store, origin } = this.parts;
+    const { request } = wanted;
+    const mayHavePin = head.supersedes && wanted.admission !== 'pin';
+    const entry = mayHavePin && (await remote.pinnedPredecessor(wanted.id, head));
+    if (!entry) throw failure;
+    const now = store.clock.now();
+    const mayStandIn =
+      ['fresh', 'stale-while-revalidate', 'validate'].includes(judge(request, entry.head, now)) &&
+      isOpenToClients(origin, entry.head) &&
+      mayServeStale(request, entry.head, ageSecondsOf(entry.head, now), 'unreachable');
+    if (!mayStandIn) {
+      entry.close();
+      throw failure;
+    }
+    const standIn = servedAs(
+      { ...entry, head: { ...entry.head, supersedes: false } },
+      'stale-if-error',
+    );
+    const item = new Item(this.parts, { ...wanted, attempts: new Attempts() }, standIn);
+    return { item, resource: await this.begin(item) };
+  }
+
+  /** Finds the first bytes before a status is promised. */
+  private async begin(item: Item): Promise<Resource> {
+    const { request } = item.wanted;
+    try {
+      await this.prove(item);
+      const resource = this.resourceOf(item, await this.prime(item));
+      const isWhole = request.firstByte === undefined && !isConditional(request);
+      const ready = isWhole ? await withFirstChunk(resource) : resource;
+      this.parts.traffic.requests[ready.outcome.tier]++;
+      return ready;
+    } catch (error) {
+      item.close();
+      throw error;
+    }
+  }
+
+  /** Rejects for an item that would fail part of the way through, where another could be sent. */
+  private async prove(item: Item): Promise<void> {
+    const { head, entry, wanted } = item;
+    const { digest } = wanted.request.policy;
+    if (entry.live || head.length === undefined) return;
+    // Stored before its digest was known: it may be an older file of the same name.
+    const isUnproven = digest && digest !== head.digest && head.status === 200;
+    if (isUnproven && head.length <= PROVE_FIRST_MAX_BYTES) {
+      for await (const _ of chunksOf(this.read(item, 0, undefined)));
+    }
+    if (!head.supersedes || head.length <= SEGMENT_BYTES || wanted.admission === 'pin') return;
+    const pinned = await this.parts.remote.pinnedPredecessor(wanted.id, head);
+    pinned?.close();
+    if (pinned) await item.proveObtainable();
+  }
+
+  /** Returns where the response comes from. */
+  private async prime(item: Item): Promise<Outcome> {
+    const { head, entry, wanted } = item;
+    const { headers, firstByte } = wanted.request;
+    const isHead = firstByte === 0 && !headers.range;
+    const mayNeedNoBody = isHead || isConditional(wanted.request);
+    const position = String(headers.range).startsWith('bytes=-') ? Infinity : (firstByte ?? 0);
+    if (!head.split || mayNeedNoBody || position >= (head.length ?? Infinity)) return entry.outcome;
+    const { outcome } = await item.prefetch(position);
+    const isCrowd = entry.outcome.tier === 'collapsed' && outcome.tier === 'origin';
+    if (entry.outcome.forward && !isCrowd) return entry.outcome;
+    return entry.outcome.detail && !outcome.detail
+      ? { ...outcome, detail: entry.outcome.detail }
+      : outcome;
+  }
+
+  private resourceOf(item: Item, outcome: Outcome): Resource {
+    const { head, entry } = item;
+    if (outcome.detail && outcome.tier === 'origin') this.notKept.set(head.url, outcome.detail);
+    const isFirstHand = entry.outcome.tier === 'origin';
+    return {
+      status: head.status,
+      statusText: head.statusText,
+      headers: entry.ownHeaders ? { ...head.headers, ...entry.ownHeaders } : head.headers,
+      length: head.length,
+      ageSeconds: isFirstHand ? undefined : ageSecondsOf(head, this.parts.store.clock.now()),
+      outcome,
+      seekable: !entry.uncacheable,
+      open: (start = 0, end) => this.read(item, start, end),
+      close: () => item.close(),
+    };
+  }
+
+  private read(item: Item, start: number, end: number | undefined): Body {
+    const { head, wanted } = item;
+    const length = head.length ?? Infinity;
+    const reader = new ItemReader(this.parts, item, start, Math.min(end ?? length, length));
+    const digest = head.status === 200 ? (wanted.request.policy.digest ?? head.digest) : undefined;
+    const isWhole = start === 0 && (end ?? length) >= length;
+    if (!digest || !isWhole || !isCheckable(digest, head.length)) return reader;
+    return verified(reader, digest, head, () => void item.forget(digest === head.digest));
+  }
+}

@@ -1,0 +1,20 @@
+import { BufferPool } from '../../base/buffer-pool.ts';
+import { LINK_BLOCK_BYTES } from '../limits.ts';
+import type { OpenTransport } from '../transport.ts';
+import { PeerClient } from './client.ts';
+import { PeerServer } from './server.ts';
+/** Pooled TLS links under the community's key. */
+export const openTlsTransport: OpenTransport = async (context, { dispatch, onUnreachable }) => {
+  const pool = new BufferPool(LINK_BLOCK_BYTES);
+  const server = new PeerServer(context, pool, dispatch);
+  const port = await server.listen();
+  const client = new PeerClient(context.identity, port, pool, onUnreachable);
+  return {
+    port,
+    call: (peer, call) => client.call(peer, call),
+    async stop() {
+      client.stop();
+      server.stop();
+    },
+  };
+};

@@ -1,0 +1,31 @@
+import type { Stoppable } from '../base/stoppable.ts';
+import type { Context } from '../context.ts';
+import type { Contact } from './contact.ts';
+import type { PeerReply } from './types.ts';
+/** Answers a call. `signal` is aborted if the caller goes away before the whole reply is sent. */
+export type Dispatch = (
+  method: string,
+  args: unknown,
+  caller: Contact,
+  signal?: AbortSignal,
+) => Promise<PeerReply>;
+
+export interface TransportCall {
+  method: string;
+  args: unknown;
+  /** On the monotonic clock. Ends a peer that signals but never replies. */
+  giveUpAt: number;
+  /** Ends the wait for the reply, at both ends. A body that has begun is ended by closing it. */
+  signal?: AbortSignal;
+}
+
+/** Carries calls between authenticated agents. Types, deadlines and health are kept above it. */
+export interface PeerTransport extends Stoppable {
+  readonly port: number;
+  call(peer: Contact, call: TransportCall): Promise<PeerReply>;
+}
+
+export type OpenTransport = (
+  context: Context,
+  listener: { dispatch: Dispatch; onUnreachable(peer: Contact): void },
+) => Promise<PeerTransport>;
