@@ -65,7 +65,7 @@ export type Meta = v.InferOutput<typeof metaSchema>;
 const UNKNOWN_AGE_SECONDS = 2 ** 31;
 const CLOCK_SLACK_SECONDS = 2;
 
-export function ageSecondsOf(head: Head, now: number): number {
+export function ageSecondsOf(head: Pick<Head, 'bornAt'>, now: number): number {
   const age = (now - head.bornAt) / 1000;
   return age < -CLOCK_SLACK_SECONDS ? UNKNOWN_AGE_SECONDS : Math.max(0, age);
 }

@@ -1,6 +1,6 @@
-import * as v from 'valibot';
+import type { Listing } from './catalogue/listing.ts';
 import type { Disk } from './disk/disk.ts';
-import { ageSecondsOf, type Meta, metaSchema } from './head.ts';
+import { ageSecondsOf } from './head.ts';
 import { isEntryId } from './part-id.ts';
 import type { Purge, PurgeRules } from './purge-rules.ts';
 import type { Store } from './store.ts';
@@ -29,24 +29,16 @@ export class StoreHoldings implements Holdings {
   }
 
   async describe(partId: string): Promise<PartInfo | undefined> {
-    const { store } = this;
-    const meta = store.ram.peek(partId) ?? (await this.metaOnDisk(partId));
-    if (!meta || !store.mayHave(partId) || this.purges.outlaws(meta.head)) return undefined;
-    const { head, segment } = meta;
-    return {
-      id: partId,
-      url: head.url,
-      segment,
-      length: head.length,
-      diskBytes: this.disk.inventory.placement.sizeOf(partId) ?? 0,
-      ageSeconds: ageSecondsOf(head, store.clock.now()),
-      private: head.private,
-    };
+    const hot = this.store.ram.peek(partId);
+    const inRam = hot && { ...hot.head, id: partId, segment: hot.segment, diskBytes: 0 };
+    const listing = (await this.disk.catalogue.describe(partId)) ?? inRam;
+    return listing && this.infoOf(listing);
   }
 
   async *entries(): AsyncGenerator<PartInfo> {
-    for (const id of this.ids()) {
-      const info = isEntryId(id) ? await this.describe(id) : undefined;
+    await this.store.whenCaughtUp();
+    for await (const listing of this.disk.catalogue.all()) {
+      const info = isEntryId(listing.id) ? this.infoOf(listing) : undefined;
       if (info) yield info;
     }
   }
@@ -59,17 +51,15 @@ export class StoreHoldings implements Holdings {
     this.store.pinListeners.push(listener);
   }
 
-  async purge(_target: Pick<Purge, 'urls' | 'prefix'>): Promise<number> {
+  async purge(target: Pick<Purge, 'urls' | 'prefix'>): Promise<number> {
     const { ram } = this.store;
     const outlawed = new Set<string>();
+    for await (const listing of this.disk.catalogue.find(target)) {
+      if (this.purges.outlaws(listing)) outlawed.add(listing.id);
+    }
+    await this.disk.remove(outlawed);
     for (const [id, { head }] of ram.entries()) if (this.purges.outlaws(head)) outlawed.add(id);
     for (const id of outlawed) ram.delete(id);
-    await this.disk.scanned();
-    for (const id of [...this.ids()]) {
-      const meta = await this.metaOnDisk(id);
-      if (meta && this.purges.outlaws(meta.head)) this.disk.inventory.drop(id), outlawed.add(id);
-    }
-    await this.disk.inventory.idle();
     return [...outlawed].filter(isEntryId).length;
   }
 
@@ -102,10 +92,10 @@ export class StoreHoldings implements Holdings {
     };
   }
 
-  private async metaOnDisk(id: string): Promise<Meta | undefined> {
-    const stored = await this.disk.read(id);
-    stored?.close();
-    const meta = v.safeParse(metaSchema, stored?.meta);
-    return meta.success ? meta.output : undefined;
+  private infoOf(listing: Listing): PartInfo | undefined {
+    const { id, url, segment, length, diskBytes } = listing;
+    if (!this.store.mayHave(id) || this.purges.outlaws(listing)) return undefined;
+    const ageSeconds = ageSecondsOf(listing, this.store.clock.now());
+    return { id, url, segment, length, diskBytes, ageSeconds, private: listing.private };
   }
 }

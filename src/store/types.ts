@@ -21,7 +21,7 @@ export interface Holdings {
   /** Grows whenever the set of ids changes. */
   readonly revision: number;
   describe(partId: string): Promise<PartInfo | undefined>;
-  /** Every entry. Reads the disk, so stop as soon as you have enough. */
+  /** Every entry. Reads the catalogue, and opens no item. */
   entries(): AsyncIterable<PartInfo>;
   /** A protected part is not evicted, and an entry is replaced only by a whole successor. */
   protect(partId: string, isProtected: boolean): void;
