@@ -25,7 +25,7 @@ export class Fills {
   get(id: string): Fill | undefined {
     const fill = this.joinable.get(id);
     if (!fill?.subject || !this.store.purges.outlaws(fill.subject)) return fill;
-    fill.discard();
+    this.drop(id);
     return undefined;
   }
 

@@ -47,7 +47,6 @@ export class Transfer {
   /** Lets the readers finish, and keeps nothing. */
   discard(): void {
     this.discarded = true;
-    this.spool.abandon?.();
   }
 
   /** Takes a finished part's memory from its remaining readers, who then fetch the rest again. */
