@@ -8,6 +8,7 @@ if [ ${#packages[@]} -eq 0 ]; then
   packages=(
     iproute2 nftables curl openssl procps mosquitto mosquitto-clients
     gnupg apt-utils dpkg-dev auto-apt-proxy python3-pip python3-venv skopeo docker-registry
+    containerd docker.io podman
     chromium fonts-dejavu-core prometheus lintian systemd git
     qemu-user-static libstdc++6-arm64-cross libatomic1-arm64-cross
     libstdc++6-armhf-cross libatomic1-armhf-cross gcc libc6-dev gcc-arm-none-eabi

@@ -2,6 +2,7 @@ import type { DescribedSetting } from '../../config/index.ts';
 import type { About } from '../../control/index.ts';
 import type { Diagnosis } from '../../group/index.ts';
 import type { Status } from '../../telemetry/index.ts';
+import { checkClients } from './client-checks.ts';
 import type { Finding } from './finding.ts';
 import {
   checkDisk,
@@ -43,4 +44,5 @@ export const CHECKS: Check[] = [
       probes.flatMap(({ skewMs }) => skewMs ?? []),
     ),
   ({ status }) => judgeBoard(status.board),
+  checkClients,
 ];

@@ -4,6 +4,7 @@ import { ABOUT_CALL, type About, CONFIG_CALL, callAgent } from '../../control/in
 import { GROUP_DIAGNOSE_CALL } from '../../group/index.ts';
 import { STATUS_CALL } from '../../telemetry/index.ts';
 import { CHECKS } from './checks.ts';
+import { checkClients } from './client-checks.ts';
 import { type Finding, verdictsOf } from './finding.ts';
 import { checkDisk, judgeClock } from './machine-checks.ts';
 import { checkDefaultRoute, type Probe, probeOrigin } from './uplink-check.ts';
@@ -20,6 +21,7 @@ export async function examine(dataDir: string, url: string | undefined): Promise
       await checkDefaultRoute(),
       ...disk,
       judgeClock(Date.now(), []),
+      ...(await checkClients()),
     ];
   }
   const settings = await callAgent(dataDir, CONFIG_CALL);
