@@ -8,6 +8,7 @@ export {
 } from './limits.ts';
 export { givenName, suffixedName } from './names.ts';
 export { localAddresses } from './network/interfaces.ts';
+export { asSeenFromHere } from './protocol/addresses.ts';
 export type { Position } from './protocol/group-protocol.ts';
 export type { ListedAgent } from './protocol/messages.ts';
 export { watchSharingHours } from './sharing-hours.ts';

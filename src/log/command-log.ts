@@ -1,18 +1,27 @@
+import * as v from 'valibot';
+import { count } from '../base/schemas.ts';
 import { shortHash } from '../base/sha256.ts';
-import {
-  type Command,
-  type CommandOf,
-  isOfType,
-  type LogEntry,
-  type UnsignedEntry,
-} from './entry.ts';
+import type { LogMark } from '../store/index.ts';
+import { Folded, spanOf } from './compaction/folded.ts';
+import { Spans } from './compaction/spans.ts';
+import { type Command, type CommandOf, isOfType, type LogEntry, spanSchema } from './entry.ts';
+import { FOLD_MAX_SPANS, LOG_MAX_DROPPED_IDS, LOG_MAX_HIDDEN_REMOVALS } from './limits.ts';
 
-const CHECKPOINT_KEY = 'checkpoint';
+/** What an agent knows of the entries that have left its log. */
+export const memorySchema = v.object({
+  /** Ids and clocks. Agents that know no folds still hold these entries. */
+  dropped: v.array(v.tuple([v.string(), count])),
+  /** Entries that lost to a newer one of their key, for the next fold. */
+  replaced: v.array(spanSchema),
+});
+export type LogMemory = v.InferOutput<typeof memorySchema>;
 
 export interface LogChange {
   added: LogEntry[];
-  /** A checkpoint dropped purges that this log never had, so any cached item may be purged. */
-  missedPurges: boolean;
+  /** Replaced or folded. An entry may be in both lists. */
+  dropped: LogEntry[];
+  /** Purges were folded that this log never had, so anything fetched before this mark is suspect. */
+  missed?: LogMark;
 }
 
 function inClockOrder(a: LogEntry, b: LogEntry): number {
@@ -25,10 +34,21 @@ function inClockOrder(a: LogEntry, b: LogEntry): number {
  */
 export class CommandLog {
   private readonly byKey = new Map<string, LogEntry>();
+  private readonly byType = new Map<string | undefined, Set<LogEntry>>();
+  private readonly purgesByWriter = new Map<string | undefined, number>();
+  private readonly dropped = new Map<string, number>();
+  private replaced = new Spans();
+  private folded = new Folded([]);
+  private latestClock = 0;
   private cachedDigest: string | undefined;
 
   get size(): number {
     return this.byKey.size;
+  }
+
+  /** How many agents have purges in the log. */
+  get purgeWriters(): number {
+    return this.purgesByWriter.size;
   }
 
   get(key: string): LogEntry | undefined {
@@ -41,7 +61,12 @@ export class CommandLog {
   }
 
   ofType<Type extends Command['type']>(type: Type): LogEntry<CommandOf<Type>>[] {
-    return this.entries().filter((entry) => isOfType(entry, type));
+    const entries = [...(this.byType.get(type) ?? [])].sort(inClockOrder);
+    return entries.filter((entry) => isOfType(entry, type));
+  }
+
+  count(type: Command['type']): number {
+    return this.byType.get(type)?.size ?? 0;
   }
 
   digest(): string {
@@ -51,70 +76,149 @@ export class CommandLog {
 
   /** Later than all that is known, whatever the wall clock says. That only orders rival writes. */
   nextClock(wallMs: number): number {
-    return Math.max(Math.floor(wallMs), (this.entries().at(-1)?.clock ?? 0) + 1);
+    return Math.max(Math.floor(wallMs), this.latestClock + 1);
+  }
+
+  /** For a key without an entry, by its `shortHash`: whether a fold has dropped its removal. */
+  wasRemoved(keyHash: string): boolean {
+    return this.folded.graves.has(keyHash);
+  }
+
+  /** The newest purge of each writer that has left the log. */
+  foldedMark(): LogMark {
+    const horizon = this.checkpoint()?.command.horizon ?? 0;
+    const { mark } = this.folded;
+    return horizon > (mark[''] ?? 0) ? { ...mark, '': horizon } : mark;
+  }
+
+  /** Whether agents that know no folds refuse the entry, because of their checkpoint. */
+  isHidden({ id, clock }: Pick<LogEntry, 'id' | 'clock'>): boolean {
+    const checkpoint = this.checkpoint()?.command;
+    return !!checkpoint && clock <= checkpoint.horizon && !checkpoint.keep.includes(id);
+  }
+
+  memory(): LogMemory {
+    return { dropped: [...this.dropped], replaced: this.replaced.list() };
+  }
+
+  remember({ dropped, replaced }: LogMemory): void {
+    for (const [id, clock] of dropped) this.noteDropped({ id, clock });
+    for (const span of replaced) this.replaced.add(span);
   }
 
   merge(entries: readonly LogEntry[]): LogChange {
-    const change: LogChange = { added: [], missedPurges: false };
-    for (const entry of entries.toSorted(inClockOrder)) {
-      const rival = this.byKey.get(entry.key);
-      if (rival && inClockOrder(entry, rival) <= 0) continue;
-      const isCheckpoint = isOfType(entry, 'checkpoint');
-      if (!isCheckpoint && this.isFolded(entry)) continue;
-      if (isCheckpoint && !this.hasSeenAll(entry.command)) change.missedPurges = true;
-      this.byKey.set(entry.key, entry);
-      this.cachedDigest = undefined;
-      change.added.push(entry);
-      if (isCheckpoint) this.dropFolded();
+    const change: LogChange = { added: [], dropped: [] };
+    for (const entry of entries.toSorted(inClockOrder)) this.mergeOne(entry, change);
+    if (change.added.some((entry) => !isOfType(entry, 'purge'))) {
+      const spans = this.replaced.list().filter((span) => !this.folded.replaced.covers(span));
+      this.replaced = new Spans(spans.slice(-FOLD_MAX_SPANS));
     }
     return change;
   }
 
-  /** Once `threshold` entries are spent, a checkpoint that drops the older half of them. */
-  compaction(threshold: number, wallMs: number): UnsignedEntry | undefined {
-    const spent = this.entries().filter((entry) => isSpent(entry, wallMs));
-    const horizon = spent[Math.floor(spent.length / 2)]?.clock;
-    if (spent.length < threshold || horizon === undefined) return undefined;
-    const old = this.entries().filter((entry) => entry.clock <= horizon);
-    const idsOf = (chosen: LogEntry[]): string[] => chosen.map((entry) => entry.id);
-    const command: Command = {
-      type: 'checkpoint',
-      horizon: Math.max(horizon, this.checkpoint()?.command.horizon ?? 0),
-      keep: idsOf(this.entries().filter((entry) => this.outlives(entry, horizon, wallMs))),
-      folded: idsOf(old.filter((entry) => isOfType(entry, 'purge'))),
-      after: this.checkpoint()?.id,
-    };
-    return { key: CHECKPOINT_KEY, clock: this.nextClock(wallMs), command };
+  private mergeOne(entry: LogEntry, change: LogChange): void {
+    const rival = this.byKey.get(entry.key);
+    if (rival?.id === entry.id) return;
+    const isKnown = this.dropped.has(entry.id);
+    if (isOfType(entry, 'checkpoint') && !entry.writer && !isKnown && !this.hasSeenAll(entry)) {
+      change.missed = { ...change.missed, '': entry.command.horizon };
+    }
+    if (rival && inClockOrder(entry, rival) < 0) return void this.noteReplaced(entry);
+    if (this.folded.covers(entry) || (isKnown && this.isCheckpointed(entry))) {
+      return void this.noteDropped(entry);
+    }
+    if (rival) {
+      this.remove(rival, change);
+      this.noteReplaced(rival);
+    }
+    this.insert(entry, change);
+    if (isOfType(entry, 'fold')) this.applyFold(entry, change);
+    else if (isOfType(entry, 'checkpoint')) this.applyCheckpoint(change);
+    // The checkpoint's writer may never have seen this purge, so it is carried out all the same.
+    else if (this.isCheckpointed(entry)) this.drop([entry], change);
   }
 
-  /** Whether an entry must be named in a checkpoint at `horizon` to go on counting. */
-  private outlives(entry: LogEntry, horizon: number, wallMs: number): boolean {
-    if (entry.clock <= horizon) return entry.key !== CHECKPOINT_KEY && !isSpent(entry, wallMs);
-    return entry.clock <= (this.checkpoint()?.command.horizon ?? 0);
+  private applyFold({ command }: LogEntry<CommandOf<'fold'>>, change: LogChange): void {
+    const had = [...this.ofType('purge'), ...this.ofType('checkpoint')].map(spanOf);
+    const seen = new Spans([...this.folded.purges.list(), ...had]);
+    if (command.purges.some((span) => !seen.covers(span) && !this.dropped.has(span[0]))) {
+      change.missed = { ...change.missed, ...Object.fromEntries(command.mark) };
+    }
+    this.folded = new Folded(this.ofType('fold'));
+    this.drop(
+      this.entries().filter((entry) => this.folded.covers(entry)),
+      change,
+    );
+    this.folded = new Folded(this.ofType('fold'));
+  }
+
+  /** A checkpoint cannot tell what its writer removed from what it never saw, so pins stay. */
+  private applyCheckpoint(change: LogChange): void {
+    const purges = this.ofType('purge').filter((entry) => this.isCheckpointed(entry));
+    const removals = this.ofType('remove').filter((entry) => this.isHidden(entry));
+    this.drop([...purges, ...removals.slice(0, -LOG_MAX_HIDDEN_REMOVALS)], change);
+  }
+
+  private isCheckpointed(entry: LogEntry): boolean {
+    return isOfType(entry, 'purge') && !entry.writer && this.isHidden(entry);
+  }
+
+  private hasSeenAll({ command: { after, folded } }: LogEntry<CommandOf<'checkpoint'>>): boolean {
+    const own = this.checkpoint();
+    const held = [...this.byKey.values()].map(({ id }) => id);
+    // Two admins may each have compacted from the same checkpoint.
+    const seen = new Set([...held, own?.command.after, ...(own?.command.folded ?? [])]);
+    return [...folded, ...(after ? [after] : [])].every(
+      (id) => seen.has(id) || this.dropped.has(id),
+    );
   }
 
   private checkpoint(): LogEntry<CommandOf<'checkpoint'>> | undefined {
-    const entry = this.byKey.get(CHECKPOINT_KEY);
+    const entry = this.byKey.get('checkpoint');
     return entry && isOfType(entry, 'checkpoint') ? entry : undefined;
   }
 
-  private isFolded(entry: LogEntry): boolean {
-    const checkpoint = this.checkpoint()?.command;
-    return !!checkpoint && entry.clock <= checkpoint.horizon && !checkpoint.keep.includes(entry.id);
+  private insert(entry: LogEntry, change: LogChange): void {
+    const type = entry.command?.type;
+    this.byKey.set(entry.key, entry);
+    this.byType.set(type, (this.byType.get(type) ?? new Set()).add(entry));
+    this.dropped.delete(entry.id);
+    this.latestClock = Math.max(this.latestClock, entry.clock);
+    this.tally(entry, 1);
+    change.added.push(entry);
   }
 
-  private dropFolded(): void {
-    for (const [key, entry] of this.byKey) {
-      if (key !== CHECKPOINT_KEY && this.isFolded(entry)) this.byKey.delete(key);
+  private remove(entry: LogEntry, change: LogChange): void {
+    this.byKey.delete(entry.key);
+    this.byType.get(entry.command?.type)?.delete(entry);
+    this.tally(entry, -1);
+    change.dropped.push(entry);
+  }
+
+  private tally({ writer, command }: LogEntry, step: number): void {
+    this.cachedDigest = undefined;
+    if (command?.type !== 'purge') return;
+    const purges = (this.purgesByWriter.get(writer) ?? 0) + step;
+    if (purges > 0) this.purgesByWriter.set(writer, purges);
+    else this.purgesByWriter.delete(writer);
+  }
+
+  private drop(entries: LogEntry[], change: LogChange): void {
+    for (const entry of entries) {
+      this.remove(entry, change);
+      this.noteDropped(entry);
     }
   }
 
-  private hasSeenAll({ after, folded }: CommandOf<'checkpoint'>): boolean {
-    const own = this.checkpoint();
-    // Two admins may each have compacted from the same checkpoint.
-    if (after !== own?.id && after !== own?.command.after) return false;
-    const seen = new Set([...this.entries().map(({ id }) => id), ...(own?.command.folded ?? [])]);
-    return folded.every((id) => seen.has(id));
+  private noteReplaced(entry: LogEntry): void {
+    if (isOfType(entry, 'checkpoint')) this.noteDropped(entry);
+    else if (entry.serial && !isOfType(entry, 'purge')) this.replaced.add(spanOf(entry));
+  }
+
+  private noteDropped({ id, clock }: Pick<LogEntry, 'id' | 'clock'>): void {
+    this.dropped.set(id, clock);
+    const [oldest = id] = this.dropped.keys();
+    if (this.dropped.size > LOG_MAX_DROPPED_IDS) this.dropped.delete(oldest);
   }
 }
 

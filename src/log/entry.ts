@@ -15,6 +15,10 @@ export const documentRef = v.object({
   length: v.pipe(count, v.maxValue(DOCUMENT_MAX_BYTES)),
 });
 
+/** Some entries of one series, by their first and last number. */
+export const spanSchema = v.tuple([v.string(), count, count]);
+const clocks = v.array(v.tuple([v.string(), count]));
+
 const commandSchema = v.variant('type', [
   v.object({ type: v.literal('purge'), urls: v.array(v.string()), prefix: v.boolean() }),
   v.object({
@@ -35,8 +39,18 @@ const commandSchema = v.variant('type', [
   }),
   v.object({ type: v.literal('remove') }),
   v.object({
+    type: v.literal('fold'),
+    purges: v.array(spanSchema),
+    /** Entries that a newer one of their key has replaced, and removals. */
+    replaced: v.array(spanSchema),
+    /** By the hash of a key, the clock up to which its entries are removed. */
+    graves: clocks,
+    /** By writer, the clock of its newest purge in `purges`. */
+    mark: clocks,
+  }),
+  v.object({
     type: v.literal('checkpoint'),
-    /** Of the entries with a clock up to this one, only those in `keep` still count. */
+    /** Agents that know no folds drop the entries with a clock up to this one, but for `keep`. */
     horizon: count,
     keep: v.array(v.string()),
     /** The purges that this checkpoint drops, and the checkpoint that dropped those before. */
@@ -46,6 +60,7 @@ const commandSchema = v.variant('type', [
 ]);
 
 export type DocumentRef = v.InferOutput<typeof documentRef>;
+export type Span = v.InferOutput<typeof spanSchema>;
 export type Command = v.InferOutput<typeof commandSchema>;
 export type CommandOf<Type extends Command['type']> = Extract<Command, { type: Type }>;
 
@@ -54,6 +69,10 @@ export interface UnsignedEntry<Content = Command> {
   key: string;
   clock: number;
   command: Content;
+  /** The id of the agent that signed it. Older releases do not say. */
+  writer?: string;
+  /** The run of that agent, and the entry's number in it. Purges are counted apart. */
+  serial?: [string, number];
 }
 
 /** `command` is undefined if only a newer mashcache knows it. Such an entry is still passed on. */
@@ -64,7 +83,13 @@ export interface LogEntry<Content = Command | undefined> extends UnsignedEntry<C
 }
 
 const envelopeSchema = v.object({ body: bytes, signature: bytes });
-const bodySchema = v.object({ key: v.string(), clock: count, command: v.unknown() });
+const bodySchema = v.object({
+  key: v.string(),
+  clock: count,
+  command: v.unknown(),
+  writer: v.optional(v.string()),
+  serial: v.optional(v.tuple([v.string(), count])),
+});
 
 export function sealEntry(draft: UnsignedEntry<unknown>, adminPrivate: KeyObject): Buffer {
   const body = encodeCbor(draft);
@@ -81,12 +106,11 @@ export function openEntry(sealed: Buffer, adminPublic: KeyObject): LogEntry {
   if (!verify(null, Buffer.concat([SIGNING_CONTEXT, body]), adminPublic, signature)) {
     throw new Error('a log entry is not signed with the admin key');
   }
-  const { key, clock, command } = v.parse(bodySchema, decodeCbor(body));
+  const { command, ...fields } = v.parse(bodySchema, decodeCbor(body));
   const known = v.safeParse(commandSchema, command);
   return {
     id: shortHash(body),
-    key,
-    clock,
+    ...fields,
     command: known.success ? known.output : undefined,
     // A view would keep the whole message that it came in.
     sealed: Buffer.from(sealed),

@@ -1,4 +1,4 @@
-export { CommandLog, hasExpired, isSpent } from './command-log.ts';
+export { CommandLog, hasExpired, isSpent, type LogChange } from './command-log.ts';
 export { Documents, documentName } from './documents/documents.ts';
 export { type CommandOf, type DocumentRef, documentRef, isOfType, type LogEntry } from './entry.ts';
 export {
@@ -10,4 +10,6 @@ export {
   SHARD_CALL_DEADLINE_MS,
 } from './limits.ts';
 export { SharedLog } from './shared-log.ts';
+export { repurgeMethod } from './spread/methods.ts';
+export { partnersIn } from './spread/replicator.ts';
 export { startLog } from './start.ts';

@@ -1,11 +1,24 @@
-/** One signed command. The largest, a checkpoint, lists under a thousand 16-digit ids. */
+/** One signed command. */
 export const LOG_ENTRY_MAX_BYTES = 64 * 1024;
 /** Entries in one peer call, well inside the size of a peer message. */
 export const LOG_BATCH_BYTES = 256 * 1024;
 /** Ids in one peer call: several times what compaction lets a log reach. */
 export const LOG_MAX_IDS = 8192;
-/** Purges and removals at which the older half is folded into a checkpoint. */
+/** Purges, or removals, at which the older half is folded. */
 export const LOG_COMPACT_AT_ENTRIES = 512;
+/** Agents with purges in the log at which the older half is folded: each item's head names them. */
+export const LOG_MAX_WRITERS = 32;
+/** What a fold remembers, at up to 27 bytes each, so that it fits in one entry. */
+export const FOLD_MAX_SPANS = 600;
+export const FOLD_MAX_GRAVES = 1024;
+/** The keys that the purges of one run take in turn. Twice what the log holds. */
+export const LOG_PURGE_KEYS = 1024;
+/** Ids of folded entries that are remembered, so that older agents need not send them again. */
+export const LOG_MAX_DROPPED_IDS = 2048;
+/** Removals that are kept although an older admin's checkpoint has dropped them. */
+export const LOG_MAX_HIDDEN_REMOVALS = 1024;
+/** The journal grows to this size, or to the snapshot's, before the snapshot is written again. */
+export const LOG_JOURNAL_BYTES = 256 * 1024;
 /** Pins and collections together. Every agent keeps the list or manifest of each. */
 export const LOG_MAX_STANDING_ENTRIES = 256;
 /** How often an agent retries failed log calls and checks whether it was paused. */
@@ -18,8 +31,14 @@ export const LOG_SYNC_WIDTH = 3;
 export const LOG_RETRIES = 8;
 /** A digest comparison or a flooded entry: one round trip, on a busy Pi. */
 export const LOG_CALL_DEADLINE_MS = 2000;
-/** A purge reads every stored item, which takes minutes on a full SD card. */
+/** At an older agent a purge reads every stored item, which takes minutes on a full SD card. */
 export const LOG_CONFIRM_DEADLINE_MS = 600_000;
+/** Agents asked at once to confirm, and how often those that they name are asked in turn. */
+export const LOG_CONFIRM_WIDTH = 16;
+export const LOG_CONFIRM_ROUNDS = 5;
+/** The longest wait to learn whether the log is current, and the least time between two checks. */
+export const LOG_REFRESH_MS = 2500;
+export const LOG_REFRESH_GAP_MS = 100;
 /** A restarted agent that has found nobody by now serves what it has. */
 export const LOG_CATCH_UP_MS = 2500;
 /** Agents asked at once while catching up, and the addresses kept on disk for that. */

@@ -1,17 +1,17 @@
+import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { LRUCache } from 'lru-cache';
-import * as v from 'valibot';
 import { messageOf, UserError } from '../base/errors.ts';
-import { inParallel } from '../base/parallel.ts';
-import { bytes } from '../base/schemas.ts';
-import { StateFile } from '../base/state-file.ts';
 import type { Context } from '../context.ts';
-import type { Group, Member } from '../group/index.ts';
+import type { Group } from '../group/index.ts';
 import type { Contact, Peers } from '../peer/index.ts';
-import type { Holdings, Purge } from '../store/index.ts';
-import { CommandLog, isSpent, type LogChange } from './command-log.ts';
+import type { Holdings } from '../store/index.ts';
+import { Author } from './author.ts';
+import { CommandLog, hasExpired, type LogChange } from './command-log.ts';
+import { LogFiles, type LogRecord } from './disk/log-files.ts';
 import {
   type Command,
+  type CommandOf,
   isOfType,
   type LogEntry,
   openEntry,
@@ -19,53 +19,51 @@ import {
   type UnsignedEntry,
 } from './entry.ts';
 import {
-  COLLECTIONS_FAN_OUT,
-  LOG_CALL_DEADLINE_MS,
+  LOG_CATCH_UP_WIDTH,
   LOG_COMPACT_AT_ENTRIES,
-  LOG_CONFIRM_DEADLINE_MS,
   LOG_ENTRY_MAX_BYTES,
   LOG_MAX_STANDING_ENTRIES,
   LOG_PAUSE_MS,
   LOG_TICK_MS,
 } from './limits.ts';
 import { catchUp } from './spread/catch-up.ts';
+import { acquaintancesIn, confirmEverywhere, type Receipt } from './spread/confirm.ts';
 import { KnownPeers } from './spread/known-peers.ts';
 import { Links } from './spread/links.ts';
-import { confirmMethod, repurgeMethod } from './spread/methods.ts';
+import { confirmMethod } from './spread/methods.ts';
+import { refresher } from './spread/refresh.ts';
 import { type Arrival, LogSpreader, partnersIn } from './spread/replicator.ts';
-
-const fileSchema = v.object({ entries: v.array(bytes) });
-const RECENT = { max: 64 };
 
 export interface LogParts {
   group: Group;
   peers: Peers;
-  holdings: Holdings;
+  holdings: Pick<Holdings, 'stats' | 'setCaughtUp'>;
 }
 
-export interface Receipt {
-  /** The agents on whose disks the entry is. */
-  confirmed: Member[];
-  silent: Member[];
-  /** Copies that a purge deleted. */
-  removed: number;
+/** Whoever makes entries take effect before they are confirmed. */
+export interface Executor {
+  /** Called as entries are merged. `isLate`: this agent was serving while others knew of them. */
+  apply(change: LogChange, isLate: boolean): void;
+  /** Resolves to the number of copies deleted, or rejects if the entry has not taken effect. */
+  carryOut(entry: LogEntry): Promise<number>;
 }
 
-/** This agent's replica of the log: on disk, in step with the others, and with its purges applied. */
+/** This agent's replica of the log: on disk, and in step with the others. */
 export class SharedLog {
   readonly commands = new CommandLog();
   readonly links: Links;
-  private readonly file: StateFile<v.InferOutput<typeof fileSchema>>;
+  /** Work that entries have caused and that is not done yet. Change it with `setDuty`. */
+  readonly duties = new Map<string, unknown>();
+  /** Compares logs with the parent or some partners, for a caller that misses an entry. */
+  readonly refresh = refresher(() => this.compareNearby());
+  private readonly files: LogFiles;
+  private readonly author: Author;
   private readonly knownPeers: KnownPeers;
-  private readonly replicator: LogSpreader;
   private readonly listeners: ((change: LogChange) => void)[] = [];
-  private readonly removedBy = new LRUCache<string, number>(RECENT);
-  private readonly complaints = new LRUCache<string, true>(RECENT);
-  private catchingUp: Promise<void> | undefined;
-  private saved: Promise<void> = Promise.resolve();
-
+  private readonly complaints = new LRUCache<string, true>({ max: 64 });
   private readonly stopping = new AbortController();
-  private readonly signal = this.stopping.signal;
+  private running: { spreader: LogSpreader; executor: Executor } | undefined;
+  private catchingUp: Promise<void> | undefined;
 
   constructor(
     private readonly context: Context,
@@ -73,68 +71,68 @@ export class SharedLog {
     /** Where everything that the admin key governs is kept. */
     readonly folder: string,
   ) {
-    this.links = new Links(context.identity.id);
-    this.file = new StateFile(join(folder, 'log.cbor'), fileSchema, context.log);
+    const { id } = context.identity;
+    this.links = new Links(id);
+    this.author = new Author(this.commands, id, randomBytes(9).toString('base64url'), Date.now);
     this.knownPeers = new KnownPeers(join(folder, 'peers.cbor'), context.log);
-    this.replicator = new LogSpreader({
+    this.files = new LogFiles(folder, {
+      absorb: (records) => this.absorb(records),
+      everything: () => ({
+        entries: this.commands.entries().map(({ sealed }) => sealed),
+        duties: [...this.duties],
+        memory: this.commands.memory(),
+      }),
+      warn: (message) => this.complain(message),
+    });
+  }
+
+  /** Why nothing may be written to or deleted from this area's folder. */
+  get refusal(): string | undefined {
+    return this.files.refusal;
+  }
+
+  /** Until then, an entry may be missing only because the log file was damaged. */
+  get hasCompared(): boolean {
+    return this.running?.spreader.hasCompared ?? false;
+  }
+
+  async load(): Promise<void> {
+    await Promise.all([this.knownPeers.load(), this.files.load()]);
+  }
+
+  /** No entry comes from another agent before there is someone to carry it out. */
+  start(executor: Executor): void {
+    const { peers, group, holdings } = this.parts;
+    const spreader = new LogSpreader({
       log: this.commands,
       links: this.links,
-      peers: parts.peers,
-      view: () => parts.group.view(),
+      peers,
+      view: () => group.view(),
       now: () => performance.now(),
       random: Math.random,
       open: (sealed, sender) => this.open(sealed, `agent ${sender.id}`),
       isCaughtUp: () => this.catchingUp === undefined,
       onChange: (change, arrival) => this.apply(change, arrival),
     });
-  }
-
-  /** Why nothing may be written to or deleted from this area's folder. */
-  get refusal(): string | undefined {
-    return this.file.refusal;
-  }
-
-  /** Until then, an entry may be missing only because the log file was damaged. */
-  get hasCompared(): boolean {
-    return this.replicator.hasCompared;
-  }
-
-  /** Resolves once the agent has caught up after a start or an absence, or has given that up. */
-  async whenCaughtUp(): Promise<void> {
-    await this.catchingUp;
-  }
-
-  /** Compares logs with the parent or a partner, for a caller that misses an entry. Never rejects. */
-  refresh(): Promise<void> {
-    return this.syncWithOthers();
-  }
-
-  async stop(): Promise<void> {
-    this.stopping.abort();
-    await this.flush();
-  }
-
-  start(): void {
-    const { peers, group, holdings } = this.parts;
-    peers.handle(confirmMethod, async ({ entry }, caller) => {
-      this.replicator.accept([entry], caller, 'flood');
-      const { id } = openEntry(entry, this.context.identity.keys.adminPublic);
-      await this.saved;
-      return { value: { removed: this.removedBy.get(id) ?? 0 } };
+    this.running = { spreader, executor };
+    peers.handle(confirmMethod, async ({ entry: sealed, readsFailures }) => {
+      const entry = openEntry(sealed, this.context.identity.keys.adminPublic);
+      spreader.merge([entry], 'flood');
+      const outcome = await this.outcomeOf(executor.carryOut(entry));
+      this.stopping.signal.throwIfAborted();
+      // An older admin takes any reply for a confirmation.
+      if (outcome.failure && !readsFailures) throw new Error(outcome.failure.reason);
+      return { value: { ...outcome, knows: acquaintancesIn(group.view()) } };
     });
-    peers.handle(repurgeMethod, ({ keys }) => {
-      void this.purge(keys.flatMap((key) => this.commands.get(key) ?? []));
-      return { value: {} };
-    });
-    if (holdings.stats().parts > 0) void this.holdBack(this.knownPeers.contacts);
+    if (holdings.stats().parts > 0) this.holdBack(this.knownPeers.contacts);
     else holdings.setCaughtUp(true);
     let wasAlone = true;
     const follow = (): void => {
       const partners = partnersIn(group.view());
       // It may have been cut off. Requests wait out the round trip, and are not sent elsewhere.
-      if (wasAlone && partners.length > 0 && holdings.stats().parts > 0) void this.holdBack();
+      if (wasAlone && partners.length > 0 && holdings.stats().parts > 0) this.holdBack();
       wasAlone = partners.length === 0;
-      this.replicator.viewChanged();
+      spreader.viewChanged();
       this.knownPeers.note(partners);
     };
     const unsubscribe = group.onChange(follow);
@@ -142,30 +140,37 @@ export class SharedLog {
     // The wall clock, because the monotonic one stands still while a machine is suspended.
     let tickedAt = Date.now();
     const timer = setInterval(() => {
-      if (Date.now() - tickedAt > LOG_TICK_MS + LOG_PAUSE_MS)
-        void this.holdBack(this.knownPeers.contacts);
+      const hasSlept = Date.now() - tickedAt > LOG_TICK_MS + LOG_PAUSE_MS;
+      if (hasSlept) this.holdBack(this.knownPeers.contacts);
       tickedAt = Date.now();
-      this.replicator.tick();
+      spreader.tick();
+      void this.files.load();
     }, LOG_TICK_MS);
-    this.signal.addEventListener('abort', () => {
+    this.stopping.signal.addEventListener('abort', () => {
       clearInterval(timer);
       unsubscribe();
     });
   }
 
-  /** What is on disk has been applied already. */
-  async load(): Promise<void> {
-    await this.knownPeers.load();
-    const { entries = [] } = (await this.file.load()) ?? {};
-    this.commands.merge(entries.flatMap((sealed) => this.open(sealed, 'the disk') ?? []));
+  async stop(): Promise<void> {
+    this.stopping.abort();
+    await Promise.all([this.files.close(), this.knownPeers.saved]);
   }
 
-  async flush(): Promise<void> {
-    await Promise.allSettled([this.saved, this.knownPeers.saved]);
+  /** Resolves once the agent has caught up after a start or an absence, or has given that up. */
+  async whenCaughtUp(): Promise<void> {
+    await this.catchingUp;
   }
 
   onChange(listener: (change: LogChange) => void): void {
     this.listeners.push(listener);
+  }
+
+  /** A duty that is set while a change is applied reaches the disk with that change. */
+  setDuty(name: string, duty: object | null): void {
+    if (duty) this.duties.set(name, duty);
+    else this.duties.delete(name);
+    if (!this.stopping.signal.aborted) this.files.add({ duties: [[name, duty]] });
   }
 
   /** Throws unless this agent may write. Then catches up, so that it writes on top of the newest. */
@@ -175,105 +180,115 @@ export class SharedLog {
         `only an admin can ${verb}: join this agent with a key from "mashcache invite --admin"`,
       );
     }
+    await this.files.load();
     if (this.refusal) throw new UserError(this.refusal);
     await this.syncWithOthers();
   }
 
   checkRoomFor(key: string): void {
-    const others = this.commands
-      .entries()
-      .filter((entry) => entry.key !== key && !isSpent(entry, Date.now()));
+    const pins = this.commands.ofType('pin').filter((pin) => !hasExpired(pin.command, Date.now()));
+    const others = [...pins, ...this.commands.ofType('publish')].filter((each) => each.key !== key);
     if (others.length >= LOG_MAX_STANDING_ENTRIES) {
       throw new UserError(`there are ${others.length} pins and collections already: remove one`);
     }
   }
 
   /** Signs and floods a command, then asks every reachable agent whether it has taken effect. */
-  async append(key: string, command: Command): Promise<Receipt> {
-    const entry = await this.write({ key, clock: this.commands.nextClock(Date.now()), command });
-    const receipt: Receipt = { confirmed: [], silent: [], removed: 0 };
-    const agents = (await this.parts.group.community()).flat();
-    await inParallel(agents, COLLECTIONS_FAN_OUT, async (agent) => {
-      const reply = await this.parts.peers
-        .call(agent, confirmMethod, { entry }, LOG_CONFIRM_DEADLINE_MS)
-        .catch(() => undefined);
-      receipt[reply ? 'confirmed' : 'silent'].push(agent);
-      receipt.removed += reply?.value.removed ?? 0;
-    });
-    const checkpoint = this.commands.compaction(LOG_COMPACT_AT_ENTRIES, Date.now());
-    if (checkpoint) await this.write(checkpoint);
+  append(key: string, command: Command): Promise<Receipt> {
+    return this.issue(this.author.entry(key, command));
+  }
+
+  appendPurge(command: CommandOf<'purge'>): Promise<Receipt> {
+    return this.issue(this.author.purge(command));
+  }
+
+  private async issue(draft: UnsignedEntry): Promise<Receipt> {
+    const sealed = this.seal(draft);
+    await this.running?.spreader.announce(sealed);
+    const receipt = await confirmEverywhere(this.parts, sealed);
+    await this.compact(LOG_COMPACT_AT_ENTRIES);
     return receipt;
   }
 
-  private async write(draft: UnsignedEntry): Promise<Buffer> {
+  private async compact(threshold: number): Promise<void> {
+    const entries = this.author.compaction(threshold).map((draft) => this.seal(draft));
+    await Promise.all(entries.map((sealed) => this.running?.spreader.announce(sealed)));
+  }
+
+  private seal(draft: UnsignedEntry): Buffer {
     const { adminPrivate } = this.context.identity.keys;
     if (!adminPrivate) throw new Error('this agent has no admin key');
     const sealed = sealEntry(draft, adminPrivate);
     if (sealed.length > LOG_ENTRY_MAX_BYTES) {
       throw new UserError(`the command is larger than ${LOG_ENTRY_MAX_BYTES} bytes: split it`);
     }
-    await this.replicator.announce(sealed);
     return sealed;
   }
 
-  private syncWithOthers(remembered: readonly Contact[] = []): Promise<void> {
-    const sync = (partner: Contact): Promise<boolean> => this.replicator.sync(partner);
-    return catchUp(() => this.parts.group.view(), remembered, sync, this.signal);
+  private async outcomeOf(
+    work: Promise<number>,
+  ): Promise<{ removed: number; failure?: { reason: string; isRecorded: boolean } }> {
+    const [done] = await Promise.allSettled([work]);
+    const [saved] = await Promise.allSettled([this.files.saved()]);
+    const removed = done.status === 'fulfilled' ? done.value : 0;
+    const fault = [saved, done].find((result) => result.status === 'rejected');
+    const isRecorded = saved.status === 'fulfilled';
+    return { removed, failure: fault && { reason: messageOf(fault.reason), isRecorded } };
   }
 
-  private holdBack(remembered: readonly Contact[] = []): Promise<void> {
+  private async sync(partner: Contact): Promise<boolean> {
+    return this.running?.spreader.sync(partner) ?? false;
+  }
+
+  private syncWithOthers(remembered: readonly Contact[] = []): Promise<void> {
+    const view = () => this.parts.group.view();
+    return catchUp(view, remembered, (partner) => this.sync(partner), this.stopping.signal);
+  }
+
+  private compareNearby(): Promise<unknown> {
+    const { group, peers } = this.parts;
+    const { role, parent, otherParents } = group.view();
+    if (role === 'newborn') return this.syncWithOthers(this.knownPeers.contacts);
+    const isSound = (peer: Contact): boolean => peers.health.isSound(peer);
+    if (role === 'child' && parent && isSound(parent)) return this.sync(parent);
+    // Other groups are likelier to know what this one does not.
+    const nearest = otherParents.slice(0, LOG_CATCH_UP_WIDTH / 2);
+    const partners = [...new Set([...nearest, ...partnersIn(group.view())])].filter(isSound);
+    return Promise.all(partners.slice(0, LOG_CATCH_UP_WIDTH).map((each) => this.sync(each)));
+  }
+
+  private holdBack(remembered: readonly Contact[] = []): void {
     this.parts.holdings.setCaughtUp(false);
     this.catchingUp ??= this.syncWithOthers(remembered).then(() => {
       this.catchingUp = undefined;
       this.parts.holdings.setCaughtUp(true);
     });
-    return this.catchingUp;
   }
 
-  /** A purge is saved only after it is done, so each runs once, and again only after a crash. */
   private apply(change: LogChange, arrival: Arrival): void {
-    if (this.signal.aborted) return;
-    const wasOffering = this.catchingUp === undefined;
-    const entries = this.commands.entries().map(({ sealed }) => sealed);
-    const purged = this.purge(change.added, change.missedPurges).then((removed) => {
-      for (const { id } of change.added) this.removedBy.set(id, removed);
-      if (removed > 0 && arrival === 'repair' && wasOffering) this.askToRepurge(change.added);
-    });
-    this.saved = Promise.all([this.flush(), purged]).then(() => this.file.save({ entries }));
-    this.saved.catch((error: unknown) => this.complain(`cannot save the log: ${messageOf(error)}`));
+    this.running?.executor.apply(change, arrival === 'repair' && this.catchingUp === undefined);
+    if (this.stopping.signal.aborted) return;
+    this.files.add({ entries: change.added.map(({ sealed }) => sealed) });
     for (const listener of this.listeners) listener(change);
+    const isOlderAdminCompacting = change.added.some(
+      (entry) => isOfType(entry, 'checkpoint') && !entry.writer,
+    );
+    const canWrite = this.context.identity.keys.adminPrivate && !this.refusal;
+    if (canWrite && (isOlderAdminCompacting || arrival === 'repair')) {
+      // Later than the admin that is writing, or all would fold the same entries.
+      this.compact(2 * LOG_COMPACT_AT_ENTRIES).catch((error) => this.complain(messageOf(error)));
+    }
   }
 
-  private async purge(entries: LogEntry[], everything = false): Promise<number> {
-    const purges = entries.filter((entry) => isOfType(entry, 'purge'));
-    if (purges.length === 0 && !everything) return 0;
-    const { holdings } = this.parts;
-    const rules: Purge[] = purges.map(({ id, clock, command }) => ({
-      id,
-      writer: '',
-      clock,
-      ...command,
-    }));
-    const clock = this.commands.nextClock(0) - 1;
-    if (everything) rules.push({ id: 'everything', writer: '', clock, urls: [''], prefix: true });
-    for (const rule of rules) holdings.purges.add(rule);
-    let removed = 0;
-    for (const rule of rules) {
-      removed += await holdings.purge(rule);
-      holdings.purges.settle(rule.id);
+  private absorb(records: LogRecord[]): void {
+    for (const { memory } of records) if (memory) this.commands.remember(memory);
+    for (const [name, duty] of new Map(records.flatMap(({ duties }) => duties))) {
+      if (duty && !this.duties.has(name)) this.duties.set(name, duty);
     }
-    const reason = everything ? 'away for longer than the log remembers' : 'an admin asked';
-    if (removed > 0) this.context.events.emit({ type: 'purge', reason, removed });
-    return removed;
-  }
-
-  private askToRepurge(entries: LogEntry[]): void {
-    const keys = entries.filter((entry) => isOfType(entry, 'purge')).map(({ key }) => key);
-    for (const partner of partnersIn(this.parts.group.view())) {
-      this.parts.peers
-        .call(partner, repurgeMethod, { keys }, LOG_CALL_DEADLINE_MS)
-        .catch(() => undefined);
-    }
+    const sealed = records.flatMap(({ entries }) => entries);
+    const change = this.commands.merge(sealed.flatMap((each) => this.open(each, 'the disk') ?? []));
+    // A log that is read late is news like any other.
+    if (this.running) this.apply(change, 'flood');
   }
 
   private open(sealed: Buffer, source: string): LogEntry | undefined {

@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import * as v from 'valibot';
 import { UserError } from '../base/errors.ts';
 import type { Context } from '../context.ts';
@@ -7,6 +6,7 @@ import type { Sources } from '../ecosystems/index.ts';
 import { type Gateway, urlReader } from '../gateway/index.ts';
 import type { Group } from '../group/index.ts';
 import type { SharedLog } from '../log/index.ts';
+import { withSpellings } from './spellings.ts';
 
 export interface PurgeResult {
   urls: string[];
@@ -14,7 +14,10 @@ export interface PurgeResult {
   /** Copies deleted, over all agents that answered. */
   removed: number;
   confirmed: string[];
+  /** Those that did not confirm it, whether or not they said why. */
   silent: string[];
+  /** Those that could not delete their copies, or not record the purge. Older agents omit it. */
+  failed?: { name: string; reason: string }[];
 }
 
 const argsSchema = v.object({ urls: v.array(v.string()), prefix: v.optional(v.boolean(), false) });
@@ -34,13 +37,18 @@ export function handlePurge(
     });
     const urls = [...new Set(spellings)];
     await log.prepareToWrite('purge');
-    const receipt = await log.append(`purge:${randomUUID()}`, { type: 'purge', urls, prefix });
-    if (receipt.confirmed.length === 0) {
-      throw new UserError('no agent could record the purge on disk, so it may not hold');
+    const receipt = await log.appendPurge({ type: 'purge', urls: withSpellings(urls), prefix });
+    const { confirmed, removed } = receipt;
+    const failed = receipt.failed
+      .map(({ agent, reason }) => ({ name: agent.name, reason }))
+      .sort((a, b) => a.name.localeCompare(b.name));
+    if (confirmed.length === 0 && !receipt.failed.some(({ isRecorded }) => isRecorded)) {
+      const reasons = failed.map(({ name, reason }) => ` (${name}: ${reason})`).join('');
+      throw new UserError(`no agent could record the purge on disk, so it may not hold${reasons}`);
     }
-    const [confirmed = [], silent = []] = [receipt.confirmed, receipt.silent].map((agents) =>
-      agents.map(({ name }) => name).sort(),
-    );
-    return { urls, prefix, removed: receipt.removed, confirmed, silent };
+    const silent = namesOf([...receipt.silent, ...failed]);
+    return { urls, prefix, removed, confirmed: namesOf(confirmed), silent, failed };
   });
 }
+
+const namesOf = (agents: { name: string }[]): string[] => agents.map(({ name }) => name).sort();

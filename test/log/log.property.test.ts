@@ -22,11 +22,6 @@ function logOf(entries) {
   return log;
 }
 
-function compact(log) {
-  const { key, clock, command } = log.compaction(4, 0);
-  log.merge([entryOf(key, clock, command)]);
-}
-
 test('only what the admin key signed opens, and no change of a byte alters it', () => {
   const draft = { key: 'purge:1', clock: 1, command: purge };
   const stranger = generateKeyPairSync('ed25519');
@@ -61,25 +56,6 @@ test('the order and repetition of entries do not matter', () => {
     const again = [...entries.toSorted((a, b) => a.id.localeCompare(b.id)), ...entries];
     expect(logOf(entries).digest()).toBe(logOf(again).digest());
   });
-});
-
-test('a checkpoint keeps pins, lets nothing dropped come back, and tells who missed a purge', () => {
-  const pins = [entryOf('pin:kept', 1, pin), entryOf('pin:gone', 2, pin)];
-  const purges = [4, 5, 6, 7].map((clock) => entryOf(`purge:${clock}`, clock, purge));
-  const history = [...pins, entryOf('pin:gone', 3, { type: 'remove' }), ...purges];
-  const [writer, present, absent] = [logOf(history), logOf(history), logOf(pins)];
-  compact(writer);
-
-  expect(writer.entries().map(({ key }) => key)).toEqual([
-    'pin:kept',
-    'purge:6',
-    'purge:7',
-    'checkpoint',
-  ]);
-  expect(writer.merge(history).added).toEqual([]);
-  expect(present.merge(writer.entries()).missedPurges).toBe(false);
-  expect(absent.merge(writer.entries()).missedPurges).toBe(true);
-  expect([present.digest(), absent.digest()]).toEqual([writer.digest(), writer.digest()]);
 });
 
 test('a topology stays connected without any one agent', () => {
@@ -131,3 +107,14 @@ test('simulated agents that come and go end with one log, and miss no purge', as
   expect(outcome).toMatchObject({ converged: true, missedPurges: 0 });
   expect(outcome.snapshots).toBeGreaterThan(0);
 });
+
+test.each([1, 2, 3])(
+  'long partitions and wrong clocks serve nothing purged, and lose or revive nothing (seed %i)',
+  async (seed) => {
+    const options = { agents: 9, commands: 500, down: 0.2, loss: 0.05, apart: 0.7, seed };
+    const outcome = await new ChurnRun(options).run();
+    const faults = { missedPurges: 0, purgedServed: 0, lost: 0, resurrected: 0 };
+    expect(outcome).toMatchObject({ converged: true, ...faults });
+    expect(Math.min(outcome.checkpoints, outcome.snapshots)).toBeGreaterThan(10);
+  },
+);

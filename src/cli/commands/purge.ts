@@ -22,9 +22,16 @@ function addPurgeCommand(cli: Cli): void {
   });
 }
 
-function describe({ removed, confirmed, silent }: PurgeResult): string {
+function describe({ removed, confirmed, silent, failed = [] }: PurgeResult): string {
   const copies = removed === 1 ? '1 copy' : `${removed} copies`;
   const agents = confirmed.length === 1 ? '1 agent' : `${confirmed.length} agents`;
-  const absent = silent.length > 0 ? `No answer from ${harmless(silent.join(', '))}. ` : '';
-  return `Purged ${copies} on ${agents}.\n${absent}Agents that are off catch up when they return.`;
+  const mute = silent.filter((name) => !failed.some((agent) => agent.name === name));
+  const absent = mute.length > 0 ? `No answer from ${harmless(mute.join(', '))}. ` : '';
+  return [
+    `Purged ${copies} on ${agents}.`,
+    ...failed.map(({ name, reason }) =>
+      harmless(`Not confirmed by ${name}, which keeps trying: ${reason}`),
+    ),
+    `${absent}Agents that are off catch up when they return.`,
+  ].join('\n');
 }

@@ -17,17 +17,19 @@ const flags = v.object({
   commands: upTo(10_000),
   down: share,
   loss: share,
+  apart: share,
   seed: integer,
 });
 
 export function addSimulateLog(simulate: Command, cli: Cli): void {
   const command = simulate
     .command('log')
-    .description('spread purges and pins among agents that come and go')
+    .description('spread purges, pins and collections among agents that come and go')
     .option('--nodes <count>', 'agents, in groups of twelve', '200')
     .option('--commands <count>', 'tries by three admins to write, one every 2 s', '300')
     .option('--down <share>', 'the share of agents that is off, on average', '0.2')
     .option('--loss <share>', 'the share of messages that is lost', '0.05')
+    .option('--apart <share>', 'the share of the time that the network is split in two', '0')
     .option('--seed <number>', 'the same seed replays the same run', '1')
     .option('--json', 'print JSON');
   withExamples(command, ['mashcache simulate log --nodes 200 --down 0.3']).action(async (typed) => {
@@ -44,6 +46,9 @@ export function addSimulateLog(simulate: Command, cli: Cli): void {
         [
           ['Same log everywhere', converged ? `${settleSeconds} s after the churn ended` : 'no'],
           ['Purges missed', `${outcome.missedPurges}`],
+          ['Purged copies served', `${outcome.purgedServed}`],
+          ['Pins and collections lost', `${outcome.lost}`],
+          ['Removed ones that came back', `${outcome.resurrected}`],
           ['Time to spread, median', formatDuration(spreadMs.median)],
           ['Time to spread, 99th percentile', formatDuration(spreadMs.p99)],
           ['Restarts', `${outcome.restarts}`],
@@ -55,5 +60,8 @@ export function addSimulateLog(simulate: Command, cli: Cli): void {
       ),
     );
     if (!converged) throw new UserError('the logs did not converge');
+    if (outcome.purgedServed + outcome.lost + outcome.resurrected > 0) {
+      throw new UserError('the run broke a rule of the log');
+    }
   });
 }

@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import { bytes, count, listOf, nothing } from '../../base/schemas.ts';
+import { contactSchema } from '../../peer/index.ts';
 import { LINK_MAX_AGENTS, LINK_ROW_LENGTH, LOG_MAX_IDS } from '../limits.ts';
 
 const shortText = v.pipe(v.string(), v.maxLength(64));
@@ -7,11 +8,20 @@ const ids = listOf(shortText, LOG_MAX_IDS);
 const entries = listOf(bytes, LOG_MAX_IDS);
 const links = listOf(v.tuple([shortText, v.pipe(v.number(), v.minValue(0))]), LINK_ROW_LENGTH);
 
+/** Absent from the calls and replies of older agents. */
+const folds = v.optional(v.boolean());
+const member = v.object({
+  ...contactSchema.entries,
+  name: v.string(),
+  diskBytes: v.number(),
+  domain: v.string(),
+});
+
 /** Opens anti-entropy. The reply has `ids` only if the logs differ. */
 export const compareMethod = {
   name: 'log.compare',
-  args: v.object({ digest: shortText, links }),
-  value: v.object({ ids: v.optional(ids), links, caughtUp: v.boolean() }),
+  args: v.object({ digest: shortText, links, folds }),
+  value: v.object({ ids: v.optional(ids), links, caughtUp: v.boolean(), folds }),
 };
 
 export const exchangeMethod = {
@@ -33,11 +43,15 @@ export const floodMethod = {
 
 export const probeMethod = { name: 'log.probe', args: nothing, value: v.object({ fill: bytes }) };
 
-/** Answered once the entry has taken effect and is on disk. */
+/** Answered once the entry has taken effect and is on disk, or one of them has failed. */
 export const confirmMethod = {
   name: 'log.confirm',
-  args: v.object({ entry: bytes }),
-  value: v.object({ removed: count }),
+  args: v.object({ entry: bytes, readsFailures: v.optional(v.boolean()) }),
+  value: v.object({
+    removed: count,
+    failure: v.optional(v.object({ reason: v.string(), isRecorded: v.boolean() })),
+    knows: v.optional(v.array(member)),
+  }),
 };
 
 /** The caller learned of these purges late, and may have handed out what they name meanwhile. */

@@ -69,10 +69,10 @@ export class LogSpreader {
   constructor(private readonly options: ReplicatorOptions) {
     const { peers, log, links } = options;
     this.nextSyncAt = options.now() + options.random() * LOG_SYNC_PERIOD_MS;
-    peers.handle(compareMethod, ({ digest, links: row }, caller) => {
+    peers.handle(compareMethod, ({ digest, links: row, folds }, caller) => {
       links.hear(caller.id, row);
-      const ids = digest === log.digest() ? undefined : log.entries().map(({ id }) => id);
-      return { value: { ids, links: links.row(), caughtUp: options.isCaughtUp() } };
+      const ids = digest === log.digest() ? undefined : this.idsFor(folds);
+      return { value: { ids, links: links.row(), caughtUp: options.isCaughtUp(), folds: true } };
     });
     peers.handle(exchangeMethod, ({ give, want }, caller) => {
       if (this.accept(give, caller, 'repair')) this.tellNeighbours(caller);
@@ -94,10 +94,9 @@ export class LogSpreader {
   }
 
   /** True if any of the entries was news. */
-  accept(sealed: Buffer[], sender: Contact, arrival: Arrival): boolean {
-    const { log, open, onChange } = this.options;
-    const change = log.merge(sealed.flatMap((entry) => open(entry, sender) ?? []));
-    if (change.added.length > 0) onChange(change, arrival);
+  merge(entries: LogEntry[], arrival: Arrival): boolean {
+    const change = this.options.log.merge(entries);
+    if (change.added.length > 0 || change.missed) this.options.onChange(change, arrival);
     return change.added.length > 0;
   }
 
@@ -133,11 +132,11 @@ export class LogSpreader {
     const { log, links, now } = this.options;
     try {
       const startedAt = now();
-      const args = { digest: log.digest(), links: links.row() };
+      const args = { digest: log.digest(), links: links.row(), folds: true };
       const reply = await this.call(partner, compareMethod, args);
       links.recordRoundTrip(partner.id, now() - startedAt);
       links.hear(partner.id, reply.links);
-      if (reply.ids) await this.exchange(partner, reply.ids);
+      if (reply.ids) await this.exchange(partner, reply.ids, reply.folds);
       this.hasCompared = true;
       return reply.caughtUp;
     } catch {
@@ -146,10 +145,33 @@ export class LogSpreader {
     }
   }
 
-  private async exchange(partner: Contact, theirIds: string[]): Promise<void> {
-    const own = this.options.log.entries();
-    const [ownIds, theirs] = [new Set(own.map(({ id }) => id)), new Set(theirIds)];
-    const toGive = own.filter(({ id }) => !theirs.has(id));
+  private accept(sealed: Buffer[], sender: Contact, arrival: Arrival): boolean {
+    return this.merge(
+      sealed.flatMap((entry) => this.options.open(entry, sender) ?? []),
+      arrival,
+    );
+  }
+
+  /** An agent that knows no folds is not offered what it would refuse. */
+  private entriesFor(knowsFolds = false): LogEntry[] {
+    const { log } = this.options;
+    return log.entries().filter((entry) => knowsFolds || !log.isHidden(entry));
+  }
+
+  /** Nor is it asked for what was folded here, which it would send at every meeting. */
+  private idsFor(knowsFolds = false): string[] {
+    const { log } = this.options;
+    const dropped = knowsFolds ? [] : log.memory().dropped.map(([id, clock]) => ({ id, clock }));
+    const listed = [
+      ...this.entriesFor(knowsFolds),
+      ...dropped.filter((each) => !log.isHidden(each)),
+    ];
+    return listed.map(({ id }) => id);
+  }
+
+  private async exchange(partner: Contact, theirIds: string[], knowsFolds = false): Promise<void> {
+    const [ownIds, theirs] = [new Set(this.idsFor(knowsFolds)), new Set(theirIds)];
+    const toGive = this.entriesFor(knowsFolds).filter(({ id }) => !theirs.has(id));
     // Both sides list and send entries oldest first, so a reply answers the front of this list.
     let want = theirIds.filter((id) => !ownIds.has(id));
     let learned = false;

@@ -16,6 +16,8 @@ type Handler = (args: unknown, caller: Contact) => PeerReply | Promise<PeerReply
 export interface Machine {
   member: Member;
   site: number;
+  /** Machines reach only those on their side of a partition. */
+  side: number;
   isUp: boolean;
   /** Whether the group protocol counts it as live, which lags behind `isUp`. */
   isListed: boolean;
@@ -44,18 +46,24 @@ export class Network {
         otherParents: [],
       };
       const site = Math.floor(port / GROUP_SIZE);
-      return { member, site, isUp: true, isListed: true, view, handlers: new Map() };
+      return { member, site, side: 0, isUp: true, isListed: true, view, handlers: new Map() };
     });
   }
 
-  /** The first listed machine of each site is its parent. */
+  /** On each side, the first listed machine of each site is its parent. */
   regroup(): void {
+    for (const side of new Set(this.machines.map((machine) => machine.side))) {
+      this.group(this.machines.filter((machine) => machine.side === side));
+    }
+  }
+
+  private group(machines: Machine[]): void {
     const sites = new Map<number, Member[]>();
-    for (const { site, member, isListed } of this.machines) {
+    for (const { site, member, isListed } of machines) {
       if (isListed) sites.set(site, [...(sites.get(site) ?? []), member]);
     }
     const parents = [...sites.values()].flatMap((members) => members.slice(0, 1));
-    for (const machine of this.machines) {
+    for (const machine of machines) {
       const self = machine.member;
       const members = sites.get(machine.site) ?? [];
       const [parent] = members;
@@ -92,7 +100,7 @@ export class Network {
   ): Promise<void> {
     this.totals.bytes += encodeCbor(message).length;
     await this.clock.sleep(from.site === to?.site ? NEAR_MS : FAR_MS);
-    if (from.isUp && to?.isUp && this.random() >= this.loss) return;
+    if (from.isUp && to?.isUp && from.side === to.side && this.random() >= this.loss) return;
     await this.clock.sleep(deadlineMs);
     throw new Error('no answer');
   }
