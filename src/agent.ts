@@ -5,7 +5,12 @@ import { startCache } from './cache/index.ts';
 import type { Context } from './context.ts';
 import { startDashboard } from './dashboard/index.ts';
 import { createSources } from './ecosystems/index.ts';
-import { advertiseAptProxy, startGateway } from './gateway/index.ts';
+import {
+  advertiseAptProxy,
+  answerToLocalName,
+  serveProxyConfig,
+  startGateway,
+} from './gateway/index.ts';
 import { type RunningGroup, startGroup, watchSharingHours } from './group/index.ts';
 import { startLog } from './log/index.ts';
 import { createOrigin } from './origin/index.ts';
@@ -80,6 +85,7 @@ async function startParts(context: Context, own: Own): Promise<string> {
 
   const gateway = own(await startGateway(context, { cache, sources, origin }));
   handlePurge(context, { log, group, sources, gateway });
+  serveProxyConfig(context, { gateway, group, peers });
   const parts = { group, peers, cache, holdings, sources, gateway, origin, traffic };
   const telemetry = own(await startTelemetry(context, parts));
   own(startDashboard(context, { ...parts, telemetry }));
@@ -88,5 +94,6 @@ async function startParts(context: Context, own: Own): Promise<string> {
   own(await startFirmwareBridge(context, { ...parts, telemetry, collections }));
   own(startRekey(context, parts));
   own(await advertiseAptProxy(context, gateway));
+  telemetry.addState('localName', own(await answerToLocalName(context, { gateway, group })).status);
   return `http://${gateway.host.includes(':') ? `[${gateway.host}]` : gateway.host}:${gateway.port}`;
 }

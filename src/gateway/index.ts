@@ -1,3 +1,5 @@
+export { answerToLocalName, type LocalNameStatus } from './discovery/local-name.ts';
+export { serveProxyConfig } from './discovery/proxy-config.ts';
 export { advertiseAptProxy } from './mdns.ts';
 export { deliver } from './respond/deliver.ts';
 export { Routes } from './routes.ts';

@@ -31,4 +31,17 @@ export const MDNS_ANSWER_GAP_MS = 1000;
 /** RFC 6762 section 6.7: the lifetime of records sent to a plain DNS client. */
 export const MDNS_DIRECT_TTL_SECONDS = 10;
 /** How often the machine's addresses are compared with those being advertised. */
-export const MDNS_ADDRESS_CHECK_MS = 30_000;
+export const MDNS_ADDRESS_CHECK_MS = 5000;
+/** How long a client may go on trying an agent that has died. It asks only while it downloads. */
+export const MDNS_NAME_TTL_SECONDS = 3;
+/** RFC 6762 section 8.1: the wait for an answer before a name is taken to be free. */
+export const MDNS_PROBE_MS = 250;
+/** What another community waits on top, so that the name stays in the one that had it. */
+export const MDNS_FOREIGN_WAIT_MS = 1500;
+/** When no client has asked for so long, an agent does, so that its status stays true. */
+export const MDNS_RECHECK_MS = 20_000;
+/** Agents that a proxy auto-config file names. Each one that is off costs a client a timeout. */
+export const PAC_PROXIES = 3;
+/** A member that takes longer to say where it listens is left out. */
+export const PAC_ASK_MS = 1500;
+export const PAC_MAX_AGE_SECONDS = 300;

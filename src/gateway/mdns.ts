@@ -2,6 +2,7 @@ import { networkInterfaces } from 'node:os';
 import ipaddr from 'ipaddr.js';
 import type makeMdns from 'multicast-dns';
 import { messageOf } from '../base/errors.ts';
+import type { Log } from '../base/log.ts';
 import type { Stoppable } from '../base/stoppable.ts';
 import type { Context } from '../context.ts';
 import {
@@ -14,9 +15,21 @@ import type { Gateway } from './types.ts';
 
 const SERVICE = '_apt_proxy._tcp.local';
 const ALL_SERVICES = '_services._dns-sd._udp.local';
-const MDNS_PORT = 5353;
+export const MDNS_PORT = 5353;
 
-type Records = NonNullable<makeMdns.ResponseOutgoingPacket['answers']>;
+export type Records = NonNullable<makeMdns.ResponseOutgoingPacket['answers']>;
+
+/** The mDNS socket of one of this machine's addresses. */
+export interface MdnsLink {
+  mdns: makeMdns.MulticastDNS;
+  address: string;
+  /** Whether a machine is in that address's subnet. The socket hears the other links too. */
+  isOnLink(other: { address: string; port?: number }): boolean;
+}
+
+/** Starts answering on a link. What it returns stops that, and gives the goodbye to send. */
+type Responder = (link: MdnsLink) => () => Records;
+
 export interface LocalAddress {
   name: string;
   address: string;
@@ -30,11 +43,14 @@ export function addressesToAdvertise(
   local: readonly LocalAddress[],
 ): string[] {
   const listensOnAll = ['0.0.0.0', '::', '[::]', ''].includes(listenHost);
-  return local
+  const usable = local
     .filter(({ address }) => listensOnAll || address === listenHost)
     .filter(({ name, address, internal }) =>
       configured.length > 0 ? configured.includes(address) || configured.includes(name) : !internal,
-    )
+    );
+  const isLastResort = ({ address }: LocalAddress): boolean => address.startsWith('169.254.');
+  return usable
+    .filter((a) => !isLastResort(a) || usable.every((b) => b.name !== a.name || isLastResort(b)))
     .map(({ address }) => address);
 }
 
@@ -44,20 +60,24 @@ function localAddresses(): (LocalAddress & { cidr: string | null })[] {
   );
 }
 
-/** Tells apt's proxy detectors where this agent is. A failure only costs the advertisement. */
-export async function advertiseAptProxy(context: Context, gateway: Gateway): Promise<Stoppable> {
+/** Keeps a responder on each address that clients can reach. A failure only costs its answers. */
+export async function onEachLink(
+  context: Context,
+  gateway: Gateway,
+  respond: Responder,
+): Promise<Stoppable> {
   const responders = new Map<string, Stoppable>();
 
   /** A machine may get its address after the agent has started, or get another later. */
   async function follow(isStopping: boolean): Promise<void> {
-    const local = isStopping || !context.config.sources.advertise ? [] : localAddresses();
+    const local = isStopping ? [] : localAddresses();
     const wanted = addressesToAdvertise(gateway.host, context.config.interface, local);
     for (const [address, responder] of responders) {
       if (!wanted.includes(address) && responders.delete(address)) await responder.stop();
     }
     for (const { address, cidr } of local) {
       if (!wanted.includes(address) || responders.has(address)) continue;
-      responders.set(address, await respondOn(cidr ?? `${address}/32`, gateway.port, context));
+      responders.set(address, await openLink(cidr ?? `${address}/32`, respond, context.log));
     }
   }
 
@@ -78,14 +98,35 @@ export async function advertiseAptProxy(context: Context, gateway: Gateway): Pro
   };
 }
 
-async function respondOn(cidr: string, port: number, context: Context): Promise<Stoppable> {
+async function openLink(cidr: string, respond: Responder, log: Log): Promise<Stoppable> {
   const subnet = ipaddr.IPv4.parseCIDR(cidr);
   const address = subnet[0].toString();
   const { default: makeResponder } = await import('multicast-dns');
   const mdns = makeResponder({ interface: address, bind: '0.0.0.0' });
+  mdns.on('error', (error) => log.warn(`mDNS on ${address}: ${messageOf(error)}`));
+  const isOnLink: MdnsLink['isOnLink'] = (other) =>
+    other.port !== 0 && ipaddr.IPv4.parse(other.address).match(subnet);
+  const stop = respond({ mdns, address, isOnLink });
+  return {
+    async stop() {
+      mdns.removeAllListeners('query').removeAllListeners('response');
+      const goodbye = stop();
+      if (goodbye.length > 0) await new Promise((resolve) => mdns.respond(goodbye, resolve));
+      await new Promise<void>((resolve) => mdns.destroy(resolve));
+    },
+  };
+}
+
+/** Tells apt's proxy detectors where this agent is. */
+export async function advertiseAptProxy(context: Context, gateway: Gateway): Promise<Stoppable> {
+  if (!context.config.sources.advertise) return { stop: async () => undefined };
+  return onEachLink(context, gateway, (link) => answerApt(link, context.identity.id, gateway.port));
+}
+
+function answerApt({ mdns, address, isOnLink }: MdnsLink, id: string, port: number): () => Records {
   // The id makes both names unique, so there is no need to probe for conflicts.
-  const host = `mashcache-${context.identity.id}.local`;
-  const instance = `mashcache-${context.identity.id}.${SERVICE}`;
+  const host = `mashcache-${id}.local`;
+  const instance = `mashcache-${id}.${SERVICE}`;
   const records = (ttl: number): Records => [
     { type: 'PTR', name: SERVICE, ttl, data: instance },
     { type: 'SRV', name: instance, ttl, data: { target: host, port } },
@@ -98,14 +139,13 @@ async function respondOn(cidr: string, port: number, context: Context): Promise<
   const announce = (): void => mdns.respond([...records(MDNS_TTL_SECONDS), ...listing]);
   const announceSoon = throttle(announce, MDNS_ANSWER_GAP_MS);
 
-  mdns.on('error', (error) => context.log.warn(`mDNS on ${address}: ${messageOf(error)}`));
   mdns.on('query', ({ id, questions = [] }, asker) => {
     const names = [SERVICE, ALL_SERVICES, instance, host];
     const question = questions.find(({ name }) => names.includes(name.toLowerCase()));
     if (!question) return;
     if (asker.port === MDNS_PORT) return announceSoon.run();
     // RFC 6762 section 6.7: a plain DNS client is answered directly, if it is on this link.
-    if (asker.port === 0 || !ipaddr.IPv4.parse(asker.address).match(subnet)) return;
+    if (!isOnLink(asker)) return;
     const reply = {
       id,
       questions: [{ name: question.name, type: question.type }],
@@ -114,14 +154,10 @@ async function respondOn(cidr: string, port: number, context: Context): Promise<
     mdns.respond(reply, asker);
   });
   announceSoon.run();
-  return {
-    async stop() {
-      announceSoon.cancel();
-      mdns.removeAllListeners('query');
-      // A lifetime of zero says goodbye, which matters: apt does not leave a dead proxy by itself.
-      await new Promise((resolve) => mdns.respond(records(0), resolve));
-      await new Promise<void>((resolve) => mdns.destroy(resolve));
-    },
+  return () => {
+    announceSoon.cancel();
+    // A lifetime of zero says goodbye, which matters: apt does not leave a dead proxy by itself.
+    return records(0);
   };
 }
 

@@ -9,6 +9,7 @@ export class OwnAddress {
   constructor(
     private readonly listening: Endpoint,
     private readonly machine: ThisMachine,
+    private readonly localName: string,
   ) {
     this.portSuffix = `:${listening.port}`;
   }
@@ -24,6 +25,8 @@ export class OwnAddress {
     if (url?.protocol !== 'http:') return undefined;
     const { host, port } = endpointOf(url);
     if (port !== this.listening.port) return undefined;
+    // Whichever member the name leads to just now, this one can answer in its place.
+    if (host.endsWith('.local') && host === this.localName) return url;
     if (this.machine.reaches(host, this.listening.host)) return url;
     // On port 80 every origin would be looked up, and hits must not depend on DNS.
     if (port === 80) return undefined;

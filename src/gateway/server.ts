@@ -39,7 +39,8 @@ export async function startGateway(
   server.timeout = config.clients.timeout;
   const listening = await listen(server, config.listen);
   const routes = new Routes(readUpstreams(config.upstreams), parts.sources);
-  const dispatcher = new Dispatcher(identity, parts, routes, new OwnAddress(listening, machine));
+  const ownAddress = new OwnAddress(listening, machine, config.clients.local_name);
+  const dispatcher = new Dispatcher(identity, parts, routes, ownAddress);
   const reception = new Reception(context, admission, dispatcher, parts.origin);
   server
     .on('connection', (socket) => reception.onConnection(socket))

@@ -1,7 +1,8 @@
 import type { Command } from 'commander';
 import { formatBytes, formatDuration } from '../../base/format.ts';
+import type { LocalNameStatus } from '../../gateway/index.ts';
 import { describeLeftBehind, findLeftBehind, type LeftBehind } from '../../identity/index.ts';
-import { STATUS_CALL, type Status } from '../../telemetry/index.ts';
+import { type BrokerStatus, STATUS_CALL, type Status } from '../../telemetry/index.ts';
 import { dataDirOf } from '../cli.ts';
 import { table } from '../terminal.ts';
 import type { Cli } from '../types.ts';
@@ -23,12 +24,14 @@ const plural = (count: number, noun: string): string => `${count} ${noun}${count
 
 function renderStatus(status: Status & { leftBehind: LeftBehind[] }): string {
   const { group, store, traffic, broker, load } = status;
+  const localName = status.localName as LocalNameStatus | undefined;
   const requests = Object.values(traffic.requests).reduce((sum, count) => sum + count, 0);
   const others = group.otherParents.length;
   const summary = [
     ['Agent', `${status.name} at ${status.url}, up ${formatDuration(status.uptimeSeconds * 1000)}`],
     ['Community', `${status.community}${others ? `, with ${plural(others, 'other group')}` : ''}`],
     ['Dashboard', `${status.url}/_/ ("mashcache dashboard" adds the token that shows URLs)`],
+    ...(localName ? [['Name', describeLocalName(localName)]] : []),
     ['Role', status.role === 'child' ? `child of ${group.parent}` : status.role],
     [
       'Cache',
@@ -41,10 +44,7 @@ function renderStatus(status: Status & { leftBehind: LeftBehind[] }): string {
       'Load',
       `${load.requestsPerSecond.toFixed(1)} requests/s, ${formatBytes(load.bytesPerSecond)}/s, ${formatBytes(load.memoryBytes)} of RAM`,
     ],
-    [
-      'Broker',
-      `${broker.kind}, ${broker.connected ? 'connected' : (broker.error ?? 'connecting')}`,
-    ],
+    ['Broker', describeBroker(broker)],
   ];
   const members = group.members.map(({ name, host, diskBytes }) => [
     name,
@@ -54,4 +54,18 @@ function renderStatus(status: Status & { leftBehind: LeftBehind[] }): string {
   ]);
   const hint = members.length + others > 1 ? '' : '\n\nTo add a machine: mashcache invite';
   return `${table([], summary)}\n\n${table(['MEMBER', 'ROLE', 'ADDRESS', 'DISK'], members)}${hint}`;
+}
+
+function describeLocalName({ name, state, holder = 'another member' }: LocalNameStatus): string {
+  const leadsTo = {
+    answering: 'this agent',
+    standby: `${holder}; this agent stands by`,
+    taken: `${holder}, which is not in this community`,
+  };
+  return `${name} leads to ${leadsTo[state]}`;
+}
+
+function describeBroker({ kind, connected, error, fix }: BrokerStatus & { fix?: string }): string {
+  const state = connected ? `connected${error ? `, but ${error}` : ''}` : (error ?? 'connecting');
+  return `${kind}, ${state}${fix ? `. ${fix}` : ''}`;
 }

@@ -1,5 +1,6 @@
 import type { DescribedSetting } from '../../config/index.ts';
 import type { About } from '../../control/index.ts';
+import type { LocalNameStatus } from '../../gateway/index.ts';
 import type { Diagnosis } from '../../group/index.ts';
 import type { Status } from '../../telemetry/index.ts';
 import { checkClients } from './client-checks.ts';
@@ -11,7 +12,13 @@ import {
   judgeClock,
   judgeVersion,
 } from './machine-checks.ts';
-import { judgeBroker, judgeCommunity, judgeMulticast, judgePeers } from './network-checks.ts';
+import {
+  judgeBroker,
+  judgeCommunity,
+  judgeLocalName,
+  judgeMulticast,
+  judgePeers,
+} from './network-checks.ts';
 import { checkDefaultRoute, type Probe } from './uplink-check.ts';
 
 /** What is known of a running agent before the checks start. */
@@ -34,6 +41,7 @@ export const CHECKS: Check[] = [
     judgeMulticast(diagnosis, Number(settings['group.multicast_port']?.value)),
   ({ diagnosis }) => judgePeers(diagnosis),
   ({ diagnosis }) => judgeCommunity(diagnosis),
+  ({ status }) => judgeLocalName(status.localName as LocalNameStatus | undefined),
   ({ status }) => judgeBroker(status.broker, status.group.parent),
   ({ probes }) => (probes.length > 0 ? probes.map(({ finding }) => finding) : checkDefaultRoute()),
   ({ dataDir, status }) => checkDisk(dataDir, status.store),

@@ -1,3 +1,4 @@
+import type { LocalNameStatus } from '../../gateway/index.ts';
 import type { Diagnosis } from '../../group/index.ts';
 import type { BrokerStatus } from '../../telemetry/index.ts';
 import { type Finding, verdictsOf } from './finding.ts';
@@ -46,6 +47,19 @@ export function judgeCommunity({ foreignHosts, others }: Diagnosis): Finding {
   return warn(
     `an agent with another key runs on ${[...new Set(foreignHosts)].join(', ')}`,
     `If they belong together, run "mashcache invite" ${inviter} and "mashcache join" ${joiner}.`,
+  );
+}
+
+export function judgeLocalName(localName: LocalNameStatus | undefined): Finding {
+  const { ok, skip, warn } = verdictsOf('name');
+  if (!localName)
+    return skip('`clients.local_name` is off, or no IPv4 client can reach this agent');
+  const { name, state, holder = 'another member' } = localName;
+  if (state !== 'taken')
+    return ok(`${name} leads to ${state === 'answering' ? 'this agent' : holder}`);
+  return warn(
+    `${name} leads to ${holder}, which is not in this community`,
+    'Join that community, or give this one another name with `clients.local_name`.',
   );
 }
 
