@@ -79,9 +79,9 @@ export class CommandLog {
     return Math.max(Math.floor(wallMs), this.latestClock + 1);
   }
 
-  /** For a key without an entry, by its `shortHash`: whether a fold has dropped its removal. */
-  wasRemoved(keyHash: string): boolean {
-    return this.folded.graves.has(keyHash);
+  /** By the `shortHash` of a key, the clock of a removal that a fold has dropped. */
+  removedAt(keyHash: string): number | undefined {
+    return this.folded.graves.get(keyHash);
   }
 
   /** The newest purge of each writer that has left the log. */

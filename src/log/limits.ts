@@ -37,7 +37,7 @@ export const LOG_CONFIRM_DEADLINE_MS = 600_000;
 export const LOG_CONFIRM_WIDTH = 16;
 export const LOG_CONFIRM_ROUNDS = 5;
 /** The longest wait to learn whether the log is current, and the least time between two checks. */
-export const LOG_REFRESH_MS = 2500;
+export const LOG_REFRESH_MS = 4500;
 export const LOG_REFRESH_GAP_MS = 100;
 /** A restarted agent that has found nobody by now serves what it has. */
 export const LOG_CATCH_UP_MS = 2500;

@@ -54,7 +54,7 @@ export class SharedLog {
   readonly links: Links;
   /** Work that entries have caused and that is not done yet. Change it with `setDuty`. */
   readonly duties = new Map<string, unknown>();
-  /** Compares logs with the parent or some partners, for a caller that misses an entry. */
+  /** For a caller that misses an entry. False if the log may still be behind. Never rejects. */
   readonly refresh = refresher(() => this.compareNearby());
   private readonly files: LogFiles;
   private readonly author: Author;
@@ -93,7 +93,11 @@ export class SharedLog {
 
   /** Until then, an entry may be missing only because the log file was damaged. */
   get hasCompared(): boolean {
-    return this.running?.spreader.hasCompared ?? false;
+    return this.comparisons > 0;
+  }
+
+  private get comparisons(): number {
+    return this.running?.spreader.comparisons ?? 0;
   }
 
   async load(): Promise<void> {
@@ -245,16 +249,21 @@ export class SharedLog {
     return catchUp(view, remembered, (partner) => this.sync(partner), this.stopping.signal);
   }
 
-  private compareNearby(): Promise<unknown> {
+  private async compareNearby(): Promise<boolean> {
     const { group, peers } = this.parts;
     const { role, parent, otherParents } = group.view();
-    if (role === 'newborn') return this.syncWithOthers(this.knownPeers.contacts);
-    const isSound = (peer: Contact): boolean => peers.health.isSound(peer);
-    if (role === 'child' && parent && isSound(parent)) return this.sync(parent);
-    // Other groups are likelier to know what this one does not.
-    const nearest = otherParents.slice(0, LOG_CATCH_UP_WIDTH / 2);
-    const partners = [...new Set([...nearest, ...partnersIn(group.view())])].filter(isSound);
-    return Promise.all(partners.slice(0, LOG_CATCH_UP_WIDTH).map((each) => this.sync(each)));
+    const before = this.comparisons;
+    const ask = async (candidates: readonly Contact[]): Promise<void> => {
+      const sound = [...new Set(candidates)].filter((peer) => peers.health.isSound(peer));
+      await Promise.all(sound.slice(0, LOG_CATCH_UP_WIDTH).map((peer) => this.sync(peer)));
+    };
+    if (role === 'newborn') await this.syncWithOthers(this.knownPeers.contacts);
+    else if (role === 'child' && parent) await ask([parent]);
+    if (role === 'parent' || this.comparisons === before) {
+      // Other groups are likelier to know what this one does not.
+      await ask([...otherParents.slice(0, LOG_CATCH_UP_WIDTH / 2), ...partnersIn(group.view())]);
+    }
+    return this.comparisons > before || (!this.refusal && partnersIn(group.view()).length === 0);
   }
 
   private holdBack(remembered: readonly Contact[] = []): void {

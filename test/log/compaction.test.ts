@@ -19,9 +19,9 @@ test('a fold keeps pins, lets nothing dropped come back, and tells who missed a 
   expect(present.merge(writer.entries()).missed).toBeUndefined();
   expect(absent.merge(writer.entries()).missed).toEqual({ a: history[4].clock });
   expect([present.digest(), absent.digest()]).toEqual([writer.digest(), writer.digest()]);
-  expect(['pin:gone', 'pin:kept'].map((key) => absent.wasRemoved(shortHash(key)))).toEqual([
-    true,
-    false,
+  expect(['pin:gone', 'pin:kept'].map((key) => absent.removedAt(shortHash(key)))).toEqual([
+    history[2].clock,
+    undefined,
   ]);
 });
 
@@ -47,7 +47,7 @@ test('a removal holds after its key is forgotten', () => {
   }
   admin.compact(1);
 
-  expect(admin.log.wasRemoved(shortHash('collection:old'))).toBe(false);
+  expect(admin.log.removedAt(shortHash('collection:old'))).toBeUndefined();
   const returned = logOf([published, ...admin.log.entries()]);
   expect(returned.get('collection:old')).toBeUndefined();
 });

@@ -60,7 +60,8 @@ function takeBatch(entries: LogEntry[]): Buffer[] {
 
 /** Spreads the log by flooding, and repairs it by anti-entropy. Has no timer or socket of its own. */
 export class LogSpreader {
-  hasCompared = false;
+  /** How often it has brought the log level with another agent's. */
+  comparisons = 0;
   /** Agents to compare logs with soon, and the tries left for each. */
   private readonly owed = new Map<string, number>();
   private known = new Set<string>();
@@ -137,7 +138,7 @@ export class LogSpreader {
       links.recordRoundTrip(partner.id, now() - startedAt);
       links.hear(partner.id, reply.links);
       if (reply.ids) await this.exchange(partner, reply.ids, reply.folds);
-      this.hasCompared = true;
+      this.comparisons++;
       return reply.caughtUp;
     } catch {
       if (retries > 0) this.owed.set(partner.id, retries);
