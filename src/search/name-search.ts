@@ -69,15 +69,21 @@ export class NameSearch {
     private readonly position: () => Position,
   ) {}
 
-  serve(): void {
+  /** `readingsOf` gives other patterns to try if the typed one finds nothing. */
+  serve(readingsOf: (pattern: string) => string[]): void {
     const { context, peers } = this;
     peers.handle(SEARCH, async (query) => {
       const isOpen = context.config.group.searchable;
       return { value: this.trimmed(await this.answer(query, isOpen)) };
     });
-    context.control.handle(GROUP_SEARCH_CALL, ({ pattern, limit }, call) =>
-      this.run(pattern, limit, call.signal),
-    );
+    context.control.handle(GROUP_SEARCH_CALL, async ({ pattern, limit }, { signal }) => {
+      let result = await this.run(pattern, limit, signal);
+      for (const reading of readingsOf(pattern)) {
+        if (result.hits.length > 0 || reading.length > GROUP_SEARCH_PATTERN_LENGTH) break;
+        result = await this.run(reading, limit, signal);
+      }
+      return result;
+    });
   }
 
   private async run(pattern: string, limit: number, signal: AbortSignal): Promise<SearchResult> {

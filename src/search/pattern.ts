@@ -1,3 +1,5 @@
+import { plainSpelling } from '../http/index.ts';
+
 type Step = '*' | ((character: string) => boolean);
 
 function stepOf(token: string): Step {
@@ -42,24 +44,19 @@ function termMatcher(term: string): (url: string) => boolean {
   };
 }
 
-function decoded(url: string): string {
-  try {
-    return decodeURIComponent(url);
-  } catch {
-    return url;
-  }
+function spellingsOf(text: string): string[] {
+  return (text.includes('%') ? [text, plainSpelling(text)] : [text]).map((form) => form.toLowerCase());
 }
 
 /**
- * Every word must match, in any case. A plain word may be anywhere in the URL. A glob must match
+ * Every word must match, in any case and spelling. A plain word may be anywhere in the URL. A glob must match
  * all of it, or all that follows some slash, such as the file's name.
  */
 export function compileSearchPattern(pattern: string): (url: string) => boolean {
-  const terms = pattern.toLowerCase().split(/\s+/).filter(Boolean).map(termMatcher);
+  const words = pattern.split(/\s+/).filter(Boolean);
+  const terms = words.map((word) => spellingsOf(word).map(termMatcher));
   return (url) => {
-    const forms = (url.includes('%') ? [url, decoded(url)] : [url]).map((form) =>
-      form.toLowerCase(),
-    );
-    return terms.every((matches) => forms.some(matches));
+    const forms = spellingsOf(url);
+    return terms.every((matchers) => matchers.some((matches) => forms.some(matches)));
   };
 }

@@ -7,7 +7,7 @@ export type SearchSource = () => AsyncIterable<{ url: string; length?: number }>
 
 export interface Scan {
   files: { url: string; length?: number }[];
-  /** False if the agent was too busy to look at everything. */
+  /** False if the agent was too busy to look at, or could not read, everything. */
   isComplete: boolean;
 }
 
@@ -42,6 +42,8 @@ export class Scanner {
         isComplete = !this.stopped.aborted && performance.now() < endsAt;
         if (!isComplete || found.size >= limit) break;
       }
+    } catch {
+      isComplete = false;
     } finally {
       this.running--;
     }

@@ -8,6 +8,7 @@ import { largeHits, smallHits } from './suite/hits.ts';
 import { hugeFile } from './suite/huge-file.ts';
 import { manyItems } from './suite/many-items.ts';
 import { peerTransfer } from './suite/peer-transfer.ts';
+import { exactPurge } from './suite/purge.ts';
 
 const BENCHMARKS = {
   small: smallHits,
@@ -16,6 +17,7 @@ const BENCHMARKS = {
   idle,
   slow: slowClients,
   many: manyItems,
+  purge: exactPurge,
   cold: coldDownload,
   huge: hugeFile,
   classroom,

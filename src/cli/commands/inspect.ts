@@ -2,7 +2,6 @@ import type { Command } from 'commander';
 import * as v from 'valibot';
 import { UserError } from '../../base/errors.ts';
 import { formatBytes, formatDuration } from '../../base/format.ts';
-import type { Explanation } from '../../cache/index.ts';
 import {
   type ConfigFlags,
   type DescribedSetting,
@@ -13,12 +12,11 @@ import {
 } from '../../config/index.ts';
 import {
   ABOUT_CALL,
-  type About,
   CONFIG_CALL,
   callAgent,
   unlessStopped,
 } from '../../control/index.ts';
-import { EXPLAIN_CALL, LS_CALL } from '../../search/index.ts';
+import { EXPLAIN_CALL, type Explanation, LS_CALL } from '../../search/index.ts';
 import type { PartInfo } from '../../store/index.ts';
 import { parseTypedUrl, withSettingOptions } from '../cli.ts';
 import { harmless, table } from '../terminal.ts';
@@ -43,7 +41,7 @@ export function addInspectCommands(cli: Cli): void {
       'mashcache explain /files/image.iso      # as a client asks for it',
     ])
     .action(async (typed: string, _options: unknown, command: Command) => {
-      const url = targetOf(typed, await cli.call(command, ABOUT_CALL));
+      const url = typed.startsWith('/') ? typed : parseTypedUrl(typed).href;
       const explanation = await cli.call(command, EXPLAIN_CALL, { url });
       cli.report(command, explanation, renderExplanation);
     });
@@ -70,19 +68,6 @@ export function addInspectCommands(cli: Cli): void {
   ).action(async (flags: ConfigFlags, command: Command) => {
     cli.report(command, await effectiveSettings(flags), renderSettings);
   });
-}
-
-/** What a client would put in its request line: a path if the URL is the agent's own. */
-function targetOf(typed: string, agent: About): string {
-  if (typed.startsWith('/')) return typed;
-  const { href, protocol, hostname, port, pathname, search } = parseTypedUrl(typed);
-  const own = new URL(agent.url);
-  const names = [own.hostname, 'localhost', '127.0.0.1', '[::1]', agent.name.toLowerCase()];
-  const isOwn =
-    protocol === 'http:' &&
-    port === own.port &&
-    names.includes(hostname.replace(/\.(local|lan)$/, ''));
-  return isOwn ? pathname + search : href;
 }
 
 async function effectiveSettings(flags: ConfigFlags): Promise<Record<string, DescribedSetting>> {

@@ -1,0 +1,44 @@
+import { statfs } from 'node:fs/promises';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { partFiles } from '../chaos/damage.ts';
+import { idOf, openDisk, put } from './support.ts';
+
+vi.mock('node:fs/promises', { spy: true });
+
+const KiB = 1024;
+/** With its description, it takes 100 KiB. */
+const BODY = 'x'.repeat(100_000);
+
+async function diskWithTenParts() {
+  const disk = await openDisk(undefined, { pins: [idOf('0')] });
+  for (const name of '0123456789') await put(disk, name, BODY);
+  return disk;
+}
+
+test('the cache shrinks to leave room on a disk that others fill, and grows again', async () => {
+  const disk = await diskWithTenParts();
+  onTestFinished(() => vi.mocked(statfs).mockReset());
+  const withFreeKiB = (bavail) => {
+    vi.mocked(statfs).mockResolvedValue({ bsize: KiB, blocks: 3000, bavail });
+    return disk.room.check();
+  };
+  await withFreeKiB(0);
+  expect([disk.capacityBytes, partFiles(disk.dataDir).length]).toEqual([700 * KiB, 7]);
+  expect(disk.inventory.has(idOf('0'))).toBe(true);
+  await withFreeKiB(2000);
+  expect(disk.capacityBytes).toBe(2400 * KiB);
+});
+
+test('a quota that the free space does not show makes it evict, and go on storing', async () => {
+  const disk = await diskWithTenParts();
+  disk.health.failed(Object.assign(new Error('over the quota'), { code: 'EDQUOT' }));
+  await new Promise((resolve) => disk.onRecovered(resolve));
+  expect([await put(disk, 'new', BODY), disk.inventory.parts]).toEqual([true, 9]);
+});
+
+test('others who need the disk get all but what is pinned', async () => {
+  const disk = await diskWithTenParts();
+  expect([await disk.makeRoom(200 * KiB), partFiles(disk.dataDir).length]).toEqual([true, 8]);
+  expect([await disk.makeRoom(900 * KiB), await disk.makeRoom(1)]).toEqual([true, false]);
+  expect([...disk.inventory.ids()]).toEqual([idOf('0')]);
+});
