@@ -1,7 +1,7 @@
 import { statfs } from 'node:fs/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { partFiles } from '../chaos/damage.ts';
-import { idOf, openDisk, put } from './support.ts';
+import { idOf, openDisk, put, takeAway } from './support.ts';
 
 vi.mock('node:fs/promises', { spy: true });
 
@@ -41,4 +41,17 @@ test('others who need the disk get all but what is pinned', async () => {
   expect([await disk.makeRoom(200 * KiB), partFiles(disk.dataDir).length]).toEqual([true, 8]);
   expect([await disk.makeRoom(900 * KiB), await disk.makeRoom(1)]).toEqual([true, false]);
   expect([...disk.inventory.ids()]).toEqual([idOf('0')]);
+});
+
+test("a cache that fills its disk does not evict itself after a late mount, or for blobs' sake", async () => {
+  const first = await diskWithTenParts();
+  await first.stop();
+  onTestFinished(() => vi.mocked(statfs).mockReset());
+  vi.mocked(statfs).mockResolvedValue({ bsize: KiB, blocks: 3000, bavail: 400 });
+  const bringBack = takeAway(first);
+  const disk = await openDisk(first.dataDir);
+  bringBack();
+  await new Promise((resolve) => disk.onRecovered(resolve));
+  disk.setReservedBytes(1500 * KiB);
+  expect([disk.inventory.parts, disk.capacityBytes]).toEqual([10, 1100 * KiB]);
 });

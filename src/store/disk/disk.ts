@@ -67,7 +67,7 @@ export class Disk {
     for (const id of pinnedIds) this.inventory.protect(id, true);
     this.catalogue = new Catalogue(folder, this.inventory, this.partFiles(), onFault);
     this.scan = new Scan(folder, this.inventory, (id) => this.catalogue.doubt(id));
-    this.room = new Room(context, folder, this.inventory);
+    this.room = new Room(context, folder, this.inventory, this.scan);
   }
 
   /** `pinnedIds` are protected before anything is evicted. */
@@ -91,7 +91,6 @@ export class Disk {
       .catch((error: unknown) => disk.health.failed(error));
     disk.room.setReservedBytes(0);
     disk.catalogue.start(sealedBytes);
-    // Until the scan is over, files that the index does not list would count as someone else's.
     await within(
       STORE_SCAN_WAIT_MS,
       disk.scanned().then(() => disk.room.watch()),
@@ -237,7 +236,12 @@ export class Disk {
     await this.catalogue.stop();
   }
 
+  private async listed(): Promise<void> {
+    if (!this.scan.isComplete) await this.scan.run();
+  }
+
   private async recover(failure: unknown): Promise<void> {
+    await this.listed().catch(() => undefined);
     await this.room.check(failure);
     await this.folder.takeSeal();
     await this.folder.proveWritable();
@@ -295,7 +299,7 @@ export class Disk {
 
   private partFiles(): PartFiles {
     return {
-      listed: () => (this.scan.isComplete ? Promise.resolve() : this.scan.run()),
+      listed: () => this.listed(),
       stamp: (id) => stat(this.folder.pathOf(id)).then(stampOf, () => undefined),
       damaged: (id, error) => this.damaged(id, error),
       describe: async (id) => {

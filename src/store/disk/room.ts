@@ -6,6 +6,7 @@ import type { Context } from '../../context.ts';
 import { DISK_HEADROOM_BYTES, DISK_QUOTA_RETRY_MS, DISK_ROOM_CHECK_MS } from '../limits.ts';
 import type { StoreFolder } from './folder.ts';
 import type { Inventory } from './inventory.ts';
+import type { Scan } from './scan.ts';
 
 const FULL = new Set(['ENOSPC', 'EDQUOT']);
 /** Node 20 has no name for EDQUOT, and gives its number on Linux. */
@@ -15,7 +16,7 @@ const isFull = (error: unknown): boolean =>
 /** Sets the cache's capacity: `disk`, or less while the disk itself has no room for that. */
 export class Room {
   private reservedBytes = 0;
-  /** What the disk could give the cache and the reserved bytes together, when last looked at. */
+  /** What the disk could give the cache when last looked at. */
   private availableBytes = Infinity;
   /** For what the free space does not show, such as a user's quota or a lack of inodes. */
   private ceiling = { bytes: Infinity, until: 0 };
@@ -26,6 +27,7 @@ export class Room {
     private readonly context: Context,
     private readonly folder: StoreFolder,
     private readonly inventory: Inventory,
+    private readonly scan: Pick<Scan, 'isComplete'>,
   ) {
     this.task = new BackgroundTask('checking the free space', context.log, () => this.watch());
   }
@@ -49,7 +51,9 @@ export class Room {
     const { inventory } = this;
     await inventory.eraser.idle();
     const disk = await statfs(this.folder.root).catch(() => undefined);
-    const ownBytes = inventory.bytesOnDisk + this.reservedBytes;
+    // Files that are not listed yet would count as someone else's, and be evicted for it.
+    if (!this.scan.isComplete) return;
+    const ownBytes = inventory.bytesOnDisk;
     // Some network and FUSE file systems report no size at all.
     const spareBytes = disk?.blocks
       ? disk.bavail * disk.bsize - Math.min(DISK_HEADROOM_BYTES, (disk.blocks * disk.bsize) / 10)
@@ -67,7 +71,7 @@ export class Room {
   async giveUp(bytes: number): Promise<boolean> {
     const { inventory } = this;
     const before = inventory.placement.usedBytes;
-    this.availableBytes = Math.min(this.availableBytes, before + this.reservedBytes) - bytes;
+    this.availableBytes = Math.min(this.availableBytes, before) - bytes;
     this.apply();
     const hasEvicted = inventory.placement.usedBytes < before;
     await inventory.eraser.idle();
@@ -77,8 +81,8 @@ export class Room {
   private apply(): void {
     const { config, log } = this.context;
     const { inventory, availableBytes } = this;
-    const capacity = Math.max(0, Math.min(config.disk, availableBytes) - this.reservedBytes);
-    const isTight = availableBytes < config.disk && inventory.bytesOnDisk > 0.8 * capacity;
+    const capacity = Math.max(0, Math.min(config.disk - this.reservedBytes, availableBytes));
+    const isTight = availableBytes <= capacity && inventory.bytesOnDisk > 0.8 * capacity;
     if (isTight && !this.hasWarned) {
       this.hasWarned = true;
       log.warn(`the disk is nearly full, so the cache keeps to ${formatBytes(capacity)} for now`);
