@@ -18,11 +18,3 @@ export interface Cache {
   /** The head that a member holds under an id. Counts and fetches nothing. */
   describeAt(member: Contact, id: string): Promise<Head | undefined>;
 }
-
-export interface Explanation {
-  /** Names, best first. */
-  winners: string[];
-  copies: { holder: string; length?: number; ageSeconds: number; freshSeconds: number }[];
-  /** Why this agent last passed the URL on without keeping it. */
-  notKept?: string;
-}

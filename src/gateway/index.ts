@@ -2,7 +2,7 @@ export { answerToLocalName, type LocalNameStatus } from './discovery/local-name.
 export { serveProxyConfig } from './discovery/proxy-config.ts';
 export { advertiseAptProxy } from './mdns.ts';
 export { deliver } from './respond/deliver.ts';
-export { Routes } from './routes.ts';
+export type { Route } from './routes.ts';
 export { startGateway } from './server.ts';
-export { urlReader } from './typed-url.ts';
+export { storedUrls, urlReader, usualRequests } from './typed-url.ts';
 export type { Gateway, RouteHandler } from './types.ts';

@@ -24,7 +24,9 @@ const CLIENT_HEADERS: HeaderMap[] = [
 
 /** The requests that the usual clients would make of the cache for a URL. */
 export function usualRequests({ url, source }: Route, sources: Sources): CacheRequest[] {
-  return CLIENT_HEADERS.map((headers) => sources.plan({ url, source, headers, agentUrl: '' }).request);
+  return CLIENT_HEADERS.map(
+    (headers) => sources.plan({ url, source, headers, agentUrl: '' }).request,
+  );
 }
 
 /** A source may store an item under another URL than the one its clients use. */

@@ -81,7 +81,10 @@ export class Explainer {
     );
     const [likeliestId = ''] = requests.keys();
     const heldIds = answers.flat().map(({ id }) => id);
-    const ranked = rankWinners(heldIds.find((id) => requests.has(id)) ?? heldIds[0] ?? likeliestId, members);
+    const ranked = rankWinners(
+      heldIds.find((id) => requests.has(id)) ?? heldIds[0] ?? likeliestId,
+      members,
+    );
     const describe = (holder: string, copy: Copy): Explanation['copies'][number] => {
       const policy = (requests.get(copy.id) ?? requests.get(likeliestId))?.policy ?? {};
       const { length, ageSeconds } = copy;
@@ -107,8 +110,10 @@ export class Explainer {
       if (copies.size < EXPLAIN_COPIES) copies.set(id, this.copyOf(id, held));
     };
     const plain = new Set(urls.map(plainSpelling));
-    for (const [id, { head }] of store.ram.entries()) if (plain.has(plainSpelling(head.url))) add(id, head);
-    for await (const listing of store.disk.catalogue.find({ urls, prefix: false })) add(listing.id, listing);
+    for (const [id, { head }] of store.ram.entries())
+      if (plain.has(plainSpelling(head.url))) add(id, head);
+    for await (const listing of store.disk.catalogue.find({ urls, prefix: false }))
+      add(listing.id, listing);
     return [...copies.values()];
   }
 

@@ -1,3 +1,4 @@
 export { EXPLAIN_CALL, LS_CALL } from './commands.ts';
+export type { Explanation } from './explain.ts';
 export { GROUP_SEARCH_CALL, type SearchResult } from './name-search.ts';
 export { startSearch } from './start.ts';

@@ -45,7 +45,9 @@ function termMatcher(term: string): (url: string) => boolean {
 }
 
 function spellingsOf(text: string): string[] {
-  return (text.includes('%') ? [text, plainSpelling(text)] : [text]).map((form) => form.toLowerCase());
+  return (text.includes('%') ? [text, plainSpelling(text)] : [text]).map((form) =>
+    form.toLowerCase(),
+  );
 }
 
 /**

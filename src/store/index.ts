@@ -25,7 +25,7 @@ export {
   type Spool,
   slice,
 } from './part.ts';
-export { entryId, hashOf, segmentId } from './part-id.ts';
+export { entryId, hashOf, isEntryId, segmentId } from './part-id.ts';
 export { type LogMark, type Marked, type Purge, PurgeRules } from './purge-rules.ts';
 export { startUpkeep } from './scrub.ts';
 export { Store } from './store.ts';

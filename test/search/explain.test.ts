@@ -1,14 +1,16 @@
 import { expect, test, vi } from 'vitest';
-import { callAgent } from '../../src/control/index.ts';
-import { EXPLAIN_CALL, GROUP_SEARCH_CALL, LS_CALL } from '../../src/search/index.ts';
+import { callAgent } from '../../src/control/client.ts';
+import { EXPLAIN_CALL, LS_CALL } from '../../src/search/commands.ts';
 import { Explainer } from '../../src/search/explain.ts';
+import { GROUP_SEARCH_CALL } from '../../src/search/name-search.ts';
 import { startTestGroup } from '../support/agents.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { startOrigin, staticFile } from '../support/origin.ts';
 import { until } from '../support/wait.ts';
 
 const FRESH = { 'cache-control': 'max-age=600' };
-const json = (value) => staticFile(Buffer.from(JSON.stringify(value)), { 'content-type': 'application/json' });
+const json = (value) =>
+  staticFile(Buffer.from(JSON.stringify(value)), { 'content-type': 'application/json' });
 
 test('an item is found however it is typed, in every variant, at new and earlier members', async () => {
   const origin = await stoppedAfter(
@@ -27,13 +29,15 @@ test('an item is found however it is typed, in every variant, at new and earlier
   await agent.get(`/npm/http/${host}/app`, { accept: 'application/json' });
   await agent.get(`/npm/http/${host}/app`, { accept: 'application/vnd.npm.install-v1+json' });
   await agent.get(`/pypi/http/${host}/simple/foo-bar/`, { accept: 'text/html' });
-  for (const language of ['en', 'de']) await agent.get(`${origin.url}/varies`, { 'accept-language': language });
+  for (const language of ['en', 'de'])
+    await agent.get(`${origin.url}/varies`, { 'accept-language': language });
   await agent.get(`${origin.url}/secret`, { authorization: 'Bearer made-up' });
   const itemsAt = async (each) => (await each.status()).store.items;
   await until(async () => (await itemsAt(agent)) + (await itemsAt(other)) === 7);
   const fetches = origin.requests.length;
 
-  const copies = async (url, asked = agent) => (await callAgent(asked.dataDir, EXPLAIN_CALL, { url })).copies;
+  const copies = async (url, asked = agent) =>
+    (await callAgent(asked.dataDir, EXPLAIN_CALL, { url })).copies;
   const guessable = {
     [`${origin.url}/pool/a_1+deb1_all.deb`]: 1,
     [`${agent.url}/files/a_1%2Bdeb1_all.deb`]: 1,
@@ -44,7 +48,8 @@ test('an item is found however it is typed, in every variant, at new and earlier
     [`${origin.url}/ap`]: 0,
   };
   const expectCounts = async (counts) => {
-    for (const [url, count] of Object.entries(counts)) expect(await copies(url), url).toHaveLength(count);
+    for (const [url, count] of Object.entries(counts))
+      expect(await copies(url), url).toHaveLength(count);
   };
   await expectCounts({ ...guessable, [`${origin.url}/varies`]: 2, [`${origin.url}/secret`]: 1 });
   expect(await copies(`${origin.url}/secret`, other)).toEqual([]);
@@ -58,7 +63,9 @@ test('an item is found however it is typed, in every variant, at new and earlier
     expect([lists.flat().length, hits.length], pattern).toEqual([1, 1]);
   }
 
-  const refusal = vi.spyOn(Explainer.prototype, 'ownCopies').mockRejectedValue(new Error('no such method'));
+  const refusal = vi
+    .spyOn(Explainer.prototype, 'ownCopies')
+    .mockRejectedValue(new Error('no such method'));
   await expectCounts(guessable).finally(() => refusal.mockRestore());
   expect(origin.requests).toHaveLength(fetches);
 });

@@ -10,12 +10,7 @@ import {
   integer,
   loadConfig,
 } from '../../config/index.ts';
-import {
-  ABOUT_CALL,
-  CONFIG_CALL,
-  callAgent,
-  unlessStopped,
-} from '../../control/index.ts';
+import { ABOUT_CALL, CONFIG_CALL, callAgent, unlessStopped } from '../../control/index.ts';
 import { EXPLAIN_CALL, type Explanation, LS_CALL } from '../../search/index.ts';
 import type { PartInfo } from '../../store/index.ts';
 import { parseTypedUrl, withSettingOptions } from '../cli.ts';

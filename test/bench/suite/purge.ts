@@ -2,8 +2,8 @@
 import { existsSync, mkdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
-import { callAgent } from '../../../src/control/index.ts';
-import { PURGE_CALL } from '../../../src/purge/index.ts';
+import { callAgent } from '../../../src/control/client.ts';
+import { PURGE_CALL } from '../../../src/purge/command.ts';
 import { StoreFolder } from '../../../src/store/disk/folder.ts';
 import { BlockSums, encodeTrailer } from '../../../src/store/disk/part-format.ts';
 import { entryId, hashOf } from '../../../src/store/part-id.ts';
@@ -83,7 +83,9 @@ export async function exactPurge(own) {
       latencies.push(1000 * median(await times(PURGES_A_ROUND, () => seconds(purgeOne))));
     }
   }
-  console.table(stores.map(({ figures, latencies }) => ({ ...figures, 'purge, ms': spread(latencies) })));
+  console.table(
+    stores.map(({ figures, latencies }) => ({ ...figures, 'purge, ms': spread(latencies) })),
+  );
   const [fewer, more] = stores.map(({ latencies }) => median(latencies));
   console.log(`purge ratio: ${figure(more / fewer)}, where at most 2 is wanted`);
 }
