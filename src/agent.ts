@@ -80,13 +80,13 @@ async function startParts(context: Context, own: Own): Promise<string> {
   );
   const { traffic, replicas } = cache;
   const sources = createSources(context, { cache, origin });
-  const search = own(startSearch(context, { group, peers, cache, holdings, sources }));
   own(startUpkeep(context, disk, (id, meta) => replicas.repair(id, meta)));
 
   const gateway = own(await startGateway(context, { cache, sources, origin }));
   handlePurge(context, { log, group, sources, gateway });
   serveProxyConfig(context, { gateway, group, peers });
   const parts = { group, peers, cache, holdings, sources, gateway, origin, traffic };
+  const search = own(startSearch(context, { ...parts, store, isSharing: hours.isSharing }));
   const telemetry = own(await startTelemetry(context, parts));
   own(startDashboard(context, { ...parts, telemetry }));
   cache.reportTo(own(startReplication(context, { ...parts, telemetry, replicas })));

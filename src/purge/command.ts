@@ -3,7 +3,7 @@ import { UserError } from '../base/errors.ts';
 import type { Context } from '../context.ts';
 import { controlMethod } from '../control/index.ts';
 import type { Sources } from '../ecosystems/index.ts';
-import { type Gateway, urlReader } from '../gateway/index.ts';
+import { type Gateway, storedUrls, urlReader } from '../gateway/index.ts';
 import type { Group } from '../group/index.ts';
 import type { SharedLog } from '../log/index.ts';
 import { withSpellings } from './spellings.ts';
@@ -31,11 +31,8 @@ export function handlePurge(
   const { sources } = parts;
   context.control.handle(PURGE_CALL, async (args): Promise<PurgeResult> => {
     const { prefix } = args;
-    // A source may store an item under another URL than the one its clients use.
-    const spellings = args.urls.map(urlReader({ context, ...parts })).flatMap(({ url, source }) => {
-      return [url, sources.plan({ url, source, headers: {}, agentUrl: '' }).request.url];
-    });
-    const urls = [...new Set(spellings)];
+    const routes = args.urls.map(urlReader({ context, ...parts }));
+    const urls = [...new Set(routes.flatMap((route) => storedUrls(route, sources)))];
     await log.prepareToWrite('purge');
     const receipt = await log.appendPurge({ type: 'purge', urls: withSpellings(urls), prefix });
     const { confirmed, removed } = receipt;

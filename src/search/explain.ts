@@ -8,7 +8,14 @@ import { GROUP_FAN_OUT, type Group, type Member } from '../group/index.ts';
 import { type CacheRequest, lifetimeSeconds, plainSpelling } from '../http/index.ts';
 import type { Peers } from '../peer/index.ts';
 import { rankWinners } from '../placement/index.ts';
-import { ageSecondsOf, type Head, headersSchema, isEntryId, type Store } from '../store/index.ts';
+import {
+  ageSecondsOf,
+  type Head,
+  headersSchema,
+  isEntryId,
+  type Listing,
+  type Store,
+} from '../store/index.ts';
 import { EXPLAIN_COPIES, EXPLAIN_DEADLINE_MS } from './limits.ts';
 
 export interface Explanation {
@@ -38,9 +45,10 @@ const copySchema = v.object({
   ageSeconds: v.number(),
   status: v.number(),
   headers: headersSchema,
+  outdated: v.optional(v.boolean()),
 });
 type Copy = v.InferOutput<typeof copySchema>;
-type Held = Pick<Head, 'url' | 'length' | 'bornAt' | 'status' | 'headers' | 'private' | 'seen'>;
+type Held = Head | Listing;
 
 const COPIES = {
   name: 'search.copies',
@@ -88,7 +96,7 @@ export class Explainer {
     const describe = (holder: string, copy: Copy): Explanation['copies'][number] => {
       const policy = (requests.get(copy.id) ?? requests.get(likeliestId))?.policy ?? {};
       const { length, ageSeconds } = copy;
-      const left = Math.round(lifetimeSeconds(copy, policy) - ageSeconds);
+      const left = Math.round((copy.outdated ? 0 : lifetimeSeconds(copy, policy)) - ageSeconds);
       return { holder, length, ageSeconds, freshSeconds: Math.min(FOR_EVER_SECONDS, left) };
     };
     return {
@@ -125,7 +133,8 @@ export class Explainer {
 
   private copyOf(id: string, held: Held): Copy {
     const ageSeconds = Math.round(ageSecondsOf(held, this.parts.store.clock.now()));
-    return { id, length: held.length, ageSeconds, status: held.status, headers: held.headers };
+    const { length, status, headers, outdated } = held;
+    return { id, length, ageSeconds, status, headers, outdated };
   }
 }
 

@@ -1,4 +1,5 @@
 export { BlobStore, diskBytesOf, spaceOf } from './blobs/blob-store.ts';
+export type { Listing } from './catalogue/listing.ts';
 export { Disk } from './disk/disk.ts';
 export { type Loan, ReadBuffers } from './disk/file-body.ts';
 export {

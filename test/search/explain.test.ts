@@ -6,7 +6,6 @@ import { GROUP_SEARCH_CALL } from '../../src/search/name-search.ts';
 import { startTestGroup } from '../support/agents.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { startOrigin, staticFile } from '../support/origin.ts';
-import { until } from '../support/wait.ts';
 
 const FRESH = { 'cache-control': 'max-age=600' };
 const json = (value) =>
@@ -18,6 +17,7 @@ test('an item is found however it is typed, in every variant, at new and earlier
       '/app': json({ name: 'app', versions: {} }),
       '/simple/foo-bar/': staticFile(Buffer.from('<html></html>'), { 'content-type': 'text/html' }),
       '/varies': staticFile(Buffer.from('hello'), { ...FRESH, vary: 'accept-language' }),
+      '/secret': staticFile(Buffer.from('mine'), { 'cache-control': 'public, max-age=600' }),
       '*': staticFile(Buffer.from('bytes'), FRESH),
     }),
   );
@@ -32,8 +32,6 @@ test('an item is found however it is typed, in every variant, at new and earlier
   for (const language of ['en', 'de'])
     await agent.get(`${origin.url}/varies`, { 'accept-language': language });
   await agent.get(`${origin.url}/secret`, { authorization: 'Bearer made-up' });
-  const itemsAt = async (each) => (await each.status()).store.items;
-  await until(async () => (await itemsAt(agent)) + (await itemsAt(other)) === 7);
   const fetches = origin.requests.length;
 
   const copies = async (url, asked = agent) =>
@@ -51,7 +49,8 @@ test('an item is found however it is typed, in every variant, at new and earlier
     for (const [url, count] of Object.entries(counts))
       expect(await copies(url), url).toHaveLength(count);
   };
-  await expectCounts({ ...guessable, [`${origin.url}/varies`]: 2, [`${origin.url}/secret`]: 1 });
+  const all = { ...guessable, [`${origin.url}/varies`]: 2, [`${origin.url}/secret`]: 1 };
+  await vi.waitFor(() => expectCounts(all), 10_000);
   expect(await copies(`${origin.url}/secret`, other)).toEqual([]);
   expect((await copies(`${origin.url}/varies`))[0].freshSeconds).toBeGreaterThan(500);
   expect((await copies(`${origin.url}/app`))[0].freshSeconds).toBeLessThanOrEqual(0);

@@ -136,6 +136,7 @@ test('a frame gives its rows back, and any flipped bit is noticed', () => {
     length: fc.option(fc.maxSafeNat(), { nil: undefined }),
     bornAt: fc.double({ min: 1, max: 1e13, noNaN: true }),
     private: fc.boolean(),
+    outdated: fc.boolean(),
     seen: fc.constantFrom(undefined, {}, { a: 1 }, { a: 1, b: 2 ** 40 }),
   });
   const segment = fc.option(fc.nat(), { nil: undefined });

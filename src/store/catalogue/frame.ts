@@ -22,6 +22,7 @@ type PackedRow = [
   status: number,
   headers: Row['headers'],
   stamp: number,
+  outdated?: boolean,
 ];
 
 export function encodeFrame(rows: Row[]): Buffer {
@@ -49,7 +50,8 @@ export function encodeFrame(rows: Row[]): Buffer {
       stamp,
     } = row;
     const mark = seen ? placeOf(seen) : null;
-    return [url, segment, length, generation, row.private, bornAt, mark, status, headers, stamp];
+    const fields = [url, segment, length, generation, row.private, bornAt, mark] as const;
+    return [...fields, status, headers, stamp, row.outdated ?? false];
   });
   const frame = Buffer.concat([keys, encodeCbor([marks, packed])]);
   frame.writeUInt16BE(rows.length, FRAME_PREFIX_BYTES);
@@ -93,8 +95,19 @@ export class Frame {
     const encoded = this.bytes.subarray(KEYS_AT + this.count * KEY_BYTES);
     this.decoded ??= decodeCbor(encoded) as [Mark[], PackedRow[]];
     const [marks, rows] = this.decoded;
-    const [url, segment, length, generation, isPrivate, bornAt, mark, status, headers, stamp] =
-      rows[index] as PackedRow;
+    const [
+      url,
+      segment,
+      length,
+      generation,
+      isPrivate,
+      bornAt,
+      mark,
+      status,
+      headers,
+      stamp,
+      outdated,
+    ] = rows[index] as PackedRow;
     return {
       id: this.id(index),
       segment: segment ?? undefined,
@@ -107,6 +120,7 @@ export class Frame {
       status,
       headers,
       stamp,
+      outdated: outdated || undefined,
     };
   }
 

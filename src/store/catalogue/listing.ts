@@ -20,6 +20,7 @@ export interface Row
     'url' | 'length' | 'generation' | 'private' | 'bornAt' | 'seen' | 'status' | 'headers'
   > {
   id: string;
+  outdated?: boolean;
   /** Absent for an entry. */
   segment?: number;
   /** Of the file that this was read from. */
@@ -53,6 +54,7 @@ export function rowOf(id: string, meta: unknown, stamp: number): Row | undefined
     status,
     headers,
     stamp,
+    outdated: head.outdated || undefined,
   };
 }
 
