@@ -120,6 +120,7 @@ function describeBrokers({ brokers }: FleetSnapshot): string {
   if (!first)
     return 'the group has no broker just now: it is regrouping, or its parent uses --mqtt';
   if (!first.connected) return `the broker ${first.url} is away: ${first.error ?? 'no answer yet'}`;
+  if (first.error) return `broker ${first.url}: ${first.error}`;
   return `broker ${first.url}${reached.length > 1 ? ` and ${reached.length - 1} more` : ''}`;
 }
 

@@ -25,13 +25,13 @@ export class GroupWatch {
   private readonly unsubscribe: () => void;
 
   constructor(
-    { events, identity }: Context,
+    { events }: Context,
     private readonly group: Group,
     private readonly channel: Channel,
   ) {
     const noteOwn = (event: { type: string }): void => {
       this.eventCounts.set(event.type, (this.eventCounts.get(event.type) ?? 0) + 1);
-      this.noteEvent(identity.name, parseEvent(JSON.stringify(event)));
+      this.noteEvent(group.view().self.name, parseEvent(JSON.stringify(event)));
     };
     events.recent.forEach(noteOwn);
     this.unsubscribe = events.subscribe(noteOwn);

@@ -62,7 +62,11 @@ export class Fleet {
       if (!known || (online && !known.online)) devices.set(state.id, { ...state, online });
     }
     return {
-      brokers: [...this.links].map(([url, { connected, error }]) => ({ url, connected, error })),
+      brokers: [...this.links].map(([url, { connected, fault }]) => ({
+        url,
+        connected,
+        error: fault?.cause,
+      })),
       devices: [...devices.values()].sort((a, b) => (a.name < b.name ? -1 : 1)),
       events: this.events,
     };

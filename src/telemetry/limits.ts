@@ -16,8 +16,8 @@ export const BROKER_BACKLOG_BYTES = 2 * 1024 * 1024;
 export const BROKER_TOTAL_BACKLOG_BYTES = 4 * 1024 * 1024;
 /** Retained messages: those of some 400 agents. The longest unchanged go first. */
 export const BROKER_RETAINED_BYTES = 2 * 1024 * 1024;
-/** Unfinished QoS 2 messages from one client. We send none ourselves. */
-export const BROKER_INFLIGHT_PER_CLIENT = 4;
+/** Unfinished QoS 2 messages from one client, of which only the numbers are kept. */
+export const BROKER_INFLIGHT_PER_CLIENT = 64;
 /** Events kept while the broker is away; the oldest go first. Load and state are just sent anew. */
 export const MQTT_QUEUED_EVENTS = 200;
 /** Unsent bytes on the link to a slow broker, past which messages are dropped. */
@@ -27,6 +27,12 @@ export const MQTT_CONNECT_MS = 5000;
 /** The wait between attempts doubles from the first to the second. */
 export const MQTT_RETRY_MIN_MS = 250;
 export const MQTT_RETRY_MAX_MS = 5000;
+/** It doubles up to this at a broker that refuses us, which only a person can change. */
+export const MQTT_REFUSED_RETRY_MAX_MS = 60_000;
+/** A connection that lasts this long was not ended for anything that we sent on it. */
+export const MQTT_STEADY_MS = 10_000;
+/** A message of ours that has not come back after this long was dropped. */
+export const MQTT_ECHO_MS = 5000;
 /** How long shutting down waits for `offline` to leave. */
 export const MQTT_GOODBYE_MS = 500;
 /** Spreads a fleet's answers to Home Assistant's birth message. */

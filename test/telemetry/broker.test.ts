@@ -1,24 +1,10 @@
 import { once } from 'node:events';
-import { connect } from 'node:net';
-import { expect, onTestFinished, test } from 'vitest';
-import { BrokerAccess, loginOf } from '../../src/telemetry/broker/access.ts';
-import { startEmbeddedBroker } from '../../src/telemetry/broker/embedded.ts';
+import { expect, test } from 'vitest';
+import { loginOf } from '../../src/telemetry/broker/access.ts';
 import * as limits from '../../src/telemetry/limits.ts';
 import { until } from '../support/wait.ts';
+import { keys, startBroker } from './embedded-broker.ts';
 import { listen } from './harness.ts';
-
-const keys = { community: 'c', derive: (purpose) => Buffer.from(purpose.padEnd(32)) };
-
-async function startBroker() {
-  const access = new BrokerAccess(keys, 'homeassistant');
-  const broker = await startEmbeddedBroker(access, ['127.0.0.1'], 0);
-  onTestFinished(() => broker.stop());
-  const url = `mqtt://127.0.0.1:${broker.port}`;
-  const as = (user, filters = [], options = {}) =>
-    listen({ url, ...loginOf(keys, user), ...options }, ...filters);
-  const rawSocket = () => connect(broker.port, '127.0.0.1').on('error', () => undefined);
-  return { url, as, rawSocket };
-}
 
 test.each([
   {},

@@ -2,7 +2,7 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { parseConfig } from '../../src/config/load.ts';
-import { addressOf, externalEndpoint } from '../../src/telemetry/mqtt/endpoint.ts';
+import { addressOf, externalEndpoint, urlOf } from '../../src/telemetry/mqtt/endpoint.ts';
 import { temporaryFolder } from '../support/bundle.ts';
 
 const endpointOf = async (mqtt) => externalEndpoint(parseConfig({ mqtt }).mqtt);
@@ -50,4 +50,9 @@ test.each([
   [() => ({ url, ca_file: fileWith('-----BEGIN CERTIFICATE-----') }), /use mqtts/],
 ])('names what is wrong with the settings (%#)', async (settings, message) => {
   await expect(endpointOf(settings())).rejects.toThrow(message);
+});
+
+test("a link-local broker's address keeps its zone", () => {
+  const url = urlOf('mqtt', 'fe80::1%eth0', 3144);
+  expect(addressOf(url)).toEqual({ scheme: 'mqtt', host: 'fe80::1%eth0', port: 3144 });
 });

@@ -4,15 +4,15 @@ import { createServer } from 'node:http';
 import mqtt from 'mqtt';
 import { onTestFinished } from 'vitest';
 import { createLog } from '../../src/base/log.ts';
+import { noTraffic } from '../../src/cache/traffic.ts';
 import { parseConfig } from '../../src/config/load.ts';
 import { callAgent } from '../../src/control/client.ts';
+import { startDashboard } from '../../src/dashboard/start.ts';
 import { formatKey } from '../../src/identity/key-text.ts';
 import { generateKey } from '../../src/identity/keys.ts';
 import { openContext } from '../../src/open-context.ts';
 import { startTelemetry } from '../../src/telemetry/start.ts';
 import { temporaryFolder } from '../support/bundle.ts';
-
-const noTraffic = () => ({ ram: 0, disk: 0, group: 0, community: 0, collapsed: 0, origin: 0 });
 
 /**
  * Agents that are only their telemetry, over real sockets. The test plays the group protocol:
@@ -43,7 +43,7 @@ export function scriptedGroup(settings = {}) {
     const self = { id, name, host: '127.0.0.1', port: 1, diskBytes: 1e9, domain: name };
     const agent = {
       ...{ context, self, logged, listeners: new Set(), methods: new Map(), parts: new Map() },
-      traffic: { requests: noTraffic(), bytes: noTraffic(), peerRequests: 0, peerBytes: 0 },
+      traffic: noTraffic(),
       store: { items: 3, parts: 3, bytes: 900, capacityBytes: 1e9, ramBytes: 0, writtenBytes: 0 },
       view: () => ({
         role: agents[0] === agent ? 'parent' : 'child',
@@ -56,6 +56,7 @@ export function scriptedGroup(settings = {}) {
       call: (method, args = {}) => callAgent(data_dir, { name: method }, args),
       status: async () => (await fetch(`${agent.url}/_/status`)).json(),
       async stop() {
+        await agent.dashboard?.stop();
         await agent.telemetry?.stop();
         agents.splice(agents.indexOf(agent), 1);
         changed();
@@ -71,7 +72,9 @@ export function scriptedGroup(settings = {}) {
     await once(server.listen(0, '127.0.0.1'), 'listening');
     agent.url = `http://127.0.0.1:${server.address().port}`;
     agents.push(agent);
-    agent.telemetry = await startTelemetry(context, partsOf(agent, server.address().port));
+    const parts = partsOf(agent, server.address().port);
+    agent.telemetry = await startTelemetry(context, parts);
+    agent.dashboard = startDashboard(context, { ...parts, telemetry: agent.telemetry });
     changed();
     return agent;
   }

@@ -1,6 +1,6 @@
 import type { LocalNameStatus } from '../../gateway/index.ts';
 import type { Diagnosis } from '../../group/index.ts';
-import type { BrokerStatus } from '../../telemetry/index.ts';
+import { addressOf, type BrokerStatus } from '../../telemetry/index.ts';
 import { type Finding, verdictsOf } from './finding.ts';
 
 export function judgeMulticast(diagnosis: Diagnosis, port: number): Finding {
@@ -66,11 +66,12 @@ export function judgeLocalName(localName: LocalNameStatus | undefined): Finding 
 export function judgeBroker(broker: BrokerStatus, parent: string | null): Finding {
   const { ok, warn, fail } = verdictsOf('broker');
   const which = `the ${broker.kind} broker${broker.url ? ` at ${broker.url}` : ''}`;
-  if (broker.connected) return ok(`connected to ${which}`);
-  const found = `not connected to ${which}${broker.error ? `: ${broker.error}` : ''}`;
+  if (broker.connected && !broker.error) return ok(`connected to ${which}`);
+  const found = `${broker.connected ? '' : 'not '}connected to ${which}${broker.error ? `: ${broker.error}` : ''}`;
+  if (broker.fix) return fail(found, broker.fix);
   if (broker.kind === 'external') {
     return fail(found, 'Check `mqtt.url`, `mqtt.username`, `mqtt.password` and `mqtt.ca_file`.');
   }
   if (!broker.url) return warn(found, 'The group is still forming; try again in a few seconds.');
-  return fail(found, `Open TCP port ${new URL(broker.url).port} on ${parent ?? 'the parent'}.`);
+  return fail(found, `Open TCP port ${addressOf(broker.url).port} on ${parent ?? 'the parent'}.`);
 }

@@ -30,7 +30,9 @@ export class LoadReporter {
     this.load = this.loadUpTo(this.sample);
     this.reports = new Reports({
       agentId: identity.id,
-      name: identity.name,
+      get name() {
+        return channel.self.name;
+      },
       key: identity.keys.derive('report'),
       periodMs: config.load.period,
       makeNonce: () => randomBytes(9).toString('base64'),

@@ -7,9 +7,17 @@ import { BROKER_PACKET_BYTES } from '../limits.ts';
 import type { BrokerStatus } from '../state/status-types.ts';
 import type { MqttMessageHandler } from '../types.ts';
 import type { Endpoint } from './endpoint.ts';
+import { fixOf, type LinkFault } from './faults.ts';
 import { BrokerLink } from './link.ts';
 import { Outbox } from './outbox.ts';
-import { communityRoot, matchesFilter, type Named, type TopicKind, topicName } from './topics.ts';
+import {
+  communityRoot,
+  matchesFilter,
+  type Named,
+  TOPIC_KINDS,
+  type TopicKind,
+  topicName,
+} from './topics.ts';
 
 export type MemberMessageHandler = (member: Member, payload: Buffer) => void;
 
@@ -36,15 +44,15 @@ export class Channel {
       clientId: `mashcache-${identity.id}`,
       onMessage: (topic, payload) => this.dispatch(topic, payload),
       onConnect: () => {
-        log[external ? 'info' : 'debug'](`reporting to ${this.link.endpoint?.url}`);
+        if (!this.link.fault) {
+          log[external ? 'info' : 'debug'](`reporting to ${this.link.endpoint?.url}`);
+        }
         this.announce();
         void this.outbox.flush();
       },
-      // The embedded broker goes whenever the parent does, which the group reports itself.
-      onFailure: (cause) =>
-        log[external ? 'warn' : 'debug'](
-          `the MQTT broker ${this.link.endpoint?.url} is away (${cause}); serving goes on`,
-        ),
+      onFault: (fault) => fault && this.logFault(fault),
+      // The embedded broker's rules are our own.
+      echoedTopics: () => (external ? TOPIC_KINDS.map((kind) => this.topic(kind)) : []),
     });
   }
 
@@ -67,7 +75,12 @@ export class Channel {
     await this.host?.stop();
   }
 
-  topic(kind: TopicKind, agent: Named = this.context.identity): string {
+  /** With the name that the group knows it by, which differs from a namesake's. */
+  get self(): Named {
+    return this.group.view().self;
+  }
+
+  topic(kind: TopicKind, agent: Named = this.self): string {
     const root = communityRoot(this.context.identity.keys.community);
     return `${root}/${this.nameOf(agent)}/${kind}`;
   }
@@ -90,14 +103,36 @@ export class Channel {
   }
 
   status(): Omit<BrokerStatus, 'refusedReports'> {
+    const { fault } = this.link;
     return {
       kind: this.external ? 'external' : 'embedded',
       url: this.link.endpoint?.url,
       connected: this.link.connected,
-      error: this.link.error,
+      error: fault?.cause,
+      fix: fault && this.fixOf(fault),
       queuedEvents: this.outbox.length,
       droppedEvents: this.outbox.dropped,
     };
+  }
+
+  private logFault(fault: LinkFault): void {
+    const isAway = fault.kind === 'away';
+    // The embedded broker goes whenever the parent does, which the group reports itself.
+    this.context.log[isAway && !this.external ? 'debug' : 'warn'](
+      `the MQTT broker ${this.link.endpoint?.url} ${isAway ? 'is away' : 'refuses this agent'} (${fault.cause}); serving goes on. ${this.fixOf(fault)}`,
+    );
+  }
+
+  private fixOf(fault: LinkFault): string {
+    const { identity, config } = this.context;
+    if (this.external) {
+      return fixOf(fault, communityRoot(identity.keys.community), config.mqtt.discovery_prefix);
+    }
+    const { parent, brokerPort } = this.group.view();
+    const where = parent?.name ?? 'the parent';
+    return fault.kind === 'away'
+      ? `Open TCP port ${brokerPort} on ${where}.`
+      : `Run "mashcache doctor" on ${where}, and look for a second agent with this one's identity.`;
   }
 
   private nameOf(agent: Named): string {
@@ -108,10 +143,7 @@ export class Channel {
     if (this.unsubscribers.length === 0) return;
     const url = this.host?.url();
     const embedded = url ? { url, ...loginOf(this.context.identity.keys, 'agent') } : undefined;
-    const { name } = this.context.identity;
-    const namesake = this.group.view().members.find((member) => this.nameOf(member) === name);
-    const isOther = namesake && namesake.id !== this.context.identity.id;
-    const ceded = isOther ? this.topic('availability', namesake) : undefined;
+    const ceded = this.cededTopic();
     this.link.pointAt(this.external ?? embedded, this.topic('availability'), ceded);
     this.resubscribe();
     const members = this.group
@@ -124,6 +156,15 @@ export class Channel {
       this.announce();
     }
     this.members = members;
+  }
+
+  /** The `availability` of our plain name, if a namesake at the same broker now speaks for it. */
+  private cededTopic(): string | undefined {
+    const { name, keys } = this.context.identity;
+    if (this.nameOf(this.self) === name) return undefined;
+    const isInGroup = this.group.view().members.some((member) => this.nameOf(member) === name);
+    if (!isInGroup && !this.external) return undefined;
+    return `${communityRoot(keys.community)}/${name}/availability`;
   }
 
   private announce(): void {

@@ -1,6 +1,7 @@
 import { connect as connectTcp, isIP } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import mqtt, { type IClientOptions, type MqttClient } from 'mqtt';
+import { AddressWatch } from '../../base/address-watch.ts';
 import { MQTT_CONNECT_MS, MQTT_KEEPALIVE_SECONDS } from '../limits.ts';
 import { addressOf, type Endpoint } from './endpoint.ts';
 
@@ -29,6 +30,9 @@ export function connectOnce(
   return new mqtt.MqttClient((client) => {
     const socket =
       scheme === 'mqtts' ? connectTls({ host, port, ca, servername }) : connectTcp({ host, port });
-    return socket.setNoDelay().on('error', (error) => client.emit('error', error));
+    return new AddressWatch()
+      .watch(socket)
+      .setNoDelay()
+      .on('error', (error) => client.emit('error', error));
   }, options);
 }

@@ -25,10 +25,12 @@ const DEFAULT_PORTS: Record<string, number> = {
 };
 
 export function addressOf(url: string): { scheme: string; host: string; port: number } {
-  const { protocol, hostname, port } = new URL(url);
+  // A link-local parent has a zone, as in [fe80::1%eth0], for which URLs have no place.
+  const zone = /%[^\]/]+(?=\])/.exec(url)?.[0] ?? '';
+  const { protocol, hostname, port } = new URL(url.replace(zone, ''));
   return {
     scheme: protocol.slice(0, -1),
-    host: hostname.replace(/^\[|\]$/g, ''),
+    host: hostname.replace(/^\[|\]$/g, '') + zone,
     port: Number(port || DEFAULT_PORTS[protocol]),
   };
 }

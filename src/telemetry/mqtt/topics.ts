@@ -1,5 +1,6 @@
 export type Named = { id: string; name: string };
-export type TopicKind = 'load' | 'state' | 'availability' | 'event';
+export const TOPIC_KINDS = ['load', 'state', 'availability', 'event'] as const;
+export type TopicKind = (typeof TOPIC_KINDS)[number];
 
 /** The NAME under which microcontrollers talk to agents. */
 export const DEVICES_LEVEL = '_devices';
@@ -14,6 +15,21 @@ export function topicName(agent: Named, members: readonly Named[]): string {
     agent.name === DEVICES_LEVEL ||
     members.some((other) => other.name === agent.name && other.id < agent.id);
   return taken ? `${agent.name}-${agent.id.slice(0, 6)}` : agent.name;
+}
+
+export function hasWildcard(filter: string): boolean {
+  return /[#+]/.test(filter);
+}
+
+export function isTopic(topic: string): boolean {
+  return /^[^#+\0]+$/.test(topic);
+}
+
+/** A wildcard takes a whole level, and `#` only the last. */
+export function isFilter(filter: string): boolean {
+  const isLevel = (level: string, index: number, all: string[]): boolean =>
+    level === '' || level === '+' || isTopic(level) || (level === '#' && index === all.length - 1);
+  return filter !== '' && filter.split('/').every(isLevel);
 }
 
 export function matchesFilter(filter: string, topic: string): boolean {

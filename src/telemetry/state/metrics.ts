@@ -31,6 +31,11 @@ function agentMetrics(status: Status): Metric[] {
     ['group_members', 'Live members of the group, this one included.', group.members.length],
     ['other_groups', 'Other groups that the agent knows of.', group.otherParents.length],
     ['broker_connected', 'Is 1 while the MQTT broker is reached.', broker.connected],
+    [
+      'broker_fault',
+      'Is 1 while the broker is away, or refuses or drops messages.',
+      !broker.connected || broker.error !== undefined,
+    ],
     ['broker_queued_events', 'Events that wait for the broker.', broker.queuedEvents],
     ['broker_dropped_events_total', 'Events lost to a full queue.', broker.droppedEvents],
     ['refused_reports_total', 'Forged, replayed or newer load reports.', broker.refusedReports],

@@ -17,8 +17,10 @@ export interface BrokerStatus {
   /** Without user and password. Absent while the group has no broker. */
   url?: string;
   connected: boolean;
-  /** Why the last attempt failed. */
+  /** Why the last attempt failed or, while connected, what the broker refuses or drops. */
   error?: string;
+  /** What to do about `error`. */
+  fix?: string;
   queuedEvents: number;
   droppedEvents: number;
   /** Load reports that were forged, replayed or of a newer version. */
@@ -39,7 +41,7 @@ export interface Status {
   role: Role;
   group: { parent: string | null; members: MemberStatus[]; otherParents: MemberStatus[] };
   store: StoreStats;
-  traffic: Traffic;
+  traffic: Omit<Traffic, 'byEcosystem'>;
   origin: { requests: number; bytes: number };
   /** Bytes that this agent's clients got without a fetch from the origin. */
   savedBytes: number;

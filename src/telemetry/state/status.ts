@@ -3,11 +3,11 @@ import type { Traffic } from '../../cache/index.ts';
 import type { Context } from '../../context.ts';
 import type { Gateway } from '../../gateway/index.ts';
 import type { Group, Member } from '../../group/index.ts';
+import { clientUrl } from '../../http/index.ts';
 import type { Origin } from '../../origin/index.ts';
 import type { Peers } from '../../peer/index.ts';
 import type { Holdings } from '../../store/index.ts';
 import { sumOf } from '../load/meter.ts';
-import { urlOf } from '../mqtt/endpoint.ts';
 import type { DeviceLoad } from '../types.ts';
 import type { BrokerStatus, MemberStatus, Status } from './status-types.ts';
 
@@ -33,10 +33,11 @@ export class StatusSource {
   ) {}
 
   read(withPrivate = false): Status {
-    const { id, name, keys } = this.context.identity;
+    const { id, keys } = this.context.identity;
     const { group, holdings, traffic, origin, gateway } = this.parts;
     const { role, self, parent, members, otherParents } = group.view();
-    const listensEverywhere = ['', '0.0.0.0', '::'].includes(gateway.host);
+    const { name } = self;
+    const { byEcosystem: _inSavings, ...totals } = traffic;
     const readers = [...this.added, ...(withPrivate ? this.addedPrivately : [])];
     return {
       format: 1,
@@ -44,7 +45,7 @@ export class StatusSource {
       name,
       community: keys.community,
       version,
-      url: urlOf('http', listensEverywhere ? self.host : gateway.host, gateway.port),
+      url: clientUrl(gateway, self.host),
       uptimeSeconds: Math.round((performance.now() - this.startedMs) / 1000),
       role,
       group: {
@@ -53,7 +54,7 @@ export class StatusSource {
         otherParents: otherParents.map(memberStatus),
       },
       store: holdings.stats(),
-      traffic,
+      traffic: totals,
       origin: origin.totals,
       savedBytes: sumOf(traffic.bytes) - traffic.bytes.origin,
       ...this.live(),
