@@ -17,7 +17,7 @@ export async function startFirmwareBridge(
   const shelf = new Shelf(context.config.ota.memory);
   const upstream = new UpstreamImages(context, parts, shelf, journal);
   const files = new OtaFiles(context, parts.collections, upstream, shelf);
-  const route = new OtaRoute(context, { files, shelf, journal, traffic: parts.traffic });
+  const route = new OtaRoute(context, { ...parts, files, shelf, journal });
   parts.gateway.mount('ota', (request, response) => route.serve(request, response));
   serveBlocks(context, { ...parts, files, journal });
   const board = await startBoard(context, parts);

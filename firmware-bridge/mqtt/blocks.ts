@@ -1,6 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { LRUCache } from 'lru-cache';
 import { HttpError, messageOf } from '../../src/base/errors.ts';
+import { countBytes } from '../../src/cache/index.ts';
 import type { Context } from '../../src/context.ts';
 import { rankWinners } from '../../src/placement/index.ts';
 import { entryId } from '../../src/store/index.ts';
@@ -13,7 +14,7 @@ import { keyOf, withoutQuery } from '../ota/marks.ts';
 import type { FirmwareParts } from '../types.ts';
 import { type BlockRequest, blockOf, decodeRequest, encodeBlock, encodeStatus } from './wire.ts';
 
-interface BlockParts extends Pick<FirmwareParts, 'group' | 'telemetry' | 'traffic'> {
+interface BlockParts extends Pick<FirmwareParts, 'group' | 'holdings' | 'telemetry' | 'traffic'> {
   files: OtaFiles;
   journal: Journal;
 }
@@ -47,6 +48,7 @@ class BlockServer {
     const { id, request } = message;
     if ('status' in request) return encodeStatus(id, request.status, request.reason);
     try {
+      await this.parts.holdings.whenCaughtUp();
       const file = (await this.held(request)) ?? (await this.find(device, request));
       if (request.offset >= file.image.bytes.length) {
         throw new HttpError(416, `the item has only ${file.image.bytes.length} bytes`);
@@ -100,7 +102,7 @@ class BlockServer {
     // A fetch or a read from disk has been counted where it happened.
     if (request.offset === 0 && (outcome.tier === 'ram' || outcome.tier === 'collapsed')) {
       traffic.requests[outcome.tier]++;
-      traffic.bytes[outcome.tier] += image.bytes.length;
+      countBytes(traffic, outcome.tier, image.bytes.length, 'ota');
     }
     if (kind !== 'image' || (request.offset > 0 && !isLast)) return;
     const name = withoutQuery(request.path);

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { bodyOf } from '../../src/base/body.ts';
 import { HttpError } from '../../src/base/errors.ts';
-import type { Traffic } from '../../src/cache/index.ts';
+import { countBytes } from '../../src/cache/index.ts';
 import type { Context } from '../../src/context.ts';
 import { deliver } from '../../src/gateway/index.ts';
 import {
@@ -14,6 +14,7 @@ import {
 } from '../../src/http/index.ts';
 import type { DeviceReport, Journal } from '../devices/journal.ts';
 import { OTA_PATIENCE_MS } from '../limits.ts';
+import type { FirmwareParts } from '../types.ts';
 import { distinguishing, type Lookup, OTA_ROOT, type OtaFile, type OtaFiles } from './files.ts';
 import { alreadyRuns, describeVersion, deviceHeader } from './image.ts';
 import { showHttp } from './manifest.ts';
@@ -27,11 +28,10 @@ const MEDIA_TYPES = {
   checksum: 'text/plain',
 };
 
-interface RouteParts {
+interface RouteParts extends Pick<FirmwareParts, 'holdings' | 'traffic'> {
   files: OtaFiles;
   shelf: Shelf;
   journal: Journal;
-  traffic: Traffic;
 }
 
 /** A range that no If-Range ties to a version. */
@@ -65,6 +65,7 @@ export class OtaRoute {
     const client = keyOf(addressOf(request), distinguishing(headers));
     const download = { client, file: keyOf(request.url) };
     const exchange = { request, response, headers, download, range: bareRangeOf(request) };
+    await this.parts.holdings.whenCaughtUp();
     const found = await this.choose(exchange);
     if ('image' in found) return this.send(exchange, found);
     const outcome: Outcome = { tier: 'origin', forward: 'request', forwardStatus: found.status };
@@ -129,7 +130,7 @@ export class OtaRoute {
     this.parts.traffic.requests[outcome.tier]++;
     if (request.method === 'HEAD' || response.statusCode >= 300) return;
     const sent = Math.min(image.bytes.length, request.socket.bytesWritten - before);
-    this.parts.traffic.bytes[outcome.tier] += sent;
+    countBytes(this.parts.traffic, outcome.tier, sent, 'ota');
   }
 
   /** Waits longer than usual for the device, and calls `release` when it has all or has gone. */

@@ -3,6 +3,7 @@ import { collect } from '../../src/base/body.ts';
 import { within } from '../../src/base/deadline.ts';
 import { HttpError } from '../../src/base/errors.ts';
 import { SingleFlight } from '../../src/base/single-flight.ts';
+import { countBytes } from '../../src/cache/index.ts';
 import type { Context } from '../../src/context.ts';
 import { fieldOf, type HeaderMap, type UrlPolicy } from '../../src/http/index.ts';
 import type { OriginResponse } from '../../src/origin/index.ts';
@@ -216,7 +217,7 @@ export class UpstreamImages {
     }
     const { traffic } = this.parts;
     traffic.requests.origin++;
-    traffic.bytes.origin += image.bytes.length;
+    countBytes(traffic, 'origin', image.bytes.length, 'ota');
     return { image, outcome: { tier: 'origin', forward: 'uri-miss', forwardStatus: 200 } };
   }
 
