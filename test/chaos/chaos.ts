@@ -1,12 +1,15 @@
-// Eight real agents under steady, verified load, while faults are drawn from a seed.
+// Eight real agents under steady, verified load and busy admins, while faults are drawn from a seed.
 import { setTimeout as pause } from 'node:timers/promises';
 import { seededRandom } from '../../src/base/random.ts';
 import { keygen, startBundle } from '../support/bundle.ts';
+import { untilGrouped } from '../support/group.ts';
 import { startMosquitto } from '../support/mosquitto.ts';
 import { createNetwork } from '../support/network.ts';
-import { descriptorsOf, median, residentMiB } from '../support/process-stats.ts';
+import { descriptorsOf, median, peakResidentMiB, residentMiB } from '../support/process-stats.ts';
+import { Admins } from './admins.ts';
 import { FAULTS, KILLING } from './faults.ts';
-import { checkedGet, createClient, pickRequest, startChaosOrigin } from './workload.ts';
+import { Model } from './model.ts';
+import { checkedGet, createClient, freshUntil, pickRequest, startChaosOrigin } from './workload.ts';
 
 const AGENTS = 8;
 /** These are never killed, so that a leak has the whole run in which to show. */
@@ -22,14 +25,26 @@ export async function runChaos({ seed, seconds, rate, say = (_line) => {} }) {
   };
   try {
     const world = await build(own);
+    const problems = [];
+    const complain = (problem) => {
+      if (problems.length < PROBLEMS_SHOWN) say(problems[problems.push(problem.trim()) - 1]);
+    };
+    const admins = new Admins(world, seededRandom(seed + 2), complain);
+    await admins.begin();
     const end = performance.now() + 1000 * seconds;
     const isRunning = () => performance.now() < end;
-    const [load, faults, samples] = await Promise.all([
-      applyLoad(world, seededRandom(seed), rate, isRunning, say),
+    const [load, faults, memory] = await Promise.all([
+      applyLoad(world, seededRandom(seed), rate, isRunning, complain),
       injectFaults(world, seededRandom(seed + 1), isRunning, say),
-      sample(world.members.slice(0, SURVIVORS), isRunning),
+      sample(world.members, isRunning),
+      admins.run(isRunning),
     ]);
-    return { ...load, faults, survivors: samples };
+    say('the faults are over');
+    await untilGrouped(world.members.map(({ agent }) => agent));
+    const client = createClient();
+    await admins.audit(client).finally(() => client.destroy());
+    const { acknowledged, refused } = admins;
+    return { ...load, ...world.model.judged, acknowledged, refused, faults, ...memory, problems };
   } finally {
     for (const stop of stops) await stop();
   }
@@ -37,7 +52,8 @@ export async function runChaos({ seed, seconds, rate, say = (_line) => {} }) {
 
 async function build(own) {
   const network = own(await createNetwork());
-  const origin = own(await startChaosOrigin());
+  const model = new Model();
+  const origin = own(await startChaosOrigin(model.versions));
   const { address, prefix } = network.router;
   const broker = own(await startMosquitto({ host: address, port: 1883, prefix }));
   const files = await network.router.serve(origin.port);
@@ -52,32 +68,40 @@ async function build(own) {
       interface: null,
       listen: '0.0.0.0:3142',
       upstreams: { files },
+      set: { 'collections.repair_after': '15s' },
       args: ['--profile', 'pi-zero-2', '--disk', '32MiB', '--mqtt', broker.url],
     });
     own(agent);
     members.push({ host, agent, url: await network.reach(host, 3142), outages: 0, isDown: false });
   }
-  return { network, broker, members };
+  await untilGrouped(members.map(({ agent }) => agent));
+  return { network, broker, origin, model, members };
 }
 
-async function applyLoad({ members }, random, rate, isRunning, say) {
+async function applyLoad({ members, model }, random, rate, isRunning, complain) {
   const client = createClient();
-  const totals = { requests: 0, bytes: 0, excused: 0, failed: 0, wrong: 0, problems: [] };
+  const totals = { requests: 0, bytes: 0, excused: 0, failed: 0, wrong: 0 };
   const latencies = [];
   const inFlight = new Set();
   const request = async (member) => {
     const { outages } = member;
     const sentAt = performance.now();
-    const { bytes = 0, failed, wrong } = await checkedGet(client, member.url, pickRequest(random));
+    const asked = pickRequest(random);
+    const promised = model.expect(member.agent.name, asked.path, sentAt);
+    const { bytes = 0, version, failed, ...got } = await checkedGet(client, member.url, asked);
+    const wrong =
+      version === undefined
+        ? got.wrong
+        : promised.objectionTo(version, freshUntil(asked.path, version));
     totals.requests++;
     if (member.outages === outages) latencies.push(performance.now() - sentAt);
     totals.bytes += bytes;
     if (!failed && !wrong) return;
-    if (failed && member.outages !== outages) return void totals.excused++;
+    // The segments that a response still needs are gone from the group and from the origin.
+    const isCutByPurge = asked.path.startsWith('/revised-large/') && promised.overlapsPurge();
+    if (failed && (member.outages !== outages || isCutByPurge)) return void totals.excused++;
     totals[wrong ? 'wrong' : 'failed']++;
-    const problem = `${member.agent.name} ${wrong ?? failed}`.trim();
-    if (totals.problems.length < PROBLEMS_SHOWN)
-      say(totals.problems[totals.problems.push(problem) - 1]);
+    complain(`${member.agent.name} ${wrong ?? failed}`);
   };
   const began = performance.now();
   for (let sent = 0; isRunning(); await pause(10)) {
@@ -125,11 +149,16 @@ async function injectFaults(world, random, isRunning, say) {
   return counts;
 }
 
-/** For each member, the median of each quarter of the run. */
+/** The highest peak of any member, and each survivor's median in each quarter of the run. */
 async function sample(members, isRunning) {
-  const series = members.map(() => ({ residentMiB: [], descriptors: [] }));
+  const survivors = members.slice(0, SURVIVORS);
+  let peak = 0;
+  const series = survivors.map(() => ({ residentMiB: [], descriptors: [] }));
   for (; isRunning(); await pause(1000)) {
-    for (const [index, { agent }] of members.entries()) {
+    for (const { agent, isDown } of members) {
+      if (!isDown) peak = Math.max(peak, peakResidentMiB(agent.pid));
+    }
+    for (const [index, { agent }] of survivors.entries()) {
       series[index].residentMiB.push(residentMiB(agent.pid));
       series[index].descriptors.push(descriptorsOf(agent.pid));
     }
@@ -138,8 +167,9 @@ async function sample(members, isRunning) {
     [0, 1, 2, 3].map((at) =>
       Math.round(median(values.slice((at * values.length) / 4, ((at + 1) * values.length) / 4))),
     );
-  return series.map((one) => ({
+  const quartered = series.map((one) => ({
     residentMiB: quarters(one.residentMiB),
     descriptors: quarters(one.descriptors),
   }));
+  return { peakResidentMiB: Math.round(peak), survivors: quartered };
 }

@@ -43,15 +43,22 @@ export function tear(path, random) {
   harms[Math.floor(random() * harms.length)]();
 }
 
-/** Harms a share of the parts, and perhaps the index. A running agent may delete them meanwhile. */
-export function damage(dataDir, harm, share, random) {
-  const index = join(dataDir, 'cache', 'index');
-  const victims = [index].filter(() => random() < 0.5);
+/** A running agent may delete a file at any moment. */
+export function ignoringGone(action) {
   try {
-    for (const path of [...partFiles(dataDir).filter(() => random() < share), ...victims]) {
-      harm(path, random);
-    }
+    action();
   } catch (error) {
     if (error.code !== 'ENOENT') throw error;
   }
+}
+
+/** Harms a share of the parts, and perhaps the index. */
+export function damage(dataDir, harm, share, random) {
+  const index = join(dataDir, 'cache', 'index');
+  const victims = [index].filter(() => random() < 0.5);
+  ignoringGone(() => {
+    for (const path of [...partFiles(dataDir).filter(() => random() < share), ...victims]) {
+      harm(path, random);
+    }
+  });
 }

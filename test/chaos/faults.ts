@@ -1,7 +1,8 @@
 // Each fault starts, lasts for `hold`, and is undone.
 import { renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { damage, rot, tear } from './damage.ts';
+import { shardFiles } from '../support/admin.ts';
+import { damage, ignoringGone, rot, tear } from './damage.ts';
 
 /** Requests at this member are excused from when `outage` starts until it is over. */
 async function whileDown(member, outage) {
@@ -45,7 +46,11 @@ export const FAULTS = {
     await hold();
     await member.host.ignore([]);
   },
-  async 'bit rot'({ member, hold, random }) {
+  async 'bit rot'({ member, members, hold, random }) {
+    // Rot adds up until a scrub, and collections promise to survive only two domains.
+    ignoringGone(() => {
+      for (const path of shardFiles(members.at(-1).agent)) rot(path, random);
+    });
     damage(member.agent.dataDir, rot, 0.3, random);
     await hold();
   },

@@ -7,17 +7,33 @@ const KiB = 1024;
 const MiB = 1024 * KiB;
 const NOISE = sampleBytes(48 * MiB, 'chaos');
 const REQUEST_TIMEOUT_MS = 60_000;
+/** A `changing` file has a new version so often, and each response is fresh for so long. */
 const VERSION_LIFETIME_MS = 5000;
+const CHANGING_MAX_AGE_S = 1;
 
 /** `share` of the requests go to `count` files of `sizes` bytes. */
 const KINDS = {
-  small: { share: 0.9177, count: 2000, sizes: [0, 24 * KiB] },
+  small: { share: 0.8574, count: 2000, sizes: [0, 24 * KiB] },
   changing: { share: 0.04, count: 50, sizes: [100, 8 * KiB] },
   unsized: { share: 0.02, count: 100, sizes: [0, 100 * KiB] },
   once: { share: 0.015, count: 2 ** 30, sizes: [0, 32 * KiB] },
   medium: { share: 0.007, count: 100, sizes: [300 * KiB, 2 * MiB] },
+  revised: { share: 0.06, count: 20, sizes: [100, 60 * KiB] },
+  'revised-large': { share: 0.0003, count: 1, sizes: [9 * MiB, 10 * MiB] },
+  pinned: { share: 0, count: 0, sizes: [100, 200 * KiB] },
   large: { share: 0.0003, count: 6, sizes: [9 * MiB, 20 * MiB] },
 };
+
+/** These stay fresh for an hour, so only a purge can make a new version show. */
+export const REVISED_PATHS = ['revised', 'revised-large'].flatMap((kind) =>
+  Array.from({ length: KINDS[kind].count }, (_, at) => `/${kind}/${at}`),
+);
+
+/** When the last response with this version of a `changing` file went stale. */
+export const freshUntil = (path, version) =>
+  path.startsWith('/changing/')
+    ? (version + 1) * VERSION_LIFETIME_MS + 1000 * CHANGING_MAX_AGE_S
+    : undefined;
 
 function contentOf(path, version) {
   const [least, most] = KINDS[path.split('/')[1]].sizes;
@@ -27,14 +43,17 @@ function contentOf(path, version) {
   return NOISE.subarray(start, start + length);
 }
 
-export async function startChaosOrigin() {
+export async function startChaosOrigin(versions = new Map()) {
   const origin = await startOrigin({
     '*': (request, response) => {
       origin.requests.length = 0;
       const kind = request.url.split('/')[1];
-      const version = kind === 'changing' ? Math.floor(performance.now() / VERSION_LIFETIME_MS) : 0;
+      const version =
+        kind === 'changing'
+          ? Math.floor(performance.now() / VERSION_LIFETIME_MS)
+          : (versions.get(request.url) ?? 0);
       const bytes = contentOf(request.url, version);
-      const lifetime = kind === 'changing' ? 1 : 3600;
+      const lifetime = kind === 'changing' ? CHANGING_MAX_AGE_S : 3600;
       const headers = { 'cache-control': `max-age=${lifetime}`, 'x-version': version };
       if (kind !== 'unsized') {
         return staticFile(bytes, { ...headers, etag: `"${version}"` })(request, response);
@@ -61,7 +80,7 @@ export function pickRequest(random, kinds = KINDS) {
 
 export const createClient = () => new Agent({ keepAlive: true, maxSockets: 32, timeout: 3000 });
 
-/** Resolves to `{bytes}`, `{failed: why}` or `{wrong: why}`. */
+/** Resolves to `{bytes, version}`, `{failed: why}` or `{wrong: why}`. */
 export function checkedGet(client, base, { path, start, leavesEarly = false }) {
   return new Promise((resolve) => {
     const headers = start === undefined ? {} : { range: `bytes=${start}-` };
@@ -72,7 +91,8 @@ export function checkedGet(client, base, { path, start, leavesEarly = false }) {
         const text = Buffer.concat(await response.toArray().catch(() => []));
         return resolve({ failed: `${path}: ${response.statusCode} ${text.subarray(0, 200)}` });
       }
-      const expected = contentOf(path, response.headers['x-version']).subarray(start);
+      const version = Number(response.headers['x-version']);
+      const expected = contentOf(path, version).subarray(start);
       let bytes = 0;
       response.on('data', (chunk) => {
         if (!chunk.equals(expected.subarray(bytes, bytes + chunk.length))) {
@@ -80,11 +100,13 @@ export function checkedGet(client, base, { path, start, leavesEarly = false }) {
         }
         bytes += chunk.length;
         if (!leavesEarly) return;
-        resolve({ bytes });
+        resolve({ bytes, version });
         request.destroy();
       });
       return response.on('end', () =>
-        resolve(bytes === expected.length ? { bytes } : { wrong: `${path}: ended at ${bytes}` }),
+        resolve(
+          bytes === expected.length ? { bytes, version } : { wrong: `${path}: ended at ${bytes}` },
+        ),
       );
     });
     request.on('error', (error) => resolve({ failed: `${path}: ${error.message}` }));

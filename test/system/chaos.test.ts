@@ -9,9 +9,17 @@ test('kill -9 and power cuts cost no request afterwards, and no wrong byte', asy
   expect(requests).toBeGreaterThan(100);
 });
 
-test('eight agents under faults give no wrong byte and fail no request', async () => {
-  const { problems, requests, faults } = await runChaos({ seed: 1, seconds: 30, rate: 100 });
+test('eight agents under faults give no wrong byte, fail no request and keep their word', async () => {
+  const { problems, requests, faults, ...result } = await runChaos({
+    seed: 1,
+    seconds: 30,
+    rate: 100,
+  });
   expect(problems).toEqual([]);
   expect(requests).toBeGreaterThan(100);
   expect(Object.keys(faults).length).toBeGreaterThan(1);
+  const { acknowledged, afterPurge, forAge, peakResidentMiB } = result;
+  const exercised = Object.entries({ ...acknowledged, afterPurge, forAge });
+  expect(exercised.filter(([, count]) => count === 0)).toEqual([]);
+  console.info(`peak resident memory: ${peakResidentMiB} MiB`, acknowledged);
 });
