@@ -5,6 +5,10 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import { isMainThread } from 'node:worker_threads';
 
 export async function load(url, context, next) {
+  if (url.endsWith('?raw')) {
+    const source = `export default ${JSON.stringify(await readFile(fileURLToPath(url), 'utf8'))}`;
+    return { format: 'module', source, shortCircuit: true };
+  }
   if (!url.endsWith('.ts')) return next(url, context);
   const { transform } = await import('esbuild');
   const text = await readFile(fileURLToPath(url), 'utf8');
