@@ -26,6 +26,11 @@ const linksOf = (page: string) =>
     ([, path, anchor]) => ({ page, target: path ? join(dirname(page), path) : page, anchor }),
   );
 
+test('the guide to the source names only files that exist', () => {
+  const named = proseOf('docs/design/source.md').match(/(?<=`)(src|test|scripts)\/[a-z/.-]+(?=`)/g);
+  expect(named?.filter((path) => !existsSync(join(ROOT, path)))).toEqual([]);
+});
+
 test('every relative link and anchor in the docs resolves', () => {
   const links = PAGES.flatMap(linksOf);
   const broken = links.filter(

@@ -1,8 +1,6 @@
 export { PEEK_WIDTH } from './limits.ts';
 export { Replicas } from './replicas.ts';
 export { startCache } from './start.ts';
-export type { Traffic } from './traffic.ts';
-export type { Cache } from './types.ts';
 export { countBytes, type Traffic } from './traffic.ts';
-export type { Cache, Explanation } from './types.ts';
+export type { Cache } from './types.ts';
 export type { ReplicationHooks } from './usage.ts';
