@@ -69,12 +69,13 @@ export class Item {
 
   /** Rejects unless the first segment that the group lacks, if any, can be had. */
   async proveObtainable(): Promise<void> {
-    const { store, remote } = this.parts;
-    const held = await Promise.all(
-      this.segmentIds().map((id) => store.mayHave(id) || remote.holderInGroup(id)),
-    );
-    const missing = held.findIndex((holder, index) => !holder && (index > 0 || this.head.split));
-    if (missing >= 0) (await this.take(missing * SEGMENT_BYTES)).close();
+    const { store, remote, keys } = this.parts;
+    const { split, length = Infinity } = this.head;
+    for (let index = split ? 0 : 1; index * SEGMENT_BYTES < length; index++) {
+      const id = keys.segment(this.head, index);
+      if (store.mayHave(id) || (await remote.holderInGroup(id))) continue;
+      return (await this.take(index * SEGMENT_BYTES)).close();
+    }
   }
 
   private segmentIds(): string[] {

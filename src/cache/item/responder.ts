@@ -134,13 +134,14 @@ export class Responder {
   private async prove(item: Item): Promise<void> {
     const { head, entry, wanted } = item;
     const { digest } = wanted.request.policy;
-    if (entry.live || head.length === undefined) return;
+    const { length = Infinity } = head;
+    if (entry.live) return;
     // Stored before its digest was known: it may be an older file of the same name.
     const isUnproven = digest && digest !== head.digest && head.status === 200;
-    if (isUnproven && head.length <= PROVE_FIRST_MAX_BYTES) {
+    if (isUnproven && length <= PROVE_FIRST_MAX_BYTES) {
       for await (const _ of chunksOf(this.read(item, 0, undefined)));
     }
-    if (!head.supersedes || head.length <= SEGMENT_BYTES || wanted.admission === 'pin') return;
+    if (!head.supersedes || length <= SEGMENT_BYTES || wanted.admission === 'pin') return;
     const pinned = await this.parts.remote.pinnedPredecessor(wanted.id, head);
     pinned?.close();
     if (pinned) await item.proveObtainable();
