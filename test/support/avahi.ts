@@ -30,6 +30,15 @@ export async function startAvahi(host, hostName) {
   });
   await until(() => log.includes('startup complete') || daemon.exitCode !== null, 'Avahi');
   if (daemon.exitCode !== null) throw new Error(`Avahi did not start: ${log}`);
-  const prefix = ['nsenter', '-t', `${daemon.pid}`, '-U', '-n', '-m', '--preserve-credentials', '--'];
+  const prefix = [
+    'nsenter',
+    '-t',
+    `${daemon.pid}`,
+    '-U',
+    '-n',
+    '-m',
+    '--preserve-credentials',
+    '--',
+  ];
   return { prefix, log: () => log };
 }

@@ -132,7 +132,11 @@ test('apt, set up by name, goes on installing when its agent is switched off', a
   expect(stranger.log()).toMatch(/mashcache.local leads to .*clients.local_name/);
 
   const client = (name, options) =>
-    createAptClient(join(folder, `client-${name}`), { keyring: repository.keyring, prefix, ...options });
+    createAptClient(join(folder, `client-${name}`), {
+      keyring: repository.keyring,
+      prefix,
+      ...options,
+    });
   const proxy = 'http://mashcache.local:3142';
   // The form that apt-cacher-ng's clients have, here with the agent as their proxy too.
   const apt = await client('a', { url: `${proxy}/${upstreams.mirror.slice(7)}/debian`, proxy });
@@ -143,16 +147,17 @@ test('apt, set up by name, goes on installing when its agent is switched off', a
   const first = await holder();
   await first.kill();
   await first.host.shell('ip link set eth0 down');
-  const killedAt = performance.now();
   const second = await until(async () => {
     const found = await holder();
     return found !== first && found;
   }, 'another agent to answer');
-  console.log('TAKEOVER', performance.now() - killedAt);
   await install('two');
 
   await second.stop();
-  await until(async () => ![undefined, second].includes(await holder()), 'the last agent to answer');
+  await until(
+    async () => ![undefined, second].includes(await holder()),
+    'the last agent to answer',
+  );
   await install('three');
 });
 
@@ -173,7 +178,9 @@ test('a stepped clock costs no member, file or collection; leave says what stays
   };
   const stepped = await startOn(await network.addHost(), { name: 'stepped', env });
   const steady = await startOn(await network.addHost(), { name: 'steady' });
-  expect((await steady.cli('join', (await stepped.cli('invite')).stdout)).stdout).not.toMatch(/Left/);
+  expect((await steady.cli('join', (await stepped.cli('invite')).stdout)).stdout).not.toMatch(
+    /Left/,
+  );
   await untilOneGroup([stepped, steady]);
   await stepped.json('publish', handouts(), '--name', 'handouts');
   const logged = stepped.log();
@@ -186,8 +193,11 @@ test('a stepped clock costs no member, file or collection; leave says what stays
       const { stdout } = await stepped.host.run('curl', ['-sI', 'http://127.0.0.1:3142/_/status']);
       return isReached(new Date(/^date: (.*)/im.exec(stdout)[1]).getFullYear());
     });
-    expect((await steady.json('doctor')).checks.filter(({ check, verdict }) =>
-      ['peers', 'community', 'name'].includes(check) && verdict !== 'ok')).toEqual([]);
+    expect(
+      (await steady.json('doctor')).checks.filter(
+        ({ check, verdict }) => ['peers', 'community', 'name'].includes(check) && verdict !== 'ok',
+      ),
+    ).toEqual([]);
     expect(await stepped.get('/collections/handouts/a.txt')).toBe('hello');
   }
   expect(stepped.log().slice(logged.length)).not.toMatch(/group/);

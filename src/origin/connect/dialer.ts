@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { connect, isIP, type LookupFunction, type Socket } from 'node:net';
 import * as tls from 'node:tls';
+import { AddressWatch } from '../../base/address-watch.ts';
 import { HttpError, messageOf, UserError } from '../../base/errors.ts';
 import { type Address, authorityOf, type Endpoint } from '../../http/index.ts';
 import { silence, unreachable } from '../failures.ts';
@@ -34,6 +35,7 @@ function lookupAmong(addresses: readonly Address[]): LookupFunction {
 /** Opens connections to origins: TCP, a proxy's tunnel, TLS. Errors name the host that failed. */
 export class Dialer {
   private readonly sockets = new Set<Socket>();
+  private readonly addressWatch = new AddressWatch();
   private readonly extraAuthorities: string | undefined;
   private trust: tls.SecureContext | undefined;
   private stopped = false;
@@ -72,7 +74,7 @@ export class Dialer {
       autoSelectFamily: true,
       autoSelectFamilyAttemptTimeout: ORIGIN_ADDRESS_ATTEMPT_MS,
     });
-    return this.whenReady(socket, 'connect', who);
+    return this.whenReady(this.addressWatch.watch(socket), 'connect', who);
   }
 
   private async toProxy(proxy: UpstreamProxy, origin: Endpoint): Promise<Socket> {

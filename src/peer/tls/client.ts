@@ -1,5 +1,6 @@
 import { type ConnectionOptions, connect, createSecureContext } from 'node:tls';
 import * as v from 'valibot';
+import { AddressWatch } from '../../base/address-watch.ts';
 import type { BufferPool } from '../../base/buffer-pool.ts';
 import type { Identity } from '../../identity/index.ts';
 import type { Contact } from '../contact.ts';
@@ -19,6 +20,7 @@ interface IdleLink {
 export class PeerClient {
   private readonly idle = new Map<Link, IdleLink>();
   private readonly open = new Set<Link>();
+  private readonly addressWatch = new AddressWatch();
   private readonly tls: ConnectionOptions;
   /** Links copy what arrives at once, so all of them can receive into one buffer. */
   private readonly scratch = Buffer.allocUnsafeSlow(LINK_BLOCK_BYTES);
@@ -96,7 +98,7 @@ export class PeerClient {
     const link: Link = new Link(this.pool, (feed) => {
       const callback = (count: number): void => feed(this.scratch.subarray(0, count));
       const options = { ...this.tls, host, port, onread: { buffer: this.scratch, callback } };
-      return connect(options).once('close', () => this.open.delete(link));
+      return this.addressWatch.watch(connect(options)).once('close', () => this.open.delete(link));
     });
     this.open.add(link);
     return link;
