@@ -96,3 +96,20 @@ test('agents of one name are told apart, and changes become events', async () =>
   await until(() => types().includes('member-left'));
   expect(types()).toEqual(expect.arrayContaining(['role', 'member-joined']));
 });
+
+test('namesakes in different groups are told apart too, also by rekey', async () => {
+  const settings = { name: 'twin', group: { max_children: 0 } };
+  const first = await stoppedAfter(startTestAgent(settings));
+  const twins = [first, await stoppedAfter(startTestAgent(settings, first.key))];
+  const [low, high] = twins.map(({ context }) => context.identity.id).sort();
+  const names = ['twin', `twin-${high.slice(0, 6)}`];
+  await until(async () => {
+    const listed = await Promise.all(twins.map((agent) => ask(agent, 'group.peers')));
+    return listed.every(
+      ({ groups }) => `${groups.map(({ parent }) => parent).sort()}` === `${names}`,
+    );
+  }, 'distinct names');
+  const admin = twins.find(({ context }) => context.identity.id === low);
+  const { excluded } = await ask(admin, 'rekey.plan', { without: [names[1]] });
+  expect(excluded).toMatchObject([{ id: high }]);
+});

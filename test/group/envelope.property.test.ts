@@ -9,7 +9,7 @@ import {
 import { Envelope } from '../../src/group/network/envelope.ts';
 import { VersionedList } from '../../src/group/protocol/versioned-list.ts';
 import { FUZZ } from '../support/fuzz.ts';
-import { entryOf, FRAMES, keysOf } from './samples.ts';
+import { entryOf, FRAMES, keysOf, LATER_FRAMES } from './samples.ts';
 
 const envelope = new Envelope(keysOf('sample'));
 const LARGEST = Number.MAX_SAFE_INTEGER;
@@ -22,6 +22,11 @@ const largestFrame = (message) => ({
 test('opens the datagrams of version 1', () => {
   const lines = readFileSync('test/fixtures/v1/group-datagrams.hex', 'utf8').trim().split('\n');
   expect(lines.map((line) => envelope.open(Buffer.from(line, 'hex')))).toEqual(FRAMES);
+});
+
+test('opens the datagrams about addresses and clones', () => {
+  const lines = readFileSync('test/fixtures/v2/group-datagrams.hex', 'utf8').trim().split('\n');
+  expect(lines.map((line) => envelope.open(Buffer.from(line, 'hex')))).toEqual(LATER_FRAMES);
 });
 
 test('hides what a datagram says', () => {

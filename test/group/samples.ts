@@ -51,3 +51,11 @@ export const FRAMES = [
   { type: 'referral', parents: [place], others: [] },
   { type: 'strays' },
 ].map((message, seq) => ({ id: 'a', boot: 2 ** 50, seq, stamp: 2 ** 50 + 9, echo: 12, message }));
+
+/** The kinds that were added since, which an agent of version 1 counts and drops. */
+export const LATER_FRAMES = [
+  { type: 'addresses', at: [place] },
+  { type: 'knock', step: 1 },
+  { type: 'clone', at: place },
+  { type: 'clone', mustRenew: true },
+].map((message, seq) => ({ ...FRAMES[0], seq, message }));
