@@ -99,6 +99,14 @@ test('what version 0.1 wrote is brought up to date, and undone', async () => {
   }
 });
 
+test('Yarn 1 is set with a flag only where .npmrc would win otherwise', async () => {
+  const { printed, written } = await roundTrip(
+    clientWith('yarn', '# mine\n', { home: { '.npmrc': REGISTRY } }),
+  );
+  expect(written).toBe(`# mine\n--registry "${AGENT}/npm/example.org/base/"\n`);
+  expect(printed).toContain("wins over a project's own registry");
+});
+
 test('Yarn 2 and later keep the hosts that they allowed, and their scopes', async () => {
   const scopes = 'npmScopes:\n  org:\n    npmRegistryServer: https://org.example.org\n';
   const original = `npmRegistryServer: 'https://example.org'\nunsafeHttpWhitelist:\n  - "*.example.org"\n${scopes}`;

@@ -41,7 +41,7 @@ const CASES = [
     'registry="https://example.org" ; ours\n',
     `registry=${AGENT}/npm/example.org/_portable/`,
   ],
-  ['yarn', 'registry "https://example.org"\n', `--registry "${AGENT}/npm/example.org/"`],
+  ['yarn', 'registry "https://example.org"\n', `registry "${AGENT}/npm/example.org/"`],
   [
     'bun',
     "[install]\nregistry = 'https://example.org'\n",

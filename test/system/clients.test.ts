@@ -1,90 +1,28 @@
-import { execFile, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { request as httpRequest } from 'node:http';
-import { dirname, join } from 'node:path';
-import { promisify } from 'node:util';
-import { gzipSync } from 'node:zlib';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:https';
+import { join } from 'node:path';
 import { downloadFile } from '@huggingface/hub';
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { buildAptRepository, createAptClient, routesOf } from '../support/apt-repository.ts';
-import { BUNDLE, keygen, runCli, startBundle, temporaryFolder } from '../support/bundle.ts';
+import { startBundle } from '../support/bundle.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { createNetwork } from '../support/network.ts';
-import { sampleBytes, sha256, startOrigin } from '../support/origin.ts';
-import { publishNpm, publishWeights, publishWheel } from '../support/registries.ts';
+import { sampleBytes, sha256, startOrigin, staticFile } from '../support/origin.ts';
+import { publishWeights, publishWheel } from '../support/registries.ts';
 import { until } from '../support/wait.ts';
+import {
+  expectOneDownload,
+  newFolder,
+  newUser,
+  PAYLOAD_BYTES,
+  run,
+  startAgents,
+  testWith,
+  use,
+} from './clients-support.ts';
 
-const run = promisify(execFile);
-/** More than one segment, so that a package is spread over both agents. */
-const PAYLOAD_BYTES = 9 * 2 ** 20;
-const scratch = temporaryFolder();
-let agents = [];
-let folders = 0;
-
-beforeAll(async () => {
-  const options = { key: await keygen(), set: { 'origins.allow': ['127.0.0.0/8'] } };
-  agents = await Promise.all(['a', 'b'].map((name) => startBundle({ name, ...options })));
-  for (const agent of agents) {
-    await until(
-      async () => (await (await fetch(`${agent.url}/_/status`)).json()).group.members.length === 2,
-    );
-  }
-});
-
-afterAll(async () => {
-  await Promise.all(agents.map((agent) => agent.stop()));
-  rmSync(scratch, { recursive: true, force: true });
-});
-
-function newFolder(files = {}) {
-  const folder = join(scratch, `${folders++}`);
-  mkdirSync(folder);
-  for (const [path, content] of Object.entries(files)) {
-    mkdirSync(dirname(join(folder, path)), { recursive: true });
-    writeFileSync(join(folder, path), content);
-  }
-  return folder;
-}
-
-/** A user with nothing cached and none of this machine's settings. */
-function newUser(files = {}) {
-  const home = newFolder(files);
-  // A development dependency brings an old npm of its own.
-  const PATH = process.env.PATH.split(':').filter((folder) => !folder.includes('node_modules'));
-  return { home, env: { PATH: PATH.join(':'), HOME: home } };
-}
-
-async function use(agent, env, ...args) {
-  const command = [
-    'env',
-    '-i',
-    ...Object.entries(env).map((pair) => pair.join('=')),
-    process.execPath,
-    BUNDLE,
-  ];
-  const result = await runCli(['use', ...args, '--data-dir', agent.dataDir], { command });
-  expect(result).toMatchObject({ code: 0, stderr: '' });
-  return result.stdout;
-}
-
-/** `install` is a new user's whole job, and resolves to the payload that arrived. */
-async function expectOneDownload(origins, payload, install) {
-  const sent = () => origins.reduce((sum, origin) => sum + origin.bytesSent(), 0);
-  const isInstalled = async (agent) => sha256(await install(agent)) === sha256(payload);
-  const before = sent();
-  expect(await isInstalled(agents[0]), 'through A').toBe(true);
-  const cold = sent();
-  expect(await isInstalled(agents[1]), 'through B').toBe(true);
-  console.log(
-    `origin bytes for ${payload.length}: ${cold - before} through A, ${sent() - cold} through B`,
-  );
-  expect((cold - before) / payload.length).toBeCloseTo(1, 1);
-  expect(sent() - cold, 'only headers and revalidations').toBeLessThan(4096);
-  await Promise.all(origins.map((origin) => origin.stop()));
-  for (const agent of agents)
-    expect(await isInstalled(agent), 'with the origin stopped').toBe(true);
-}
+startAgents();
 
 test('apt', async () => {
   const { routes, files, keyring } = await buildAptRepository(
@@ -120,23 +58,56 @@ test('apt goes direct while the agent hangs or is stopped, and after --undo', as
   expect(await isProxied()).toBe(false);
 });
 
-test('npm', async () => {
-  const payload = sampleBytes(PAYLOAD_BYTES, 'npm');
-  const manifest = JSON.stringify({ name: '@org/app', version: '1.0.0' });
-  const source = newFolder({ 'package/package.json': manifest, 'package/payload': payload });
-  await run('tar', ['-czf', 'app.tgz', 'package'], { cwd: source });
-  const origin = await stoppedAfter(startOrigin());
-  publishNpm(origin, '@org/app', { '1.0.0': readFileSync(join(source, 'app.tgz')) });
-  await expectOneDownload([origin], payload, async (agent) => {
-    const { home, env } = newUser({
-      '.npmrc': `registry=${origin.url}\nupdate-notifier=false\n`,
-      'project/package.json': '{}',
-    });
-    await use(agent, env, 'npm', '--write');
-    await run('npm', ['install', '@org/app'], { cwd: join(home, 'project'), env });
-    return readFileSync(join(home, 'project/node_modules/@org/app/payload'));
-  });
-});
+test.each([
+  ['sources.list', (url, keyring) => `deb [signed-by=${keyring}] ${url} stable main\n`],
+  [
+    'sources.list.d/a.sources',
+    (url, keyring) =>
+      `Types: deb\nURIs: ${url}\nSuites: stable\nComponents: main\nSigned-By: ${keyring}\n`,
+  ],
+])(
+  'an https source in %s is cached, and fetched directly while the agent is off',
+  async (name, source) => {
+    const { routes, files, keyring } = await buildAptRepository(newFolder(), { app: 100 });
+    const [key, cert] = ['key', 'cert'].map((file) => join(newFolder(), file));
+    const request =
+      'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=origin -addext subjectAltName=IP:127.0.0.1';
+    await run('openssl', [...request.split(' '), '-keyout', key, '-out', cert]);
+    const downloads = [];
+    const origin = createServer(
+      { key: readFileSync(key), cert: readFileSync(cert) },
+      (asked, response) => {
+        if (asked.url.endsWith('.deb')) downloads.push(asked.headers.via ? 'agent' : 'direct');
+        (routes[asked.url] ?? (() => response.writeHead(404).end()))(asked, response);
+      },
+    );
+    await once(origin.listen(0, '127.0.0.1'), 'listening');
+    onTestFinished(() => void origin.close());
+    const url = `https://127.0.0.1:${origin.address().port}/debian`;
+    const agent = await stoppedAfter(
+      startBundle({
+        set: { 'origins.allow': ['127.0.0.0/8'] },
+        env: { NODE_EXTRA_CA_CERTS: cert },
+      }),
+    );
+    const clients = [];
+    for (const root of [newFolder(), newFolder(), newFolder()]) {
+      const apt = await createAptClient(root, { url, keyring });
+      writeFileSync(join(root, 'etc/apt/sources.list'), '');
+      writeFileSync(join(root, 'etc/apt', name), source(url, keyring));
+      writeFileSync(join(root, 'etc/apt/apt.conf.d/10tls'), `Acquire::https::CaInfo "${cert}";\n`);
+      expect(await use(agent, apt.env, 'apt', '--write')).toContain(
+        'InRelease through the agent: 200',
+      );
+      clients.push(apt);
+    }
+    for (const apt of clients) {
+      if (apt === clients.at(-1)) await agent.kill();
+      expect(await apt.fetch('app')).toEqual(files['pool/main/app_1.0_all.deb']);
+    }
+    expect(downloads).toEqual(['agent', 'direct']);
+  },
+);
 
 test('pip', async () => {
   const payload = sampleBytes(PAYLOAD_BYTES, 'pip');
@@ -160,72 +131,6 @@ test('pip', async () => {
   });
 });
 
-/** Debian's docker-registry, behind a relay that counts what it sends. */
-async function startRegistry() {
-  const socketPath = join(newFolder(), 'socket');
-  const settings = {
-    version: '0.1',
-    storage: { filesystem: { rootdirectory: newFolder() } },
-    http: { net: 'unix', addr: socketPath },
-  };
-  const config = join(newFolder({ 'config.yml': JSON.stringify(settings) }), 'config.yml');
-  const registry = spawn('docker-registry', ['serve', config], { stdio: 'ignore' });
-  onTestFinished(() => void registry.kill());
-  await once(registry, 'spawn');
-  const relay = await startOrigin({
-    '*': (request, response) => {
-      const { url: path, method, headers } = request;
-      const onward = httpRequest({ socketPath, path, method, headers }, (answer) =>
-        answer.pipe(response.writeHead(answer.statusCode, answer.headers)),
-      );
-      request.pipe(onward.on('error', () => response.destroy()));
-    },
-  });
-  await until(async () => (await fetch(`${relay.url}/v2/`)).ok);
-  return stoppedAfter(relay);
-}
-
-function imageFolder(layer: Buffer) {
-  const type = 'application/vnd.oci.image';
-  const config = Buffer.from(
-    JSON.stringify({
-      architecture: 'amd64',
-      os: 'linux',
-      rootfs: { type: 'layers', diff_ids: [] },
-    }),
-  );
-  const describe = (kind, bytes) => ({
-    mediaType: `${type}.${kind}`,
-    size: bytes.length,
-    digest: `sha256:${sha256(bytes)}`,
-  });
-  const manifest = {
-    schemaVersion: 2,
-    mediaType: `${type}.manifest.v1+json`,
-    config: describe('config.v1+json', config),
-    layers: [describe('layer.v1.tar+gzip', layer)],
-  };
-  return newFolder({
-    'manifest.json': JSON.stringify(manifest),
-    [sha256(config)]: config,
-    [sha256(layer)]: layer,
-  });
-}
-
-test('skopeo', async () => {
-  const layer = gzipSync(sampleBytes(PAYLOAD_BYTES, 'skopeo'));
-  const origin = await startRegistry();
-  const image = `docker://127.0.0.1:${origin.port}/team/app:1`;
-  const copy = (env, ...args) => run('skopeo', ['--insecure-policy', 'copy', ...args], { env });
-  await copy(newUser().env, '--dest-tls-verify=false', `dir:${imageFolder(layer)}`, image);
-  await expectOneDownload([origin], layer, async (agent) => {
-    const { home, env } = newUser();
-    await use(agent, env, 'skopeo', '--host', origin.url, '--write');
-    await copy(env, image, `dir:${home}/image`);
-    return readFileSync(join(home, 'image', sha256(layer)));
-  });
-});
-
 test('@huggingface/hub', async () => {
   const weights = sampleBytes(PAYLOAD_BYTES, 'hub');
   const origins = await Promise.all([stoppedAfter(startOrigin()), stoppedAfter(startOrigin())]);
@@ -240,12 +145,6 @@ test('@huggingface/hub', async () => {
     return Buffer.from(await file.arrayBuffer());
   });
 });
-
-/** These clients are large, so their tests run only where someone has installed them. */
-const testWith = (...programs) =>
-  test.runIf(
-    programs.every((program) => spawnSync('sh', ['-c', `command -v ${program}`]).status === 0),
-  );
 
 testWith('go')('go', async () => {
   const payload = sampleBytes(PAYLOAD_BYTES, 'go');
@@ -336,17 +235,30 @@ testWith(
     paths.map((path) => [path, readFileSync(join(repository, path))]),
   );
   const origin = await stoppedAfter(startOrigin(routesOf(files, '/os')));
-  await expectOneDownload([origin], files[name], async (agent) => {
+  const install = async (repository, agent, prepare = async () => {}) => {
     const { home, env } = newUser({
-      'etc/yum.repos.d/os.repo': `[os]\nbaseurl=${origin.url}/os\ngpgcheck=0\n`,
+      'etc/yum.repos.d/os.repo': `[os]\n${repository}\ngpgcheck=0\n`,
     });
     await use(agent, env, 'dnf', '--file', `${home}/etc/yum.repos.d/os.repo`, '--write');
+    await prepare();
     const places = [`--installroot=${home}`, '--releasever=1', `--destdir=${home}`];
     await run('unshare', ['-r', 'dnf', ...places, '-y', 'install', '--downloadonly', 'app'], {
       env,
     });
     return readFileSync(join(home, name));
-  });
+  };
+  origin.routes['/list'] = staticFile(Buffer.from(`${origin.url}/os\n`));
+  const listed = `#baseurl=${origin.url}/os\nmirrorlist=${origin.url}/list`;
+  const lone = await stoppedAfter(startBundle({ set: { 'origins.allow': ['127.0.0.0/8'] } }));
+  const wasCached = () =>
+    origin.requests.findLast(({ path }) => path.endsWith(name)).headers.via !== undefined;
+  await install(listed, lone);
+  expect(wasCached(), 'before the mirrors').toBe(true);
+  await install(listed, lone, () => lone.kill());
+  expect(wasCached(), 'with the agent off').toBe(false);
+  await expectOneDownload([origin], files[name], (agent) =>
+    install(`baseurl=${origin.url}/os`, agent),
+  );
 });
 
 test('auto-apt-proxy finds an agent on its own machine and on its gateway', async () => {

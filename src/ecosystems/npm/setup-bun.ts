@@ -31,6 +31,7 @@ export const bun: Client = async (setup) => {
     probes: [`${base}/-/ping`],
     warnings: [
       'Bun cannot keep lock files portable: new entries in bun.lock will name the agent, and those that name a registry are fetched from it directly.',
+      "This wins over a registry in a project's .npmrc. Such a project needs it in its bunfig.toml.",
       lostLogin(setup, registry, npmrc),
     ],
     bypasses: [

@@ -25,7 +25,6 @@ export const yarn: Client = async (setup) => {
 async function classic(setup: Setup, path: string): Promise<Instructions> {
   const text = (await readText(path)) ?? '';
   const npmrc = await glanceAt(npmrcPath(setup.user));
-  // As a flag it wins over .npmrc, which as a plain key it does not.
   const flag = YARNRC.value(text, '--registry');
   const present =
     flag ||
@@ -34,12 +33,17 @@ async function classic(setup: Setup, path: string): Promise<Instructions> {
     (await ask(setup.user, 'yarn', 'config', 'get', 'registry'));
   const registry = await npmRegistry(setup, present);
   const base = viaAgent(setup, 'npm', registry);
+  // As a plain key it loses to any .npmrc, and as a flag it wins over all.
+  const needsFlag = Boolean(flag || registryIn(npmrc));
+  const setting = `${needsFlag ? '--' : ''}registry "${base}/"`;
   return {
-    changes: [{ path, ...YARNRC.edit([`--registry "${base}/"`]) }],
+    changes: [{ path, ...YARNRC.edit([setting], /registry "http:\/\/[^/]+\/npm\//) }],
     isSet: isViaAgent(present, 'npm') && !present?.includes(PORTABLE),
     probes: [`${base}/-/ping`],
     warnings: [
       'Yarn 1 cannot keep lock files portable: new entries in yarn.lock will name the agent, and those that name the registry are fetched directly. Yarn 2 and later have neither fault.',
+      needsFlag &&
+        "To win over your .npmrc, this also wins over a project's own registry. Such a project needs a --registry line in its .yarnrc.",
       lostLogin(setup, registry, npmrc),
     ],
     bypasses: scopesIn(`${npmrc}\n${text.replaceAll(/(:registry"?)\s+/g, '$1=')}`).map(scopeBypass),

@@ -4,20 +4,15 @@ import { blockEdit, jsonListEdit, linesOf, withoutMarked } from '../setup/edits.
 import { glanceAt, pathsIn } from '../setup/files.ts';
 import { parseRegistry, routes } from '../setup/registry.ts';
 import type { Client, Setup } from '../setup/types.ts';
-import { ask, isAtLeast, ownUser } from '../setup/user.ts';
 
 const DOCKER_HUB = 'docker.io';
 const CONTAINERD_HOSTS = '/etc/containerd/certs.d';
-const ANY_REGISTRY = '_default';
 
 export const containerd: Client = async (setup) => {
-  const { agent, host, file, isUndo } = setup;
-  const version = host || file ? undefined : await ask(ownUser(), 'containerd', '--version');
-  const knowsDefault = version === undefined || isAtLeast(version, 1, 7);
+  const { agent, host, file } = setup;
   const registry = parseRegistry(host ?? DOCKER_HUB);
-  const folder = host === undefined && knowsDefault ? ANY_REGISTRY : registry.host;
-  const pathOf = (name: string): string => file ?? join(CONTAINERD_HOSTS, name, 'hosts.toml');
-  const text = await glanceAt(pathOf(folder));
+  const path = file ?? join(CONTAINERD_HOSTS, host ? registry.host : '_default', 'hosts.toml');
+  const text = await glanceAt(path);
   // containerd names the registry in `?ns=`, but not its scheme.
   const prefix = asImagePrefix(registry);
   const needsScheme = prefix.includes('/');
@@ -28,17 +23,13 @@ export const containerd: Client = async (setup) => {
     '  capabilities = ["pull", "resolve"]',
     ...(needsScheme ? ['  override_path = true'] : []),
   ];
-  // containerd may have been updated since the file was written.
-  const folders = isUndo && host === undefined ? [ANY_REGISTRY, DOCKER_HUB] : [folder];
-  const others = folder === ANY_REGISTRY && !file ? await pathsIn(CONTAINERD_HOSTS, /^[^_]/) : [];
+  const others = host || file ? [] : await pathsIn(CONTAINERD_HOSTS, /^[^_]/);
   const isRead = (await glanceAt('/etc/containerd/config.toml')).includes(CONTAINERD_HOSTS);
   return {
-    changes: folders.map((name) => ({ path: pathOf(name), ...blockEdit(lines, /^\s*\[/) })),
+    changes: [{ path, ...blockEdit(lines, /^\s*\[/) }],
     isSet: text.includes('[host."http://'),
     probes: [probeOf(setup, registry)],
     bypasses: [
-      !knowsDefault &&
-        'Before 1.7, containerd needs a file for each registry. This one is for Docker Hub: name others with --host.',
       ...(await Promise.all(
         others.map(
           async (other) =>

@@ -44,6 +44,9 @@ export async function pathsIn(folder: string, pattern: RegExp): Promise<string[]
 /** A second run keeps the first backup, so that undoing goes back to before mashcache. */
 export async function applyChange(change: Change, { home, sudo }: User): Promise<void> {
   const { path } = change;
+  // A client may be told to read /dev/null, which writing would replace.
+  if ((await stat(path).catch(() => undefined))?.isFile() === false)
+    throw new UserError(`cannot change ${path}: it is not an ordinary file; name one with --file`);
   const text = await readText(path);
   const hasBackup = (await readText(backupOf(path))) !== undefined;
   await explained(path, async () => {
