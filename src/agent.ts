@@ -10,23 +10,28 @@ import {
   answerToLocalName,
   serveProxyConfig,
   startGateway,
+  urlReader,
 } from './gateway/index.ts';
 import { type RunningGroup, startGroup, watchSharingHours } from './group/index.ts';
-import { startLog } from './log/index.ts';
+import { Documents, startLog } from './log/index.ts';
 import { createOrigin } from './origin/index.ts';
 import { startPeers } from './peer/index.ts';
+import { PinLedger, startPins } from './pins/index.ts';
 import { rankWinners } from './placement/index.ts';
+import { startPublish } from './publish/index.ts';
 import { handlePurge, startPurge } from './purge/index.ts';
 import { startRekey } from './rekey/index.ts';
 import { startReplication } from './replication/index.ts';
 import { startSearch } from './search/index.ts';
-import { startCollections } from './start-collections.ts';
-import { Disk, Store, StoreHoldings, startUpkeep } from './store/index.ts';
+import { BlobStore, Disk, Store, StoreHoldings, startUpkeep } from './store/index.ts';
 import { startTelemetry } from './telemetry/index.ts';
 
 export interface RunningAgent extends Stoppable {
   url: string;
 }
+
+/** Mounted by parts that start after the gateway. */
+const OWN_ROUTES = ['_', 'collections', 'ota'];
 
 /** Notes a started part, to be stopped in the reverse order. */
 type Own = <Part extends Stoppable>(part: Part) => Part;
@@ -52,15 +57,21 @@ export async function runAgent(context: Context): Promise<RunningAgent> {
 }
 
 async function startParts(context: Context, own: Own): Promise<string> {
+  const ledger = own(await PinLedger.open(context));
   // The store opens before there is a group for its placement to look at.
   let grouped: RunningGroup | undefined;
   const disk = own(
-    await Disk.open(context, {
-      heldNearby: (id) => grouped?.neighbours.mayHold(id) ?? false,
-      isFirstWinner: (id) =>
-        !grouped || rankWinners(id, grouped.view().members)[0]?.id === context.identity.id,
-    }),
+    await Disk.open(
+      context,
+      {
+        heldNearby: (id) => grouped?.neighbours.mayHold(id) ?? false,
+        isFirstWinner: (id) =>
+          !grouped || rankWinners(id, grouped.view().members)[0]?.id === context.identity.id,
+      },
+      ledger.partIds(),
+    ),
   );
+  const blobs = new BlobStore(context, disk);
   const store = new Store(disk, context.config.cache.ram);
   const holdings = new StoreHoldings(store);
   const peers = own(await startPeers(context));
@@ -80,9 +91,9 @@ async function startParts(context: Context, own: Own): Promise<string> {
   );
   const { traffic, replicas } = cache;
   const sources = createSources(context, { cache, origin });
-  own(startUpkeep(context, disk, (id, meta) => replicas.repair(id, meta)));
+  own(startUpkeep(context, disk, (id, meta) => replicas.repair(id, meta), blobs));
 
-  const gateway = own(await startGateway(context, { cache, sources, origin }));
+  const gateway = own(await startGateway(context, { cache, sources, origin }, OWN_ROUTES));
   handlePurge(context, { log, group, sources, gateway });
   serveProxyConfig(context, { gateway, group, peers });
   const parts = { group, peers, cache, holdings, sources, gateway, origin, traffic };
@@ -90,10 +101,41 @@ async function startParts(context: Context, own: Own): Promise<string> {
   const telemetry = own(await startTelemetry(context, parts));
   own(startDashboard(context, { ...parts, telemetry }));
   cache.reportTo(own(startReplication(context, { ...parts, telemetry, replicas })));
-  const collections = own(await startCollections(context, { ...parts, telemetry, search, log }));
+  const shared = { group, peers, log, documents: new Documents(parts, blobs, log.links) };
+  const readUrl = urlReader({ context, sources, gateway, group });
+  const publishedBytes = (): number => blobs.usedBytes;
+  const pins = own(
+    startPins(context, {
+      ...shared,
+      ledger,
+      disk,
+      holdings,
+      cache,
+      sources,
+      origin,
+      readUrl,
+      publishedBytes,
+    }),
+  );
+  const pinnedBytes = (): number => ledger.usedBytes;
+  const collections = own(
+    await startPublish(context, { ...shared, blobs, gateway, search, pinnedBytes }),
+  );
+  telemetry.addState('collections', () =>
+    log.commands.size === 0
+      ? undefined
+      : {
+          log: { entries: log.commands.size, digest: log.commands.digest() },
+          pinnedBytes: pins.pinnedBytes(),
+          publishedBytes: publishedBytes(),
+          pins: pins.health(),
+          published: collections.health(),
+        },
+  );
   own(await startFirmwareBridge(context, { ...parts, telemetry, collections }));
   own(startRekey(context, parts));
   own(await advertiseAptProxy(context, gateway));
   telemetry.addState('localName', own(await answerToLocalName(context, { gateway, group })).status);
+  await log.whenCaughtUp();
   return `http://${gateway.host.includes(':') ? `[${gateway.host}]` : gateway.host}:${gateway.port}`;
 }

@@ -1,7 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { HttpError } from '../../src/base/errors.ts';
 import { SingleFlight } from '../../src/base/single-flight.ts';
-import type { Collections } from '../../src/collections/index.ts';
 import type { Context } from '../../src/context.ts';
 import { type HeaderMap, isCredentialField, parseHttpUrl } from '../../src/http/index.ts';
 import {
@@ -11,6 +10,7 @@ import {
   type Upstream,
   urlUnder,
 } from '../../src/origin/index.ts';
+import type { Collections } from '../../src/publish/index.ts';
 import { OTA_ANSWERS, OTA_PREFETCH_BUILDS } from '../limits.ts';
 import { type Answer, type Found, FROM_MEMORY, type Image, imageOf } from './image.ts';
 import { hideHttp, rewriteManifest, showHttp } from './manifest.ts';

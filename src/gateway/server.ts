@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
+import { deferred } from '../base/deadline.ts';
 import { codeOf, messageOf, UserError } from '../base/errors.ts';
 import type { Stoppable } from '../base/stoppable.ts';
 import type { Context } from '../context.ts';
@@ -12,7 +13,7 @@ import { GATEWAY_HEAD_TIMEOUT_MS, GATEWAY_MAX_HEAD_BYTES } from './limits.ts';
 import { OwnAddress } from './own-address.ts';
 import { Reception } from './reception.ts';
 import { Routes } from './routes.ts';
-import type { Gateway } from './types.ts';
+import type { Gateway, RouteHandler } from './types.ts';
 
 const LISTEN_ADVICE: Record<string, string> = {
   EADDRINUSE: 'the port is already in use; stop what has it, or choose another with --listen',
@@ -24,6 +25,7 @@ const LISTEN_ADVICE: Record<string, string> = {
 export async function startGateway(
   context: Context,
   parts: GatewayParts,
+  comingRoutes: string[] = [],
 ): Promise<Gateway & Stoppable> {
   const { config, identity, log } = context;
   const machine = new ThisMachine();
@@ -41,6 +43,11 @@ export async function startGateway(
   const routes = new Routes(readUpstreams(config.upstreams), parts.sources);
   const ownAddress = new OwnAddress(listening, machine, config.clients.local_name);
   const dispatcher = new Dispatcher(identity, parts, routes, ownAddress);
+  // A request for a route that a later part will mount waits for it.
+  const mounted = new Map(comingRoutes.map((name) => [name, deferred<RouteHandler>()]));
+  for (const [name, { promise }] of mounted) {
+    dispatcher.mounts.set(name, async (request, response) => (await promise)(request, response));
+  }
   const reception = new Reception(context, admission, dispatcher, parts.origin);
   server
     .on('connection', (socket) => reception.onConnection(socket))
@@ -54,6 +61,7 @@ export async function startGateway(
     port: listening.port,
     mount(name, handler) {
       dispatcher.mounts.set(name, handler);
+      mounted.get(name)?.resolve(handler);
     },
     async stop() {
       const closed = new Promise((resolve) => server.close(resolve));

@@ -1,4 +1,4 @@
-export { CommandLog, hasExpired, isSpent, type LogChange } from './command-log.ts';
+export { CommandLog, hasExpired, type LogChange } from './command-log.ts';
 export { Documents, documentName } from './documents/documents.ts';
 export { type CommandOf, type DocumentRef, documentRef, isOfType, type LogEntry } from './entry.ts';
 export {

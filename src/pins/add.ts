@@ -4,20 +4,21 @@ import { UserError } from '../base/errors.ts';
 import { formatBytes } from '../base/format.ts';
 import { inParallel } from '../base/parallel.ts';
 import { count } from '../base/schemas.ts';
-import type { Workspace } from '../collections/index.ts';
 import type { ControlCall } from '../control/index.ts';
-import { urlReader } from '../gateway/index.ts';
+import type { Sources } from '../ecosystems/index.ts';
 import { COLLECTIONS_CALL_DEADLINE_MS, type DocumentRef } from '../log/index.ts';
+import type { Origin } from '../origin/index.ts';
 import { planPin } from './assignment.ts';
-import { pinWith } from './keeper.ts';
 import { PIN_MAX_TARGETS, PIN_PARALLEL_FETCHES } from './limits.ts';
 import { type RunStatus, runMethod } from './methods.ts';
+import type { PinParts } from './parts.ts';
 import { type PinReport, reportOnPin } from './report.ts';
 import { surveyKeepers } from './run.ts';
 import { imageTargets } from './targets/image.ts';
 import {
   encodePinList,
   pinKey,
+  pinWith,
   requestFor,
   type Target,
   targetId,
@@ -41,37 +42,51 @@ export const pinRequestSchema = v.object({
 type PinRequest = v.InferOutput<typeof pinRequestSchema>;
 export type PinResult = PinReport & Pick<RunStatus, 'failures'>;
 
+/** What it takes to turn a command into a list of targets with their sizes. */
+export interface PinSources {
+  sources: Sources;
+  origin: Origin;
+  readUrl(typed: string): { url: string; source?: string };
+}
+
 export async function addPin(
-  workspace: Workspace,
+  parts: PinParts & PinSources,
   request: PinRequest,
   call: ControlCall,
 ): Promise<PinResult> {
-  const { log, documents } = workspace;
+  const { log, documents } = parts;
   const { schedule, bytesPerSecond, expiresAt } = request;
   if (schedule !== undefined && !isCron(schedule)) {
     throw new UserError(`"${schedule}" is not a cron schedule such as "0 2 * * 1"`, 2);
   }
   await log.prepareToWrite('pin');
-  const targets = await targetsOf(workspace, request);
+  const targets = await targetsOf(parts, request);
   const name = request.name ?? defaultName(targets);
   const key = pinKey(name);
   log.checkRoomFor(key);
-  await measure(workspace, targets, call);
+  await measure(parts, targets, call);
   const document = await documents.put(key, encodePinList(targets));
-  const { shortfallBytes } = planPin(targets, await surveyKeepers(workspace, key, document));
+  const { shortfallBytes } = planPin(targets, await surveyKeepers(parts, key, document));
   if (shortfallBytes > 0) throw tooLarge(formatBytes(shortfallBytes));
 
   call.signal.throwIfAborted();
   const before = log.commands.get(key)?.command;
-  await log.append(key, { type: 'pin', name, document, schedule, bytesPerSecond, expiresAt });
-  const run = schedule ? undefined : await followRun(workspace, key, document, targets, call);
+  const command = { type: 'pin', name, document, schedule, bytesPerSecond, expiresAt } as const;
+  if ((await log.append(key, command)).confirmed.length === 0) {
+    throw new UserError('no agent could record the pin on disk, so it may not stay');
+  }
+  const run = schedule ? undefined : await followRun(parts, key, document, targets, call);
   if (run && (run.shortfallBytes > 0 || run.kept === 0)) {
     await log.append(key, before ?? { type: 'remove' });
     if (run.shortfallBytes > 0) throw tooLarge(`at least ${formatBytes(run.shortfallBytes)}`);
     throw new UserError(`cannot pin ${run.failures[0]?.url}: ${run.failures[0]?.reason}`);
   }
-  const report = await reportOnPin(workspace, pinWith(workspace, key, document));
-  return { ...report, failures: run?.failures ?? [] };
+  const report = await reportOnPin(parts, pinWith(parts.log, key, document));
+  const failures = run?.failures ?? [];
+  if (run && report.keptItems < run.kept) {
+    failures.push({ url: name, reason: 'an agent could not record on disk what it fetched' });
+  }
+  return { ...report, failures };
 }
 
 function tooLarge(shortfall: string): UserError {
@@ -84,14 +99,13 @@ function defaultName([first, ...rest]: Target[]): string {
   return rest.length === 0 ? `${first?.url}` : `${first?.url} and ${rest.length} more`;
 }
 
-async function targetsOf(workspace: Workspace, request: PinRequest): Promise<Target[]> {
+async function targetsOf(parts: PinSources, request: PinRequest): Promise<Target[]> {
   const { image } = request;
-  const read = urlReader(workspace);
   const all = request.targets.map((target): Target => {
-    const { url, source } = read(target.url);
+    const { url, source } = parts.readUrl(target.url);
     return { ...target, url, source };
   });
-  if (image) all.push(...(await imageTargets(workspace.sources, image, image.platforms)));
+  if (image) all.push(...(await imageTargets(parts.sources, image, image.platforms)));
   const targets = [...new Map(all.map((target) => [targetId(target), target])).values()];
   if (targets.length === 0 || targets.length > PIN_MAX_TARGETS) {
     throw new UserError(`a pin has from 1 to ${PIN_MAX_TARGETS} URLs, not ${targets.length}`, 2);
@@ -100,18 +114,18 @@ async function targetsOf(workspace: Workspace, request: PinRequest): Promise<Tar
 }
 
 /** So that a pin is refused before it costs the uplink anything. Some origins do not say. */
-async function measure(workspace: Workspace, targets: Target[], call: ControlCall): Promise<void> {
+async function measure(parts: PinSources, targets: Target[], call: ControlCall): Promise<void> {
   const unknown = targets.filter(({ length }) => length === undefined);
   let done = 0;
   await inParallel(unknown, 2 * PIN_PARALLEL_FETCHES, async (target) => {
     call.signal.throwIfAborted();
-    target.length = await lengthAtOrigin(workspace, target).catch(() => undefined);
+    target.length = await lengthAtOrigin(parts, target).catch(() => undefined);
     call.progress({ done: ++done, total: unknown.length, unit: 'items', label: 'measured' });
   });
 }
 
 async function lengthAtOrigin(
-  { origin, sources }: Workspace,
+  { origin, sources }: PinSources,
   target: Target,
 ): Promise<number | undefined> {
   const request = requestFor(sources, target);
@@ -131,7 +145,7 @@ async function lengthAtOrigin(
 
 /** The parent runs it, so it goes on if the command is interrupted. */
 async function followRun(
-  { group, peers }: Workspace,
+  { group, peers }: PinParts,
   key: string,
   document: DocumentRef,
   targets: Target[],

@@ -8,3 +8,11 @@ export const PIN_MAX_JOBS = 64;
 export const PIN_POLL_MS = 500;
 /** An image's manifest or index. Registries commonly refuse larger ones. */
 export const PIN_IMAGE_MANIFEST_MAX_BYTES = 4 * 1024 * 1024;
+/** One write of the ledger covers a burst of fetches. A pin is acknowledged only after it. */
+export const PIN_SAVE_DELAY_MS = 1000;
+/** The first pause before a purged or changed item is fetched again. It doubles after a failure. */
+export const PIN_RENEW_FIRST_MS = 1000;
+/** Running time for which an expired pin's items stay protected, in case the clock is wrong. */
+export const PIN_LAPSE_GRACE_MS = 3_600_000;
+/** Time that a keeper spends opening a pin's files when asked. For the rest it trusts the index. */
+export const PIN_CHECK_BUDGET_MS = 2000;

@@ -1,5 +1,5 @@
-import type { Workspace } from '../collections/index.ts';
 import { planPin } from './assignment.ts';
+import type { PinParts } from './parts.ts';
 import { surveyKeepers } from './run.ts';
 import { decodePinList, type PinEntry } from './targets/pin-list.ts';
 
@@ -16,12 +16,12 @@ export interface PinReport {
   expires?: string;
 }
 
-export async function reportOnPin(workspace: Workspace, pin: PinEntry): Promise<PinReport> {
+export async function reportOnPin(parts: PinParts, pin: PinEntry): Promise<PinReport> {
   const { name, document, schedule, bytesPerSecond, expiresAt } = pin.command;
-  const targets = await workspace.documents
+  const targets = await parts.documents
     .get(pin.key, document, decodePinList)
     .catch(() => undefined);
-  const keepers = targets ? await surveyKeepers(workspace, pin.key, document) : [];
+  const keepers = targets ? await surveyKeepers(parts, pin.key, document) : [];
   const sizes = planPin(targets ?? [], keepers).assignments.flatMap(
     ({ holders, index }) => holders[0]?.kept[index] ?? [],
   );

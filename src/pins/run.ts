@@ -1,6 +1,5 @@
 import { messageOf } from '../base/errors.ts';
 import { inParallel } from '../base/parallel.ts';
-import type { Workspace } from '../collections/index.ts';
 import {
   COLLECTIONS_CALL_DEADLINE_MS,
   COLLECTIONS_FAN_OUT,
@@ -8,7 +7,6 @@ import {
   SHARD_CALL_DEADLINE_MS,
 } from '../log/index.ts';
 import { type Assignment, type Keeper, planPin } from './assignment.ts';
-import { pinWith } from './keeper.ts';
 import { PIN_PARALLEL_FETCHES } from './limits.ts';
 import {
   type KeepStatus,
@@ -17,13 +15,14 @@ import {
   type RunStatus,
   releaseMethod,
 } from './methods.ts';
-import { decodePinList, type PinEntry } from './targets/pin-list.ts';
+import type { PinParts } from './parts.ts';
+import { decodePinList, type PinEntry, pinWith } from './targets/pin-list.ts';
 
 const REPORTED_FAILURES = 10;
 
 /** Asks the members of this agent's group what they keep of a list, and how much room they have. */
 export async function surveyKeepers(
-  { group, peers }: Workspace,
+  { group, peers }: PinParts,
   key: string,
   document: DocumentRef,
 ): Promise<Keeper[]> {
@@ -50,7 +49,7 @@ export class PinRun {
 
   /** `refresh` fetches again what has changed at the origin. */
   constructor(
-    private readonly workspace: Workspace,
+    private readonly parts: PinParts,
     readonly pin: PinEntry,
     private readonly refresh: boolean,
   ) {
@@ -62,11 +61,11 @@ export class PinRun {
   }
 
   private async run(): Promise<void> {
-    const { workspace } = this;
+    const { parts } = this;
     const { key, command } = this.pin;
     const { document } = command;
-    const targets = await workspace.documents.get(key, document, decodePinList);
-    const keepers = await surveyKeepers(workspace, key, document);
+    const targets = await parts.documents.get(key, document, decodePinList);
+    const keepers = await surveyKeepers(parts, key, document);
     const { assignments } = planPin(targets, keepers);
     // The keeper enforces the rate, so one fetch at a time keeps the whole group within it.
     await inParallel(assignments, command.bytesPerSecond ? 1 : PIN_PARALLEL_FETCHES, (each) => {
@@ -76,7 +75,7 @@ export class PinRun {
       const spare = assignments.filter(({ holders }) => holders.indexOf(keeper) > 0);
       if (spare.length === 0) continue;
       const args = { key, document, indexes: spare.map(({ index }) => index) };
-      await workspace.peers
+      await parts.peers
         .call(keeper, releaseMethod, args, SHARD_CALL_DEADLINE_MS)
         .catch(() => undefined);
     }
@@ -87,8 +86,8 @@ export class PinRun {
     if (heldBytes !== undefined && !(this.refresh && !target.digest)) return this.count(heldBytes);
     let missingBytes = Number.POSITIVE_INFINITY;
     for (const keeper of candidates) {
-      this.workspace.signal.throwIfAborted();
-      pinWith(this.workspace, this.pin.key, this.pin.command.document);
+      this.parts.signal.throwIfAborted();
+      pinWith(this.parts.log, this.pin.key, this.pin.command.document);
       const outcome = await this.askToKeep(keeper, index).catch(() => undefined);
       if (outcome?.state === 'kept') return this.count(outcome.bytes);
       if (outcome?.state === 'failed') return this.fail(target.url, outcome.reason ?? 'it failed');
@@ -100,7 +99,7 @@ export class PinRun {
   }
 
   private async askToKeep(keeper: Keeper, index: number): Promise<KeepStatus> {
-    const { peers, signal } = this.workspace;
+    const { peers, signal } = this.parts;
     const args = { key: this.pin.key, document: this.pin.command.document, index };
     let countedBytes = 0;
     try {

@@ -1,17 +1,19 @@
 import { LRUCache } from 'lru-cache';
 import * as v from 'valibot';
 import { UserError } from '../base/errors.ts';
+import { garbageCounter } from '../base/garbage.ts';
 import { count, listOf, nothing } from '../base/schemas.ts';
 import { sha256Schema } from '../base/sha256.ts';
-import type { Workspace } from '../collections/index.ts';
 import { CONTROL_MAX_CONNECTIONS, controlMethod } from '../control/index.ts';
 import type { Piece } from './coding/layout.ts';
 import { Feed } from './intake/feed.ts';
 import { Publisher, type PublishResult } from './intake/publisher.ts';
 import { COLLECTION_MAX_FILES, COLLECTION_MAX_SURVIVE } from './limits.ts';
+import type { ShardParts } from './parts.ts';
 import { collectionKey, nameProblem, normalName, pathProblem } from './paths.ts';
 import { type CollectionReport, inspect, type UnknownCollection } from './report.ts';
 import type { ShardKeeper } from './shards/shard-keeper.ts';
+import { survey } from './shards/survey.ts';
 
 function checkedBy(problemOf: (text: string) => string | undefined) {
   return v.pipe(
@@ -50,9 +52,10 @@ export const COLLECTIONS_CALL = controlMethod<(CollectionReport | UnknownCollect
   nothing,
 );
 
-export function handleCollectionCommands(workspace: Workspace, keeper: ShardKeeper): void {
-  const { context, log } = workspace;
+export function handleCollectionCommands(parts: ShardParts, keeper: ShardKeeper): void {
+  const { context, log } = parts;
   const publishing = new Set<string>();
+  const countGarbage = garbageCounter();
   // The command's calls may arrive in either order, so a feed outlives its `publish`.
   const feeds = new LRUCache<string, Feed>({
     max: CONTROL_MAX_CONNECTIONS,
@@ -67,7 +70,7 @@ export function handleCollectionCommands(workspace: Workspace, keeper: ShardKeep
       throw new UserError(`${request.name} is being published already`);
     }
     publishing.add(request.name);
-    return new Publisher(workspace, keeper, request, call)
+    return new Publisher(parts, keeper, request, call)
       .run((pieces) => feed.read(pieces))
       .finally(() => {
         publishing.delete(request.name);
@@ -77,6 +80,8 @@ export function handleCollectionCommands(workspace: Workspace, keeper: ShardKeep
 
   context.control.handle(PUBLISH_FEED_CALL, async ({ feed, base64 }) => {
     const content = base64 === undefined ? undefined : Buffer.from(base64, 'base64');
+    // The line, its parsed text and the bytes.
+    countGarbage(4 * (content?.length ?? 0));
     return { pieces: await feeds.memo(feed).next(content) };
   });
 
@@ -84,17 +89,19 @@ export function handleCollectionCommands(workspace: Workspace, keeper: ShardKeep
 
   context.control.handle(UNPUBLISH_CALL, async ({ name }) => {
     await log.prepareToWrite('unpublish');
-    if (log.commands.get(collectionKey(name))?.command?.type !== 'publish') {
+    const key = collectionKey(name);
+    const hasLeftovers = async (): Promise<boolean> =>
+      (await survey(parts, { key, check: false })).some(({ storedBytes }) => storedBytes);
+    if (log.commands.get(key)?.command?.type !== 'publish' && !(await hasLeftovers())) {
       throw new UserError(`no collection is named ${name}; "mashcache collections" lists them`);
     }
-    await log.append(collectionKey(name), { type: 'remove' });
+    await log.append(key, { type: 'remove' });
     return { name };
   });
 
   context.control.handle(COLLECTIONS_CALL, async () => {
     const reports = [];
-    for (const entry of log.commands.ofType('publish'))
-      reports.push(await inspect(workspace, entry));
+    for (const entry of log.commands.ofType('publish')) reports.push(await inspect(parts, entry));
     return reports.sort((a, b) => (a.name < b.name ? -1 : 1));
   });
 }

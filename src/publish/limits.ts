@@ -20,3 +20,7 @@ export const SHARD_PARALLEL_MOVES = 4;
 export const SHARD_HEDGE_MS = 400;
 /** Time that a holder spends on re-reading changed shards before it says what it holds. */
 export const SHARD_CHECK_BUDGET_MS = 10_000;
+/** How long a replaced version, or one whose publisher died, stays on disk after its last use. */
+export const UNNAMED_GRACE_MS = 600_000;
+/** A publisher that has sent a holder nothing for this long loses its shards if room is short. */
+export const PUBLISHER_QUIET_MS = 30_000;

@@ -1,7 +1,7 @@
 import { messageOf } from '../base/errors.ts';
-import type { Workspace } from '../collections/index.ts';
 import type { CommandOf, LogEntry } from '../log/index.ts';
 import { type Coding, decodeManifest, type Manifest, totalBytes } from './coding/manifest.ts';
+import type { ShardParts } from './parts.ts';
 import { collectionPath } from './paths.ts';
 import { assess, type Health } from './shards/health.ts';
 import { surveyEdition } from './shards/repair.ts';
@@ -38,15 +38,15 @@ export function reportOn(
 
 /** Asks the holders, so it tells what is there now and not what was once placed. */
 export async function inspect(
-  workspace: Workspace,
+  parts: ShardParts,
   { key, command }: LogEntry<CommandOf<'publish'>>,
 ): Promise<CollectionReport | UnknownCollection> {
   try {
     const { document } = command;
-    const manifest = await workspace.documents.get(key, document, decodeManifest);
-    const holders = await surveyEdition(workspace, { key, document, manifest });
-    const failure = workspace.context.config.collections.domain_failure;
-    return reportOn(command, manifest, assess(manifest, holders, failure));
+    const manifest = await parts.documents.get(key, document, decodeManifest);
+    const census = await surveyEdition(parts, { key, document, manifest });
+    const failure = parts.context.config.collections.domain_failure;
+    return reportOn(command, census.manifest, assess(census, failure));
   } catch (error) {
     return { ...headingOf(command), state: 'unavailable', problem: messageOf(error) };
   }

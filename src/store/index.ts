@@ -1,4 +1,5 @@
-export { BlobStore, diskBytesOf, spaceOf } from './blobs/blob-store.ts';
+export { type Blob, BlobStore, diskBytesOf, spaceOf } from './blobs/blob-store.ts';
+export { collectionsFolder } from './blobs/folder.ts';
 export type { Listing } from './catalogue/listing.ts';
 export { Disk } from './disk/disk.ts';
 export { type Loan, ReadBuffers } from './disk/file-body.ts';
@@ -15,7 +16,7 @@ export {
   toSent,
 } from './head.ts';
 export { StoreHoldings } from './holdings.ts';
-export { BLOB_GRACE_MS, RAM_ITEM_MAX_BYTES, SEGMENT_BYTES } from './limits.ts';
+export { RAM_ITEM_MAX_BYTES, SEGMENT_BYTES } from './limits.ts';
 export {
   type Access,
   asJoined,

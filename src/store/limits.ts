@@ -37,7 +37,5 @@ export const CATALOGUE_SLACK_ROWS = 4096;
 export const RAM_ITEM_MAX_BYTES = 256 * KiB;
 /** How long requests wait for an agent that is catching up on purges. */
 export const CATCH_UP_WAIT_MS = 3000;
-/** How long a replaced version, or an unfinished one, stays on disk after its last use. */
-export const BLOB_GRACE_MS = 600_000;
 /** What a file takes on disk is rounded up to this. */
 export const BLOB_BLOCK_BYTES = 4096;

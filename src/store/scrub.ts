@@ -4,6 +4,7 @@ import { messageOf } from '../base/errors.ts';
 import { pacer } from '../base/pace.ts';
 import type { Stoppable } from '../base/stoppable.ts';
 import type { Context } from '../context.ts';
+import type { BlobStore } from './blobs/blob-store.ts';
 import type { Disk } from './disk/disk.ts';
 import { diskBytesOfBody } from './disk/part-format.ts';
 
@@ -22,12 +23,20 @@ export interface ScrubResult {
 /** Reads every stored byte, so that damage is mended before a client meets it. */
 async function scrub(
   store: Disk,
+  blobs: BlobStore,
   bytesPerSecond: number,
   repair: Repair,
   signal: AbortSignal,
 ): Promise<ScrubResult> {
   const pace = pacer(bytesPerSecond);
   const result = { checked: 0, damaged: 0, repaired: 0 };
+  // What has no origin comes first. Its repair is up to whoever the blob store tells.
+  for await (const { diskBytes, isSound } of blobs.check()) {
+    if (signal.aborted) return result;
+    result.checked++;
+    if (!isSound) result.damaged++;
+    await pace(diskBytes);
+  }
   for await (const ids of store.folder.batches()) {
     for (const id of ids) {
       if (signal.aborted) return result;
@@ -47,11 +56,16 @@ async function scrub(
   return result;
 }
 
-export function startUpkeep(context: Context, store: Disk, repair: Repair): Stoppable {
+export function startUpkeep(
+  context: Context,
+  store: Disk,
+  repair: Repair,
+  blobs: BlobStore,
+): Stoppable {
   const { scrub: when, scrub_rate: rate } = context.config.cache;
   const stopping = new AbortController();
   const scrubOnce = async (): Promise<void> => {
-    const { checked, damaged, repaired } = await scrub(store, rate, repair, stopping.signal);
+    const { checked, damaged, repaired } = await scrub(store, blobs, rate, repair, stopping.signal);
     const reason = `checked ${checked} parts: ${damaged} damaged, ${repaired} repaired`;
     context.events.emit({ type: 'scrub', reason, checked, damaged, repaired });
   };

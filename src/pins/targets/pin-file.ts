@@ -78,7 +78,7 @@ function readPackages(text: string, fileName: string): Package[] {
     const { packages, dependencies } = v.parse(lockfileSchema, JSON.parse(text));
     if (!packages) return nestedPackages(dependencies, 0);
     return Object.entries(packages).flatMap(([path, entry]) => {
-      // The other paths are the project and its workspaces.
+      // The other paths are the project and its partss.
       const [, folder] = /^(?:.*\/)?node_modules\/(.+)$/.exec(path) ?? [];
       return folder ? { ...entry, name: entry.name ?? folder } : [];
     });

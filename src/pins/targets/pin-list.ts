@@ -5,7 +5,14 @@ import { shortHash } from '../../base/sha256.ts';
 import { decodeVersioned, FIRST_FORMAT } from '../../base/versioned.ts';
 import type { Sources } from '../../ecosystems/index.ts';
 import type { CacheRequest, UrlPolicy } from '../../http/index.ts';
-import { type CommandLog, type CommandOf, hasExpired, type LogEntry } from '../../log/index.ts';
+import {
+  type CommandLog,
+  type CommandOf,
+  type DocumentRef,
+  hasExpired,
+  type LogEntry,
+  type SharedLog,
+} from '../../log/index.ts';
 import { PIN_MAX_TARGETS } from '../limits.ts';
 
 export const targetSchema = v.object({
@@ -37,6 +44,13 @@ export const targetId = ({ url, accept = '', digest = '' }: Target): string =>
 
 export function standingPins(log: CommandLog): PinEntry[] {
   return log.ofType('pin').filter(({ command }) => !hasExpired(command, Date.now()));
+}
+
+/** The entry that stands for `key`, if it still has that list. */
+export function pinWith(log: SharedLog, key: string, { sha256 }: DocumentRef): PinEntry {
+  const pin = standingPins(log.commands).find((entry) => entry.key === key);
+  if (pin?.command.document.sha256 !== sha256) throw new Error('the pin was changed or removed');
+  return pin;
 }
 
 /** The request that a real client's would become, so that the client finds what was pinned. */

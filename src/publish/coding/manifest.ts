@@ -33,6 +33,8 @@ export interface Manifest {
   /** By rising address. */
   stripes: Stripe[];
   files: Map<string, FileRecord>;
+  /** The admin chose `--survive 0`, so it gains no copy when members arrive. */
+  staysSingle?: boolean;
 }
 
 export const codingSchema = v.object({
@@ -47,6 +49,7 @@ const manifestSchema = v.object({
     v.tuple([v.string(), count, count, v.pipe(bytes, v.length(HASH_BYTES))]),
     COLLECTION_MAX_FILES,
   ),
+  staysSingle: v.optional(v.boolean()),
 });
 
 export const shardCount = ({ dataShards, survive }: Coding): number => dataShards + survive;
@@ -90,7 +93,7 @@ export function totalBytes({ files }: Manifest): number {
   return [...files.values()].reduce((sum, { length }) => sum + length, 0);
 }
 
-export function encodeManifest({ coding, stripes, files }: Manifest): Buffer {
+export function encodeManifest({ coding, stripes, files, staysSingle }: Manifest): Buffer {
   return encodeCbor({
     format: FIRST_FORMAT.version,
     coding,
@@ -101,6 +104,7 @@ export function encodeManifest({ coding, stripes, files }: Manifest): Buffer {
       length,
       Buffer.from(sha256, 'hex'),
     ]),
+    ...(staysSingle && { staysSingle }),
   });
 }
 
@@ -124,5 +128,5 @@ export function decodeManifest(encoded: Buffer): Manifest {
     }
     files.set(path, { path, start, length, sha256: digest.toString('hex') });
   }
-  return { coding, stripes, files };
+  return { coding, stripes, files, ...(plain.staysSingle && { staysSingle: true }) };
 }

@@ -1,8 +1,12 @@
 import { messageOf, UserError } from '../../base/errors.ts';
 import { inParallel } from '../../base/parallel.ts';
-import type { Workspace } from '../../collections/index.ts';
 import type { ControlCall } from '../../control/index.ts';
-import { type CommandOf, isOfType } from '../../log/index.ts';
+import {
+  COLLECTIONS_CALL_DEADLINE_MS,
+  COLLECTIONS_FAN_OUT,
+  type CommandOf,
+  isOfType,
+} from '../../log/index.ts';
 import { encodeStripe, hashShards } from '../coding/erasure.ts';
 import type { FreshStripe, Piece, SourceFile } from '../coding/layout.ts';
 import {
@@ -14,10 +18,12 @@ import {
   shardHash,
 } from '../coding/manifest.ts';
 import { SHARD_PARALLEL_MOVES } from '../limits.ts';
+import type { ShardParts } from '../parts.ts';
 import { collectionKey } from '../paths.ts';
 import { type CollectionReport, reportOn } from '../report.ts';
 import { domainCount, type Holder, pairDomains } from '../shards/census.ts';
 import { assess } from '../shards/health.ts';
+import { abandonMethod } from '../shards/methods.ts';
 import { planEdition } from '../shards/plan.ts';
 import { type Edition, restoreRedundancy } from '../shards/repair.ts';
 import { Rings } from '../shards/rings.ts';
@@ -42,13 +48,13 @@ export type ReadPieces = (pieces: Piece[]) => Promise<Buffer>;
 
 /**
  * One run of `publish`. The shards and the manifest are put in place first and the log entry last,
- * so readers go from one whole version to the next, and a failure leaves the old one standing.
+ * so readers go from one whole version to the next, and a failure leaves only the old one.
  */
 export class Publisher {
   private readonly key: string;
 
   constructor(
-    private readonly workspace: Workspace,
+    private readonly parts: ShardParts,
     private readonly keeper: ShardKeeper,
     private readonly request: PublishRequest,
     private readonly call: ControlCall,
@@ -57,27 +63,45 @@ export class Publisher {
   }
 
   async run(read: ReadPieces): Promise<PublishResult> {
-    const { workspace, key } = this;
-    await workspace.log.prepareToWrite('publish');
-    workspace.log.checkRoomFor(key);
+    const { parts, key } = this;
+    await parts.log.prepareToWrite('publish');
+    parts.log.checkRoomFor(key);
     const document = this.current()?.document;
     const before =
-      document &&
-      (await workspace.documents.get(key, document, decodeManifest).catch(() => undefined));
-    const holders = await survey(workspace, { key, document: before && document, check: true });
-    const { coding, files, kept, fresh } = planEdition(this.request, holders, before);
-    const stripes = [...kept, ...(await this.placeAll(coding, fresh, holders, read))];
-    const manifest = { coding, stripes, files };
-    const result = await this.commit({
-      key,
-      manifest,
-      document: await workspace.documents.put(key, encodeManifest(manifest)),
-    });
-    return { ...result, newBytes: bytesOf(fresh) };
+      document && (await parts.documents.get(key, document, decodeManifest).catch(() => undefined));
+    const holders = await survey(parts, { key, document: before && document, check: true });
+    const { kept, fresh, ...plan } = planEdition(this.request, holders, before);
+    let edition: Edition | undefined;
+    try {
+      const stripes = [...kept, ...(await this.placeAll(plan.coding, fresh, holders, read))];
+      const manifest = { ...plan, stripes };
+      const document = await parts.documents.put(key, encodeManifest(manifest));
+      edition = { key, manifest, document, after: parts.log.commands.get(key)?.clock ?? 0 };
+      return { ...(await this.commit(edition)), newBytes: bytesOf(fresh) };
+    } catch (error) {
+      await this.abandon(edition);
+      throw error;
+    }
+  }
+
+  /** Has every agent give back what this run placed, unless its command stands after all. */
+  private async abandon({ document, after }: Partial<Edition> = {}): Promise<void> {
+    const { group, peers } = this.parts;
+    if (document && document.sha256 === this.current()?.document.sha256) return;
+    await inParallel((await group.community()).flat(), COLLECTIONS_FAN_OUT, (agent) =>
+      peers
+        .call(
+          agent,
+          abandonMethod,
+          { key: this.key, document, after },
+          COLLECTIONS_CALL_DEADLINE_MS,
+        )
+        .catch(() => undefined),
+    );
   }
 
   private current(): CommandOf<'publish'> | undefined {
-    const entry = this.workspace.log.commands.get(this.key);
+    const entry = this.parts.log.commands.get(this.key);
     return entry && isOfType(entry, 'publish') ? entry.command : undefined;
   }
 
@@ -88,7 +112,7 @@ export class Publisher {
     read: ReadPieces,
   ): Promise<Stripe[]> {
     const rings = new Rings(coding, holders);
-    const self = holders.find(({ id }) => id === this.workspace.context.identity.id);
+    const self = holders.find(({ id }) => id === this.parts.context.identity.id);
     if (!self) throw new UserError('this agent cannot read its own data folder');
     const stripes: Stripe[] = [];
     const total = bytesOf(fresh);
@@ -117,12 +141,7 @@ export class Publisher {
       }
       const takes = moves.map(async ({ holder, index }) => {
         try {
-          await askToTake(
-            this.workspace,
-            holder,
-            { key: this.key, coding, stripe, index },
-            sources,
-          );
+          await askToTake(this.parts, holder, { key: this.key, coding, stripe, index }, sources);
           placed[index]?.push(holder);
         } catch (error) {
           cause = `${holder.name} failed: ${messageOf(error)}`;
@@ -134,14 +153,14 @@ export class Publisher {
   }
 
   private async commit(edition: Edition): Promise<Omit<PublishResult, 'newBytes'>> {
-    const { workspace, key } = this;
+    const { parts, key } = this;
     const { manifest, document } = edition;
     // Parents fetch the manifest first, so that their children need not leave the group for it.
-    const parents = (await workspace.group.community()).map((members) => members.slice(0, 1));
-    await askHolders(workspace, parents, { key, document, check: false }, () => undefined);
-    const holders = await restoreRedundancy(workspace, edition);
-    const health = assess(manifest, holders, workspace.context.config.collections.domain_failure);
-    if (health.state !== 'healthy') {
+    const parents = (await parts.group.community()).map((members) => members.slice(0, 1));
+    await askHolders(parts, parents, { key, document, check: false }, () => undefined);
+    const census = await restoreRedundancy(parts, edition);
+    const health = assess(census, parts.context.config.collections.domain_failure);
+    if (health.state === 'unavailable' || health.canLose < manifest.coding.survive) {
       throw new UserError('an agent failed before the redundancy was complete: publish again');
     }
     this.call.signal.throwIfAborted();
@@ -150,11 +169,11 @@ export class Publisher {
     const changed = before?.document.sha256 !== document.sha256;
     const version = (before?.version ?? 0) + Number(changed);
     const command = { type: 'publish', name, version, document, mirror } as const;
-    const { confirmed } = await workspace.log.append(key, command);
+    const { confirmed } = await parts.log.append(key, command);
     if (domainCount(confirmed) <= manifest.coding.survive) {
       throw new UserError('too few agents could record the new version: publish again');
     }
-    return { ...reportOn(command, manifest, health), changed };
+    return { ...reportOn(command, census.manifest, health), changed };
   }
 }
 

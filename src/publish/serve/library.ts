@@ -2,7 +2,6 @@ import { LRUCache } from 'lru-cache';
 import { bodyFrom } from '../../base/body.ts';
 import { within } from '../../base/deadline.ts';
 import { HttpError, messageOf } from '../../base/errors.ts';
-import type { Workspace } from '../../collections/index.ts';
 import type { Resource } from '../../http/index.ts';
 import { COLLECTIONS_RAM_IDLE_MS, type CommandOf, isOfType } from '../../log/index.ts';
 import { spaceOf } from '../../store/index.ts';
@@ -14,14 +13,15 @@ import {
   stripeAt,
 } from '../coding/manifest.ts';
 import { SHARD_HEDGE_MS } from '../limits.ts';
+import type { ShardParts } from '../parts.ts';
 import { collectionKey } from '../paths.ts';
-import { type Holder, isReadable, type ShardLocations, whereabouts } from '../shards/census.ts';
+import { type Holder, isReadable, locateShards, type ShardLocations } from '../shards/census.ts';
 import type { Edition } from '../shards/repair.ts';
 import type { ShardAddress, ShardReader } from '../shards/shard-reader.ts';
 import { askHolders } from '../shards/survey.ts';
 import { mediaTypeOf } from './media-types.ts';
 
-const SIGHTINGS = 16;
+const KEPT_SURVEYS = 16;
 
 export interface NumberedEdition extends Edition {
   name: string;
@@ -29,30 +29,30 @@ export interface NumberedEdition extends Edition {
 }
 
 /** Who holds what of one version. It fills as answers come, so a hung agent holds up no read. */
-interface Sighting {
+interface HolderSurvey {
   holders: Holder[];
   complete: Promise<true>;
 }
 
 /** Reads published files, wherever their shards are. */
 export class Library {
-  private readonly sightings = new LRUCache<string, Sighting>({
-    max: SIGHTINGS,
+  private readonly surveys = new LRUCache<string, HolderSurvey>({
+    max: KEPT_SURVEYS,
     ttl: COLLECTIONS_RAM_IDLE_MS,
   });
   /** By key: the current version and the one before, for readers that are halfway through it. */
   private readonly recent = new Map<string, CommandOf<'publish'>[]>();
 
   constructor(
-    private readonly workspace: Workspace,
+    private readonly parts: ShardParts,
     private readonly reader: ShardReader,
   ) {
-    const { log, group, signal } = workspace;
+    const { log, group, signal } = parts;
     this.noteVersions();
     log.onChange(() => this.noteVersions());
     signal.addEventListener(
       'abort',
-      group.onChange(() => this.sightings.clear()),
+      group.onChange(() => this.surveys.clear()),
     );
   }
 
@@ -63,14 +63,21 @@ export class Library {
     if (!known) return undefined;
     const command = known.find((each) => version === undefined || each.version === version);
     const isOld = command !== known[0];
-    if (!command || (isOld && !this.workspace.documents.has(key, command.document))) {
+    if (!command || (isOld && !this.parts.documents.has(key, command.document))) {
       throw new HttpError(410, `the collection is at version ${known[0]?.version}`);
     }
     try {
-      const manifest = await this.workspace.documents.get(key, command.document, decodeManifest);
+      const manifest = await this.parts.documents.get(key, command.document, decodeManifest);
       return { ...command, key, manifest };
     } catch (error) {
       throw new HttpError(503, `cannot read the collection: ${messageOf(error)}`);
+    }
+  }
+
+  /** For a caller that misses something, which this agent may only not have heard of yet. */
+  async catchUp(): Promise<void> {
+    if (!(await this.parts.log.refresh())) {
+      throw new HttpError(503, 'this agent cannot learn what is published just now');
     }
   }
 
@@ -95,7 +102,7 @@ export class Library {
   }
 
   private noteVersions(): void {
-    const { commands } = this.workspace.log;
+    const { commands } = this.parts.log;
     for (const key of this.recent.keys()) {
       const entry = commands.get(key);
       if (!entry || !isOfType(entry, 'publish')) this.recent.delete(key);
@@ -135,8 +142,7 @@ export class Library {
   }
 
   private async readHere(key: string, sha256: string): Promise<Buffer | undefined> {
-    const shard =
-      this.reader.cached(sha256) ?? (await this.workspace.blobs.read(spaceOf(key), sha256));
+    const shard = this.reader.cached(sha256) ?? (await this.parts.blobs.read(spaceOf(key), sha256));
     if (shard) this.reader.remember(sha256, shard);
     return shard;
   }
@@ -146,9 +152,9 @@ export class Library {
     number: number,
     address: ShardAddress,
   ): Promise<Buffer> {
-    const locate = ({ holders }: Sighting): ShardLocations =>
-      whereabouts(address.coding, number, holders);
-    const first = this.sight(edition);
+    const locate = ({ holders }: HolderSurvey): ShardLocations =>
+      locateShards(address.coding, number, holders);
+    const first = this.surveyOf(edition);
     while (!(await within(SHARD_HEDGE_MS, first.complete))) {
       // Once enough have answered, no later read need wait for the rest either.
       if (isReadable(address.coding, locate(first))) first.complete = Promise.resolve(true);
@@ -156,8 +162,8 @@ export class Library {
     try {
       return await this.reader.read(address, locate(first), SHARD_HEDGE_MS);
     } catch {
-      // Shards may have moved, or their holders returned, since the sighting.
-      const second = this.sight(edition, first);
+      // Shards may have moved, or their holders returned, since the survey.
+      const second = this.surveyOf(edition, first);
       await second.complete;
       return this.reader.read(address, locate(second), SHARD_HEDGE_MS).catch((error: unknown) => {
         throw new HttpError(503, `cannot read the published file: ${messageOf(error)}`);
@@ -165,18 +171,18 @@ export class Library {
     }
   }
 
-  private sight({ key, document }: Edition, outdated?: Sighting): Sighting {
+  private surveyOf({ key, document }: Edition, outdated?: HolderSurvey): HolderSurvey {
     const id = `${key}/${document.sha256}`;
-    const known = this.sightings.get(id);
+    const known = this.surveys.get(id);
     if (known && known !== outdated) return known;
     const holders: Holder[] = [];
     const request = { key, document, check: false };
-    const complete = this.workspace.group
+    const complete = this.parts.group
       .community()
-      .then((groups) => askHolders(this.workspace, groups, request, (each) => holders.push(each)))
+      .then((groups) => askHolders(this.parts, groups, request, (each) => holders.push(each)))
       .then(() => true as const);
-    const sighting = { holders, complete };
-    this.sightings.set(id, sighting);
-    return sighting;
+    const survey = { holders, complete };
+    this.surveys.set(id, survey);
+    return survey;
   }
 }

@@ -1,16 +1,20 @@
 import type { IncomingMessage } from 'node:http';
 import { bodyOf } from '../../base/body.ts';
 import { HttpError } from '../../base/errors.ts';
-import type { Workspace } from '../../collections/index.ts';
 import { deliver, type RouteHandler } from '../../gateway/index.ts';
 import type { HeaderMap, Resource } from '../../http/index.ts';
+import type { ShardParts } from '../parts.ts';
 import { collectionPath, normalName, pathProblem } from '../paths.ts';
 import type { Library } from './library.ts';
 import { entriesIn, type Listing, renderListing } from './listing.ts';
 
 const ROOT = '/collections/';
+const ABSENT = [404, 410];
 
-export function collectionsRoute(workspace: Workspace, library: Library): RouteHandler {
+export function collectionsRoute(
+  parts: Pick<ShardParts, 'context' | 'log'>,
+  library: Library,
+): RouteHandler {
   async function find(request: IncomingMessage): Promise<Resource> {
     if (request.method !== 'GET' && request.method !== 'HEAD') {
       return textResource(405, { allow: 'GET, HEAD' }, 'use "mashcache publish" to change files\n');
@@ -18,7 +22,7 @@ export function collectionsRoute(workspace: Workspace, library: Library): RouteH
     const [, target = '', query = ''] = /^([^?]*)(.*)$/s.exec(request.url ?? '') ?? [];
     if (!target.startsWith(ROOT)) return redirect(ROOT);
     if (target === ROOT) {
-      const published = workspace.log.commands.ofType('publish');
+      const published = parts.log.commands.ofType('publish');
       const names = published.map(({ command }) => `${command.name}/`).sort();
       return listingResource(request, { path: ROOT, entries: names.map((name) => ({ name })) });
     }
@@ -38,8 +42,14 @@ export function collectionsRoute(workspace: Workspace, library: Library): RouteH
     return listingResource(request, { path: `${ROOT}${name}/${path}`, version, entries });
   }
 
-  return async (request, response) =>
-    deliver(request, response, await find(request), workspace.context.identity.name);
+  return async (request, response) => {
+    const resource = await find(request).catch(async (error: unknown) => {
+      if (!(error instanceof HttpError && ABSENT.includes(error.status))) throw error;
+      await library.catchUp();
+      return find(request);
+    });
+    return deliver(request, response, resource, parts.context.identity.name);
+  };
 }
 
 function decodeTarget(encoded: string): string {

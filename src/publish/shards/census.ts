@@ -1,11 +1,19 @@
 import type { Member } from '../../group/index.ts';
-import { type Coding, type Manifest, shardCount, shardIndexes } from '../coding/manifest.ts';
+import {
+  type Coding,
+  type Manifest,
+  type Stripe,
+  shardCount,
+  shardIndexes,
+} from '../coding/manifest.ts';
 
 /** An agent, and what it said it holds of one collection. */
 export interface Holder extends Member {
   /** The same number for the members of one group. */
   group: number;
   freeBytes: number;
+  /** Of any version, finished or not. Older agents do not say. */
+  storedBytes?: number;
   /** One bit a shard, stripe after stripe. */
   held: Buffer;
 }
@@ -13,29 +21,58 @@ export interface Holder extends Member {
 /** For each shard of a stripe, who holds it. */
 export type ShardLocations<Agent = Holder> = Agent[][];
 
+/** A version as it is to be kept, and who holds what of it. */
+export interface Census {
+  manifest: Manifest;
+  holders: Holder[];
+}
+
+const isSet = (bits: Buffer, at: number): boolean => (((bits[at >> 3] ?? 0) >> (at & 7)) & 1) > 0;
+
 export function heldBits(
   { coding, stripes }: Manifest,
-  isHeld: (stripe: Manifest['stripes'][number], index: number) => boolean,
+  isHeld: (stripe: Stripe, index: number, stripeNumber: number) => boolean,
 ): Buffer {
   const bits = Buffer.alloc(Math.ceil((stripes.length * shardCount(coding)) / 8));
   let at = 0;
-  for (const stripe of stripes) {
+  for (const [number, stripe] of stripes.entries()) {
     for (let index = 0; index < shardCount(coding); index++, at++) {
-      if (isHeld(stripe, index)) bits[at >> 3] = (bits[at >> 3] ?? 0) | (1 << (at & 7));
+      if (isHeld(stripe, index, number)) bits[at >> 3] = (bits[at >> 3] ?? 0) | (1 << (at & 7));
     }
   }
   return bits;
 }
 
-export function whereabouts(
+export function locateShards(
   coding: Coding,
   stripeNumber: number,
   holders: readonly Holder[],
 ): ShardLocations {
   return shardIndexes(coding).map((index) => {
     const at = stripeNumber * shardCount(coding) + index;
-    return holders.filter(({ held }) => ((held[at >> 3] ?? 0) >> (at & 7)) & 1);
+    return holders.filter(({ held }) => isSet(held, at));
   });
+}
+
+/**
+ * A version that was made alone is kept as two copies once there is a second domain. Whole copies
+ * are all alike, so that needs no new manifest, and no admin.
+ */
+export function takeCensus(manifest: Manifest, holders: Holder[]): Census {
+  const domains = domainCount(holders.filter(({ diskBytes }) => diskBytes > 0));
+  if (!awaitsMembers(manifest) || domains < 2) return { manifest, holders };
+  const doubled = { ...manifest, coding: { dataShards: 1, survive: 1 } };
+  return {
+    manifest: doubled,
+    holders: holders.map((holder) => {
+      const held = heldBits(doubled, (_stripe, _index, number) => isSet(holder.held, number));
+      return { ...holder, held };
+    }),
+  };
+}
+
+export function awaitsMembers({ coding, staysSingle }: Manifest): boolean {
+  return coding.survive === 0 && coding.dataShards === 1 && !staysSingle;
 }
 
 export function domainCount(agents: readonly Member[]): number {

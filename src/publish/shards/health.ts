@@ -5,7 +5,7 @@ import {
   shardLength,
   stripesOf,
 } from '../coding/manifest.ts';
-import { type Holder, isReadable, pairDomains, whereabouts } from './census.ts';
+import { type Census, isReadable, locateShards, pairDomains } from './census.ts';
 import { chanceOfMoreFailures } from './chances.ts';
 
 export interface Health {
@@ -18,7 +18,7 @@ export interface Health {
   storedBytes: number;
 }
 
-export function assess(manifest: Manifest, holders: readonly Holder[], failure: number): Health {
+export function assess({ manifest, holders }: Census, failure: number): Health {
   const { coding, stripes, files } = manifest;
   const unreadable = new Set<Stripe>();
   /** Stripes that lie on the same domains share their fate. */
@@ -26,7 +26,7 @@ export function assess(manifest: Manifest, holders: readonly Holder[], failure: 
   const stored = new Map<string, number>();
   let canLose = coding.survive;
   for (const [number, stripe] of stripes.entries()) {
-    const shards = whereabouts(coding, number, holders);
+    const shards = locateShards(coding, number, holders);
     if (!isReadable(coding, shards)) unreadable.add(stripe);
     const domains = [...pairDomains(shards).keys()].sort();
     placements.set(JSON.stringify(domains), domains);

@@ -28,12 +28,27 @@ export const takeShardMethod = {
   value: nothing,
 };
 
-/** What an agent holds of a version. It fetches the manifest first if it has to. */
+/**
+ * What an agent holds of a version. It fetches the manifest first if it has to. With `after`, it
+ * also undertakes to keep that version until a command with a later clock names another.
+ */
 export const surveyMethod = {
   name: 'collection.survey',
-  args: v.object({ key, document: v.optional(documentRef), check: v.boolean() }),
-  value: v.object({ held: bytes, freeBytes: count }),
+  args: v.object({
+    key,
+    document: v.optional(documentRef),
+    check: v.boolean(),
+    after: v.optional(count),
+  }),
+  value: v.object({ held: bytes, freeBytes: count, storedBytes: v.optional(count) }),
 };
 
 /** A hint that the agent holds spare copies. It looks for itself before it deletes any. */
 export const trimMethod = { name: 'collection.trim', args: v.object({ key }), value: nothing };
+
+/** A publish has ended without a command. What a command names is not touched. */
+export const abandonMethod = {
+  name: 'collection.abandon',
+  args: v.object({ key, document: v.optional(documentRef), after: v.optional(count) }),
+  value: nothing,
+};

@@ -4,16 +4,17 @@ import { diskBytesOf } from '../../store/index.ts';
 import { chooseCoding } from '../coding/erasure.ts';
 import { type Base, type Layout, planLayout, type SourceFile } from '../coding/layout.ts';
 import { type Coding, type Manifest, shardCount, shardLength } from '../coding/manifest.ts';
-import { domainCount, type Holder, isReadable, whereabouts } from './census.ts';
+import { domainCount, type Holder, isReadable, locateShards } from './census.ts';
 
 /** How a new version is to be coded and laid out. Throws if the holders cannot take it. */
 export function planEdition(
   request: { files: SourceFile[]; survive?: number },
   holders: Holder[],
   before?: Manifest,
-): Layout & { coding: Coding } {
+): Layout & { coding: Coding; staysSingle: boolean } {
   const domains = domainCount(holders.filter(({ diskBytes }) => diskBytes > 0));
-  const survive = request.survive ?? Math.max(before?.coding.survive ?? 0, domains > 1 ? 1 : 0);
+  const chosen = request.survive ?? (before?.staysSingle ? 0 : undefined);
+  const survive = chosen ?? Math.max(before?.coding.survive ?? 0, domains > 1 ? 1 : 0);
   if (domains <= survive) {
     throw new UserError(
       `surviving ${survive} takes ${survive + 1} failure domains with disk, and the running agents are in ${domains}: start more agents, or lower --survive`,
@@ -24,7 +25,7 @@ export function planEdition(
     const base = before?.coding === coding ? baseOf(before, holders) : undefined;
     const layout = planLayout(request.files, coding, base);
     shortfall = Math.min(shortfall, shortfallOf(coding, layout, holders));
-    if (shortfall <= 0) return { ...layout, coding };
+    if (shortfall <= 0) return { ...layout, coding, staysSingle: chosen === 0 };
   }
   throw new UserError(
     `the files do not fit with their redundancy: the agents are ${formatBytes(shortfall)} short; raise collections.quota or disk, or add agents`,
@@ -47,7 +48,7 @@ function codingsToTry(domains: number, survive: number, before?: Coding): Coding
 function baseOf(manifest: Manifest, holders: Holder[]): Base {
   const { coding, stripes } = manifest;
   const readable = new Set(
-    stripes.filter((_, number) => isReadable(coding, whereabouts(coding, number, holders))),
+    stripes.filter((_, number) => isReadable(coding, locateShards(coding, number, holders))),
   );
   return { manifest, isReadable: (stripe) => readable.has(stripe) };
 }

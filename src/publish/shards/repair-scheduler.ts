@@ -1,105 +1,131 @@
+import pLimit from 'p-limit';
 import { BackgroundTask } from '../../base/background-task.ts';
-import { isCron, onSchedule } from '../../base/cron.ts';
 import { messageOf } from '../../base/errors.ts';
-import { pacer } from '../../base/pace.ts';
-import type { Workspace } from '../../collections/index.ts';
-import type { CommandOf, LogEntry } from '../../log/index.ts';
+import { COLLECTIONS_UPKEEP_PERIOD_MS } from '../../log/index.ts';
 import { spaceOf } from '../../store/index.ts';
-import { decodeManifest } from '../coding/manifest.ts';
+import { decodeManifest, type Manifest } from '../coding/manifest.ts';
+import type { ShardParts } from '../parts.ts';
+import { awaitsMembers } from './census.ts';
 import { assess, type Health } from './health.ts';
 import { trimMethod } from './methods.ts';
-import { dropOwnSurplus, hintAtSurplus, mirrorHere, restoreRedundancy } from './repair.ts';
+import {
+  dropOwnSurplus,
+  type Edition,
+  hintAtSurplus,
+  mirrorHere,
+  restoreRedundancy,
+} from './repair.ts';
 
 /** Damage tends to come in runs, and one repair covers them all. */
 const SETTLE_MS = 1000;
 
-/** Keeps collections as redundant as they were published. Parents do so, and whoever finds damage. */
+/** All but `total` are from a parent's last check. */
+export type HealthCounts = Record<Health['state'] | 'total', number>;
+
+/** Keeps collections as redundant as they should be. Parents do so, and whoever finds damage. */
 export class RepairScheduler {
-  private readonly chore: BackgroundTask;
+  private readonly everything: BackgroundTask;
+  /** Lost shards wait for `repair_after`, as their holder may return. Second copies need not. */
+  private readonly madeAlone: BackgroundTask;
   /** Spaces that need this agent's attention whatever its role. */
   private readonly damaged = new Set<string>();
   private readonly toTrim = new Set<string>();
   private readonly states = new Map<string, Health['state']>();
-  private stopScrub: (() => void) | undefined;
+  private readonly inTurn = pLimit(1);
 
-  constructor(private readonly workspace: Workspace) {
-    const { context, peers, log, signal } = workspace;
-    this.chore = new BackgroundTask('checking collections', context.log, () => this.tendAll());
+  constructor(private readonly parts: ShardParts) {
+    const { context, peers, log, group, blobs, signal } = parts;
+    const taskFor = (isDue: (manifest: Manifest) => boolean): BackgroundTask =>
+      new BackgroundTask('checking collections', context.log, () =>
+        this.inTurn(() => this.tendAll(isDue)),
+      );
+    this.everything = taskFor(() => true);
+    this.madeAlone = taskFor(awaitsMembers);
     peers.handle(trimMethod, ({ key }) => {
       if (log.commands.get(key)) this.toTrim.add(key);
-      this.chore.after(0);
+      this.schedule(this.everything, 0);
       return { value: {} };
     });
+    blobs.onLoss = (space) => {
+      this.damaged.add(space);
+      this.schedule(this.everything, SETTLE_MS);
+    };
+    log.onChange(({ added }) => {
+      if (added.some(({ command }) => command?.type !== 'purge')) this.schedule(this.everything, 0);
+    });
+    const repairAfterMs = context.config.collections.repair_after;
+    let reach = 0;
+    const unsubscribe = group.onChange(() => {
+      const { members, otherParents } = group.view();
+      if (members.length + otherParents.length > reach) this.schedule(this.madeAlone, SETTLE_MS);
+      reach = members.length + otherParents.length;
+      this.schedule(this.everything, repairAfterMs);
+    });
+    this.schedule(this.everything, repairAfterMs);
     signal.addEventListener('abort', () => {
-      this.chore.stop();
-      this.stopScrub?.();
+      unsubscribe();
+      this.everything.stop();
+      this.madeAlone.stop();
     });
   }
 
-  tendAfter(delayMs: number): void {
-    const { log, context } = this.workspace;
-    if (log.commands.ofType('publish').length === 0) return;
-    this.chore.after(delayMs);
-    const { scrub } = context.config.cache;
-    const warn = (error: unknown): void => context.log.warn(`scrub failed: ${messageOf(error)}`);
-    if (isCron(scrub)) this.stopScrub ??= onSchedule(scrub, () => this.scrub(), warn);
-  }
-
-  noteDamage(space: string): void {
-    if (!this.damaged.has(space)) {
-      const reason = 'a published file on this disk failed its digest';
-      this.workspace.context.events.emit({ type: 'damage', reason });
+  counts(): HealthCounts {
+    const { log, group } = this.parts;
+    const entries = log.commands.ofType('publish');
+    const counts = { total: entries.length, healthy: 0, degraded: 0, unavailable: 0 };
+    for (const { key } of group.view().role === 'parent' ? entries : []) {
+      const state = this.states.get(key);
+      if (state) counts[state]++;
     }
-    this.damaged.add(space);
-    this.chore.after(SETTLE_MS);
+    return counts;
   }
 
-  private async tendAll(): Promise<void> {
-    const { log, context, signal } = this.workspace;
+  /** With nothing published, no timer is left running. */
+  private schedule(task: BackgroundTask, delayMs: number): void {
+    if (this.parts.log.commands.ofType('publish').length > 0) task.after(delayMs);
+  }
+
+  private async tendAll(isDue: (manifest: Manifest) => boolean): Promise<void> {
+    const { log, context, documents, group, signal } = this.parts;
+    this.schedule(this.everything, COLLECTIONS_UPKEEP_PERIOD_MS);
     const entries = log.commands.ofType('publish');
     for (const key of this.states.keys()) {
       if (!entries.some((entry) => entry.key === key)) this.states.delete(key);
     }
-    for (const entry of entries) {
+    for (const { key, clock, command } of entries) {
       signal.throwIfAborted();
-      await this.tend(entry).catch((error: unknown) =>
-        context.log.debug(`cannot check ${entry.key}: ${messageOf(error)}`),
-      );
-    }
-  }
-
-  private async tend({ key, command }: LogEntry<CommandOf<'publish'>>): Promise<void> {
-    const { workspace } = this;
-    const isParent = workspace.group.view().role === 'parent';
-    const [isDamaged, hasSurplus] = [this.damaged.delete(spaceOf(key)), this.toTrim.delete(key)];
-    if (!isParent && !isDamaged && !hasSurplus) return;
-    const { document } = command;
-    const manifest = await workspace.documents.get(key, document, decodeManifest);
-    const edition = { key, document, manifest };
-    if (hasSurplus) await dropOwnSurplus(workspace, edition);
-    if (hasSurplus && !isDamaged) return;
-    const holders = await restoreRedundancy(workspace, edition);
-    if (command.mirror) await mirrorHere(workspace, edition, holders);
-    if (!isParent) return;
-    await hintAtSurplus(workspace, edition, holders);
-    const { state, canLose } = assess(manifest, holders, 0);
-    if (state !== (this.states.get(key) ?? 'healthy')) {
-      const reason = `a collection is ${state}`;
-      workspace.context.events.emit({ type: 'collection-health', reason, state, canLose });
-    }
-    this.states.set(key, state);
-  }
-
-  /** Reading a blob checks it, and damage leads to a repair. */
-  private async scrub(): Promise<void> {
-    const { blobs, context, signal } = this.workspace;
-    const pace = pacer(context.config.cache.scrub_rate);
-    for (const { key } of this.workspace.log.commands.ofType('publish')) {
-      for (const name of blobs.names(spaceOf(key))) {
-        const length = (await blobs.read(spaceOf(key), name))?.length ?? 0;
-        if (signal.aborted) return;
-        await pace(length);
+      const isParent = group.view().role === 'parent';
+      if (!isParent && !this.damaged.has(spaceOf(key)) && !this.toTrim.has(key)) continue;
+      try {
+        const { document, mirror } = command;
+        const manifest = await documents.get(key, document, decodeManifest);
+        if (isDue(manifest))
+          await this.tend({ key, document, manifest, after: clock }, mirror, isParent);
+      } catch (error) {
+        context.log.debug(`cannot check ${key}: ${messageOf(error)}`);
+        if (isParent) this.noteHealth(key, { state: 'unavailable', canLose: 0 });
       }
     }
+  }
+
+  private async tend(edition: Edition, mirror: boolean, isParent: boolean): Promise<void> {
+    const { parts } = this;
+    const { key } = edition;
+    const [isDamaged, hasSurplus] = [this.damaged.delete(spaceOf(key)), this.toTrim.delete(key)];
+    if (hasSurplus) await dropOwnSurplus(parts, edition);
+    if (hasSurplus && !isDamaged) return;
+    const census = await restoreRedundancy(parts, edition);
+    if (mirror) await mirrorHere(parts, key, census);
+    if (!isParent) return;
+    await hintAtSurplus(parts, key, census);
+    this.noteHealth(key, assess(census, 0));
+  }
+
+  private noteHealth(key: string, { state, canLose }: Pick<Health, 'state' | 'canLose'>): void {
+    if (state !== (this.states.get(key) ?? 'healthy')) {
+      const reason = `a collection is ${state}`;
+      this.parts.context.events.emit({ type: 'collection-health', reason, state, canLose });
+    }
+    this.states.set(key, state);
   }
 }

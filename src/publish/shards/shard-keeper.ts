@@ -1,5 +1,4 @@
 import { bodyOf } from '../../base/body.ts';
-import type { Workspace } from '../../collections/index.ts';
 import { COLLECTIONS_CALL_DEADLINE_MS } from '../../log/index.ts';
 import type { Contact } from '../../peer/index.ts';
 import { diskBytesOf, spaceOf } from '../../store/index.ts';
@@ -11,8 +10,10 @@ import {
   shardLength,
 } from '../coding/manifest.ts';
 import { SHARD_CHECK_BUDGET_MS } from '../limits.ts';
+import type { ShardParts } from '../parts.ts';
+import type { Retention } from '../retention/retention.ts';
 import { heldBits, type ShardLocations } from './census.ts';
-import { readShardMethod, surveyMethod, takeShardMethod } from './methods.ts';
+import { abandonMethod, readShardMethod, surveyMethod, takeShardMethod } from './methods.ts';
 import type { ShardAddress, ShardReader } from './shard-reader.ts';
 
 /** Long enough that a slow link between groups is not asked for the same bytes twice. */
@@ -25,10 +26,12 @@ export class ShardKeeper {
   private arrivingBytes = 0;
 
   constructor(
-    private readonly workspace: Workspace,
+    private readonly parts: ShardParts,
     private readonly reader: ShardReader,
+    private readonly retention: Retention,
+    private readonly pinnedBytes: () => number,
   ) {
-    const { peers, blobs, documents } = workspace;
+    const { peers, blobs, documents } = parts;
     peers.handle(readShardMethod, async ({ key, sha256 }) => {
       const offered = [...this.offers].find((offer) => offer.has(sha256))?.get(sha256);
       const shard = offered ?? (await blobs.read(spaceOf(key), sha256));
@@ -38,14 +41,22 @@ export class ShardKeeper {
       await this.take(address, sources);
       return { value: {} };
     });
-    peers.handle(surveyMethod, async ({ key, document, check }, caller) => {
+    peers.handle(surveyMethod, async ({ key, document, check, after }, caller) => {
       const space = spaceOf(key);
-      if (check) await blobs.checkChanged(space, performance.now() + SHARD_CHECK_BUDGET_MS);
+      await blobs.recheck(space, check, performance.now() + SHARD_CHECK_BUDGET_MS);
       const manifest = document && (await documents.get(key, document, decodeManifest, caller));
+      if (document && after !== undefined) await retention.prepare(key, document, after);
       const held = manifest
         ? heldBits(manifest, (stripe, index) => blobs.has(space, shardHash(stripe, index)))
         : Buffer.alloc(0);
-      return { value: { held, freeBytes: this.freeBytesFor(space) } };
+      // Only those who place shards ask for a check, and a reader has no use for the room.
+      const freeBytes = check ? await this.freeBytesFor(key) : 0;
+      const storedBytes = [...blobs.in(space).values()].reduce((sum, b) => sum + b.diskBytes, 0);
+      return { value: { held, freeBytes, storedBytes } };
+    });
+    peers.handle(abandonMethod, async ({ key, document, after }) => {
+      await retention.abandon(key, document, after);
+      return { value: {} };
     });
   }
 
@@ -56,41 +67,41 @@ export class ShardKeeper {
 
   private async take(address: ShardAddress, sources: ShardLocations<Contact>): Promise<void> {
     const { key, coding, stripe, index } = address;
-    const { blobs } = this.workspace;
+    const { blobs } = this.parts;
     if (!isWellFormed(coding, stripe) || index >= shardCount(coding)) {
       throw new Error('the stripe is malformed');
     }
     const sha256 = shardHash(stripe, index);
     if (await blobs.stage(spaceOf(key), sha256)) return;
     const needed = diskBytesOf(shardLength(coding, stripe));
-    if (needed > this.room()) await blobs.removeRetired();
-    if (needed > this.room()) throw new Error('its collections.quota is used up');
+    if (needed > (await this.room())) await this.retention.makeRoom();
+    // Several shards arrive at once, so each counts from now until the store counts it.
+    let written: Promise<void>;
     this.arrivingBytes += needed;
     try {
-      const known = sources.slice(0, shardCount(coding));
-      await blobs.write(
-        spaceOf(key),
-        sha256,
-        await this.reader.read(address, known, COPY_HEDGE_MS),
+      if ((await this.room()) < 0) throw new Error('its collections.quota or its disk is used up');
+      const shard = await this.reader.read(
+        address,
+        sources.slice(0, shardCount(coding)),
+        COPY_HEDGE_MS,
       );
+      this.retention.noteWrite();
+      written = blobs.write(spaceOf(key), sha256, shard);
     } finally {
       this.arrivingBytes -= needed;
     }
+    await written;
   }
 
-  private room(): number {
-    const { context, blobs, log, holdings } = this.workspace;
-    if (log.refusal || holdings.stats().fault) return 0;
+  private async room(): Promise<number> {
+    const { context, blobs, log } = this.parts;
     const { disk, collections } = context.config;
-    const quota = Math.min(collections.quota ?? disk / 2, disk - this.workspace.pinnedBytes());
-    return Math.floor(quota - blobs.usedBytes - this.arrivingBytes);
+    const diskRoom = log.refusal ? 0 : await blobs.diskRoom();
+    const quota = Math.min(collections.quota ?? disk / 2, disk - this.pinnedBytes());
+    return Math.floor(Math.min(quota - blobs.usedBytes, diskRoom) - this.arrivingBytes);
   }
 
-  /** Replaced versions give way, and what a broken-off attempt left is not needed again. */
-  private freeBytesFor(space: string): number {
-    const { blobs, log } = this.workspace;
-    const retired = blobs.spaceNames().map((each) => blobs.bytesIn(each, 'retired'));
-    const reusable = retired.reduce((sum, bytes) => sum + bytes, blobs.bytesIn(space, 'staged'));
-    return log.refusal ? 0 : Math.max(0, this.room() + reusable);
+  private async freeBytesFor(key: string): Promise<number> {
+    return Math.max(0, (await this.room()) + (await this.retention.reusableBytes(key)));
   }
 }

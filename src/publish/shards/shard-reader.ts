@@ -4,12 +4,12 @@ import { collect } from '../../base/body.ts';
 import { within } from '../../base/deadline.ts';
 import { sha256Hex } from '../../base/sha256.ts';
 import { SingleFlight } from '../../base/single-flight.ts';
-import type { Workspace } from '../../collections/index.ts';
 import { COLLECTIONS_RAM_IDLE_MS, SHARD_CALL_DEADLINE_MS } from '../../log/index.ts';
 import type { Contact } from '../../peer/index.ts';
 import { rebuildShards } from '../coding/erasure.ts';
 import { type Coding, type Stripe, shardHash, shardIndexes } from '../coding/manifest.ts';
 import { SHARD_MAX_BYTES, SHARD_PARALLEL_READS, SHARD_RAM_BYTES } from '../limits.ts';
+import type { ShardParts } from '../parts.ts';
 import type { ShardLocations } from './census.ts';
 import { adaptiveBatchSize } from './chances.ts';
 import { readShardMethod } from './methods.ts';
@@ -43,8 +43,8 @@ export class ShardReader {
     ttlAutopurge: true,
   });
 
-  constructor(private readonly workspace: Workspace) {
-    workspace.signal.addEventListener('abort', () => this.recent.clear());
+  constructor(private readonly parts: ShardParts) {
+    parts.signal.addEventListener('abort', () => this.recent.clear());
   }
 
   cached(sha256: string): Buffer | undefined {
@@ -52,7 +52,7 @@ export class ShardReader {
   }
 
   remember(sha256: string, shard: Buffer): void {
-    if (!this.workspace.signal.aborted) this.recent.set(sha256, shard);
+    if (!this.parts.signal.aborted) this.recent.set(sha256, shard);
   }
 
   /** After `hedgeMs` without an answer, more rings are asked. */
@@ -104,12 +104,12 @@ export class ShardReader {
   }
 
   private markSlow({ holder }: Ask): void {
-    this.workspace.peers.health.noteRead(holder.id, false);
+    this.parts.peers.health.noteRead(holder.id, false);
   }
 
   /** The most reliable first; then the own group, the wanted shard, and the cheapest link. */
   private rank({ coding, index: wanted }: ShardAddress, sources: ShardLocations<Contact>): Ask[] {
-    const { group, peers, log } = this.workspace;
+    const { group, peers, log } = this.parts;
     const near = new Set(group.view().members.map(({ id }) => id));
     const asks = sources.flatMap((holders, index) => {
       // Whole copies are all the wanted shard.
@@ -129,7 +129,7 @@ export class ShardReader {
   }
 
   private async fetch({ key, stripe }: ShardAddress, ask: Ask): Promise<Buffer | undefined> {
-    const { peers, log } = this.workspace;
+    const { peers, log } = this.parts;
     const sha256 = shardHash(stripe, ask.index);
     const startedAt = performance.now();
     const shard = await peers

@@ -1,5 +1,4 @@
 import { inParallel } from '../../base/parallel.ts';
-import type { Workspace } from '../../collections/index.ts';
 import type { Member } from '../../group/index.ts';
 import {
   COLLECTIONS_CALL_DEADLINE_MS,
@@ -9,6 +8,7 @@ import {
 } from '../../log/index.ts';
 import { contactOf } from '../../peer/index.ts';
 import { SHARD_MAX_SOURCES } from '../limits.ts';
+import type { ShardParts } from '../parts.ts';
 import type { Holder, ShardLocations } from './census.ts';
 import { surveyMethod, takeShardMethod } from './methods.ts';
 import type { ShardAddress } from './shard-reader.ts';
@@ -19,11 +19,13 @@ export interface SurveyRequest {
   document?: DocumentRef;
   /** Holders first re-read the shards that they have not yet found sound. */
   check: boolean;
+  /** See `surveyMethod`. */
+  after?: number;
 }
 
 /** Asks every agent of `groups` what it holds, and hands over each answer as it comes. */
 export async function askHolders(
-  { peers }: Workspace,
+  { peers }: Pick<ShardParts, 'peers'>,
   groups: readonly Member[][],
   request: SurveyRequest,
   onAnswer: (holder: Holder) => void,
@@ -37,17 +39,17 @@ export async function askHolders(
 }
 
 /** The holders that can be counted on, in an order that is the same on every agent. */
-export async function survey(workspace: Workspace, request: SurveyRequest): Promise<Holder[]> {
+export async function survey(parts: ShardParts, request: SurveyRequest): Promise<Holder[]> {
   const holders: Holder[] = [];
-  await askHolders(workspace, await workspace.group.community(), request, (holder) => {
-    if (!workspace.peers.health.isCaught(holder.id)) holders.push(holder);
+  await askHolders(parts, await parts.group.community(), request, (holder) => {
+    if (!parts.peers.health.isCaught(holder.id)) holders.push(holder);
   });
   return holders.sort((a, b) => (a.id < b.id ? -1 : 1));
 }
 
 /** Has `holder` copy or rebuild a shard, from sources in its own group if there are any. */
 export async function askToTake(
-  { peers }: Workspace,
+  { peers }: Pick<ShardParts, 'peers'>,
   holder: Holder,
   address: ShardAddress,
   shards: ShardLocations,

@@ -1,15 +1,17 @@
 import type { Context } from '../context.ts';
+import type { Group } from '../group/index.ts';
 import type { Documents, SharedLog } from '../log/index.ts';
+import type { Peers } from '../peer/index.ts';
 import type { BlobStore } from '../store/index.ts';
-import type { CollectionsParts } from './types.ts';
 
-/** What pins and published collections share. */
-export interface Workspace extends CollectionsParts {
+/** What it takes to hold shards and to find those of others. */
+export interface ShardParts {
   context: Context;
+  group: Group;
+  peers: Peers;
   log: SharedLog;
-  blobs: BlobStore;
   documents: Documents;
-  pinnedBytes(): number;
+  blobs: BlobStore;
   /** Aborted when the agent stops. */
   signal: AbortSignal;
 }

@@ -1,0 +1,80 @@
+import { setMaxListeners } from 'node:events';
+import type { Stoppable } from '../base/stoppable.ts';
+import type { Context } from '../context.ts';
+import type { Gateway } from '../gateway/index.ts';
+import type { Resource } from '../http/index.ts';
+import { handleCollectionCommands } from './commands.ts';
+import type { ShardParts } from './parts.ts';
+import { collectionPath, normalName } from './paths.ts';
+import { Retention } from './retention/retention.ts';
+import { Library } from './serve/library.ts';
+import { collectionsRoute } from './serve/route.ts';
+import { type HealthCounts, RepairScheduler } from './shards/repair-scheduler.ts';
+import { ShardKeeper } from './shards/shard-keeper.ts';
+import { ShardReader } from './shards/shard-reader.ts';
+
+export interface PublishedFile {
+  resource: Resource;
+  /** Of the whole file, in hex, from the signed manifest. */
+  sha256: string;
+  /** The collection's version. */
+  version: number;
+}
+
+export interface Collections {
+  /** A file of a collection's current version. `path` is decoded and has no leading slash. */
+  open(name: string, path: string): Promise<PublishedFile | undefined>;
+  health(): HealthCounts;
+}
+
+interface PublishNeeds extends Omit<ShardParts, 'context' | 'signal'> {
+  gateway: Pick<Gateway, 'mount'>;
+  search: { addSource(source: () => AsyncIterable<{ url: string; length?: number }>): void };
+  /** The part of the disk that cannot give way to a publish. */
+  pinnedBytes(): number;
+}
+
+export async function startPublish(
+  context: Context,
+  { gateway, search, pinnedBytes, group, peers, log, documents, blobs }: PublishNeeds,
+): Promise<Collections & Stoppable> {
+  const stopping = new AbortController();
+  setMaxListeners(0, stopping.signal);
+  const parts = { context, group, peers, log, documents, blobs, signal: stopping.signal };
+  await blobs.scan();
+  const retention = new Retention(parts);
+  const repairs = new RepairScheduler(parts);
+  const reader = new ShardReader(parts);
+  const library = new Library(parts, reader);
+  handleCollectionCommands(parts, new ShardKeeper(parts, reader, retention, pinnedBytes));
+  gateway.mount('collections', collectionsRoute(parts, library));
+  search.addSource(async function* () {
+    // Every agent has every manifest, so one answer a group is enough.
+    if (group.view().role === 'child') return;
+    for (const { command } of log.commands.ofType('publish')) {
+      const edition = await library.edition(command.name).catch(() => undefined);
+      for (const { path, length } of edition?.manifest.files.values() ?? []) {
+        yield { url: collectionPath(command.name, path), length };
+      }
+    }
+  });
+
+  async function open(name: string, path: string): Promise<PublishedFile | undefined> {
+    const edition = await library.edition(name);
+    const file = edition?.manifest.files.get(normalName(path));
+    if (!edition || !file) return undefined;
+    const resource = library.resource(edition, file);
+    return { resource, sha256: file.sha256, version: edition.version };
+  }
+
+  return {
+    async open(name, path) {
+      return (await open(name, path)) ?? library.catchUp().then(() => open(name, path));
+    },
+    health: () => repairs.counts(),
+    async stop() {
+      stopping.abort();
+      documents.clear();
+    },
+  };
+}
