@@ -214,9 +214,10 @@ export class SharedLog {
     return receipt;
   }
 
-  private async compact(threshold: number): Promise<void> {
+  private async compact(threshold: number): Promise<boolean> {
     const entries = this.author.compaction(threshold).map((draft) => this.seal(draft));
     await Promise.all(entries.map((sealed) => this.running?.spreader.announce(sealed)));
+    return entries.length > 0;
   }
 
   private seal(draft: UnsignedEntry): Buffer {
@@ -279,14 +280,17 @@ export class SharedLog {
     if (this.stopping.signal.aborted) return;
     this.files.add({ entries: change.added.map(({ sealed }) => sealed) });
     for (const listener of this.listeners) listener(change);
-    const isOlderAdminCompacting = change.added.some(
-      (entry) => isOfType(entry, 'checkpoint') && !entry.writer,
-    );
-    const canWrite = this.context.identity.keys.adminPrivate && !this.refusal;
-    if (canWrite && (isOlderAdminCompacting || arrival === 'repair')) {
-      // Later than the admin that is writing, or all would fold the same entries.
-      this.compact(2 * LOG_COMPACT_AT_ENTRIES).catch((error) => this.complain(messageOf(error)));
+    const hasCheckpoint = change.added.some((entry) => isOfType(entry, 'checkpoint'));
+    if (hasCheckpoint || arrival === 'repair') {
+      this.compactForOthers().catch((error: unknown) => this.complain(messageOf(error)));
     }
+  }
+
+  /** Older admins fold nothing, and their checkpoints may hide what older members should have. */
+  private async compactForOthers(): Promise<void> {
+    if (!this.context.identity.keys.adminPrivate || this.refusal) return;
+    // Later than an admin that is writing, or all would fold the same entries.
+    if (await this.compact(2 * LOG_COMPACT_AT_ENTRIES)) await this.refresh();
   }
 
   private absorb(records: LogRecord[]): void {

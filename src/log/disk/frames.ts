@@ -23,10 +23,13 @@ export function payloadsOf(journal: Buffer): Buffer[] {
   let at = journal.indexOf(MAGIC);
   while (at >= 0 && at + HEADER_BYTES <= journal.length) {
     const start = at + HEADER_BYTES;
-    const payload = journal.subarray(start, start + journal.readUInt32BE(at + LENGTH_AT));
-    const isWhole = checksumOf(payload).equals(journal.subarray(at + CHECKSUM_AT, start));
+    const end = start + journal.readUInt32BE(at + LENGTH_AT);
+    const payload = journal.subarray(start, end);
+    const isWhole =
+      end <= journal.length &&
+      checksumOf(payload).equals(journal.subarray(at + CHECKSUM_AT, start));
     if (isWhole) payloads.push(payload);
-    at = journal.indexOf(MAGIC, isWhole ? start + payload.length : at + 1);
+    at = journal.indexOf(MAGIC, isWhole ? end : at + 1);
   }
   return payloads;
 }
