@@ -37,20 +37,20 @@ async function scrub(
     if (!isSound) result.damaged++;
     await pace(diskBytes);
   }
-  for await (const ids of store.folder.batches()) {
-    for (const id of ids) {
-      if (signal.aborted) return result;
-      if (!store.inventory.has(id)) continue;
-      result.checked++;
-      const part = await store.read(id);
-      try {
-        if (!part) throw new Error('unreadable');
-        for await (const chunk of chunksOf(part.read(0, part.length))) await pace(chunk.length);
-        await pace(diskBytesOfBody(0));
-      } catch {
-        result.damaged++;
-        if (await repair(id, part?.meta).catch(() => false)) result.repaired++;
-      }
+  await store.scanned();
+  for (const id of store.inventory.ids()) {
+    if (signal.aborted) return result;
+    result.checked++;
+    const part = await store.read(id);
+    try {
+      if (!part) throw new Error('unreadable');
+      for await (const chunk of chunksOf(part.read(0, part.length))) await pace(chunk.length);
+      await pace(diskBytesOfBody(0));
+    } catch {
+      // A part that is still listed could only not be read for now, as when its disk is away.
+      if (store.inventory.has(id)) continue;
+      result.damaged++;
+      if (await repair(id, part?.meta).catch(() => false)) result.repaired++;
     }
   }
   return result;

@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { flipBit, partFiles } from '../chaos/damage.ts';
+import { until } from '../support/wait.ts';
 import {
   draftOf,
   idOf,
@@ -26,7 +27,10 @@ test('the old version stays, and counts, until its successor is whole', async ()
   await draft.commit(metaOf('a', { generation: 'two' }));
   draft.release();
   expect([await textOf(disk, 'a'), disk.inventory.placement.usedBytes]).toEqual(['new', BLOCK]);
-  expect([disk.inventory.parts, await disk.catalogue.generationOf(idOf('a'))]).toEqual([1, 'two']);
+  expect([disk.inventory.parts, (await disk.catalogue.describe(idOf('a'))).generation]).toEqual([
+    1,
+    'two',
+  ]);
 });
 
 test('a successor that does not fit leaves the old version', async () => {
@@ -143,7 +147,7 @@ test('a delete that failed is reported, and made up for when the disk is back', 
   await expect(disk.remove([idOf('a')])).rejects.toThrow(/ENOTDIR/);
   await expect(disk.remove([])).rejects.toThrow(/ENOTDIR/);
   bringBack();
-  await new Promise((resolve) => disk.onRecovered(resolve));
+  await until(() => disk.health.fault === undefined);
   expect(existsSync(disk.folder.pathOf(idOf('a')))).toBe(false);
   expect(await listed(disk.catalogue.find({ urls: [urlOf('a')], prefix: false }))).toEqual([]);
   await disk.remove([]);

@@ -1,6 +1,7 @@
 import { statfs } from 'node:fs/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { partFiles } from '../chaos/damage.ts';
+import { until } from '../support/wait.ts';
 import { idOf, openDisk, put, takeAway } from './support.ts';
 
 vi.mock('node:fs/promises', { spy: true });
@@ -32,7 +33,7 @@ test('the cache shrinks to leave room on a disk that others fill, and grows agai
 test('a quota that the free space does not show makes it evict, and go on storing', async () => {
   const disk = await diskWithTenParts();
   disk.health.failed(Object.assign(new Error('over the quota'), { code: 'EDQUOT' }));
-  await new Promise((resolve) => disk.onRecovered(resolve));
+  await until(() => disk.health.fault === undefined);
   expect([await put(disk, 'new', BODY), disk.inventory.parts]).toEqual([true, 9]);
 });
 
@@ -51,7 +52,7 @@ test("a cache that fills its disk does not evict itself after a late mount, or f
   const bringBack = takeAway(first);
   const disk = await openDisk(first.dataDir);
   bringBack();
-  await new Promise((resolve) => disk.onRecovered(resolve));
+  await until(() => disk.health.fault === undefined);
   disk.setReservedBytes(1500 * KiB);
   expect([disk.inventory.parts, disk.capacityBytes]).toEqual([10, 1100 * KiB]);
 });

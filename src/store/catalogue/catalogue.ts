@@ -50,10 +50,6 @@ export class Catalogue {
     return this.listingOf(await this.current(id).catch(() => undefined));
   }
 
-  async generationOf(id: string): Promise<string | undefined> {
-    return (await this.describe(id))?.generation;
-  }
-
   /** Every part, once, in no order. Rejects if some may be missing. */
   async *all(): AsyncGenerator<Listing> {
     await this.complete();

@@ -193,12 +193,6 @@ export class Disk {
     await this.inventory.eraser.finish();
   }
 
-  /** Calls `listener` each time that a failed disk works again. Returns what ends that. */
-  onRecovered(listener: () => void): () => void {
-    this.health.recoveryListeners.add(listener);
-    return () => void this.health.recoveryListeners.delete(listener);
-  }
-
   /** Forgets a part if the error proves it damaged. One from the system proves nothing. */
   damaged(id: string, error: unknown): void {
     if (!this.inventory.has(id) || codeOf(error) !== undefined) return;

@@ -5,7 +5,6 @@ import { STORE_RETRY_MS } from '../limits.ts';
 /** Whether the disk can be written. After a failure it keeps trying until it can. */
 export class DiskHealth {
   fault: string | undefined;
-  readonly recoveryListeners = new Set<() => void>();
   private retry: NodeJS.Timeout | undefined;
   private stopped = false;
 
@@ -44,6 +43,5 @@ export class DiskHealth {
     const reason = 'the disk can be written again';
     this.context.log.info(reason);
     this.context.events.emit({ type: 'disk-recovered', reason });
-    for (const listener of this.recoveryListeners) listener();
   }
 }

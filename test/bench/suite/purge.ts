@@ -1,9 +1,10 @@
 // An exact purge, start-up and memory as the store grows, on part files as an earlier release left them.
 import { existsSync, mkdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { connect } from 'node:net';
 import { dirname } from 'node:path';
+import { createInterface } from 'node:readline';
 import { setTimeout as pause } from 'node:timers/promises';
-import { callAgent } from '../../../src/control/client.ts';
-import { PURGE_CALL } from '../../../src/purge/command.ts';
+import { socketPaths } from '../../../src/control/sockets.ts';
 import { StoreFolder } from '../../../src/store/disk/folder.ts';
 import { BlockSums, encodeTrailer } from '../../../src/store/disk/part-format.ts';
 import { entryId, hashOf } from '../../../src/store/part-id.ts';
@@ -38,6 +39,19 @@ function writeParts(folder, count) {
   }
 }
 
+/** Straight to the control socket, since starting a command takes far longer than the purge. */
+async function purge(dataDir, url) {
+  const socket = connect((await socketPaths(dataDir))[0]);
+  socket.write(`${JSON.stringify({ version: 1, name: 'purge', args: { urls: [url] } })}\n`);
+  for await (const line of createInterface(socket)) {
+    const { type, result, message } = JSON.parse(line);
+    if (type !== 'result' && type !== 'error') continue;
+    socket.destroy();
+    if (type === 'error') throw new Error(message);
+    return result;
+  }
+}
+
 async function seconds(work) {
   const began = performance.now();
   await work();
@@ -53,7 +67,7 @@ async function startStore(own, count) {
   let next = 0;
   const purgeOne = async () => {
     const url = urlOf(next++);
-    const { removed } = await callAgent(dataDir, PURGE_CALL, { urls: [url] });
+    const { removed } = await purge(dataDir, url);
     if (removed !== 1 || existsSync(folder.pathOf(entryId(url)))) throw new Error(`${url} is left`);
   };
   const isListed = async () => (await agent.json('explain', urlOf(count - 1))).copies.length > 0;
