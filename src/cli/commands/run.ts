@@ -48,11 +48,11 @@ function tuneProcess({ nice, memory_max: memoryMax }: Config['service']): void {
   // Left alone, V8 lets garbage grow to several times the live heap. It reads these flags anew
   // at each collection, so they work without a command-line flag.
   setFlagsFromString('--heap-growing-percent=25');
-  if (memoryMax === 0 || memoryMax > SMALL_MEMORY_BYTES) return;
-  setFlagsFromString('--semi-space-growth-factor=1');
   // For base/garbage.ts. Only a context made after the flag has the function.
   setFlagsFromString('--expose-gc');
   globalThis.gc = runInNewContext('gc');
+  if (memoryMax === 0 || memoryMax > SMALL_MEMORY_BYTES) return;
+  setFlagsFromString('--semi-space-growth-factor=1');
 }
 
 async function run(flags: ConfigFlags): Promise<void> {

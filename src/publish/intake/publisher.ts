@@ -7,6 +7,7 @@ import {
   type CommandOf,
   isOfType,
 } from '../../log/index.ts';
+import { spaceOf } from '../../store/index.ts';
 import { encodeStripe, hashShards } from '../coding/erasure.ts';
 import type { FreshStripe, Piece, SourceFile } from '../coding/layout.ts';
 import {
@@ -76,7 +77,9 @@ export class Publisher {
       const stripes = [...kept, ...(await this.placeAll(plan.coding, fresh, holders, read))];
       const manifest = { ...plan, stripes };
       const document = await parts.documents.put(key, encodeManifest(manifest));
-      edition = { key, manifest, document, after: parts.log.commands.get(key)?.clock ?? 0 };
+      const { commands } = parts.log;
+      const after = commands.get(key)?.clock ?? commands.removedAt(spaceOf(key)) ?? 0;
+      edition = { key, manifest, document, after };
       return { ...(await this.commit(edition)), newBytes: bytesOf(fresh) };
     } catch (error) {
       await this.abandon(edition);

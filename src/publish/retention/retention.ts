@@ -40,8 +40,8 @@ export class Retention {
   private readonly claims: Claims;
   private readonly task: BackgroundTask;
   private readonly inTurn = pLimit(1);
-  /** What was named at the last look, so that the grace starts when that ends. */
-  private readonly named = new WeakSet<Blob>();
+  /** What was named at the last look, and the verdict then. The grace starts when that ends. */
+  private readonly namedUnder = new WeakMap<Blob, string>();
 
   constructor(private readonly parts: ShardParts) {
     const { context, log, group, signal } = parts;
@@ -98,12 +98,20 @@ export class Retention {
   async reusableBytes(key: string): Promise<number> {
     let bytes = 0;
     for (const space of this.parts.blobs.spaceNames()) {
+      if (this.isAllNamed(space)) continue;
       const patience = space === spaceOf(key) ? { readerMs: 0, writerMs: 0 } : SHORT_OF_ROOM;
       await this.withSpare(space, patience, (_, blob) => {
         bytes += blob.diskBytes;
       });
     }
     return bytes;
+  }
+
+  /** As of the last look, if that still holds. It saves parsing every manifest for each survey. */
+  private isAllNamed(space: string): boolean {
+    const blobs = [...this.parts.blobs.in(space).values()];
+    const verdictId = this.verdictOn(space)?.id ?? '';
+    return blobs.every((blob) => this.namedUnder.get(blob) === verdictId);
   }
 
   private async tidy(): Promise<void> {
@@ -146,14 +154,14 @@ export class Retention {
   ): Promise<void> {
     const { blobs, log } = this.parts;
     await this.claims.load();
-    const entry = this.entryOf(space);
+    const entry = this.verdictOn(space);
     // A command that only a newer mashcache knows may name anything.
     if (log.refusal || (entry && !entry.command)) return;
     if (entry) this.updateClaims(space, entry);
     const claims = this.claims.all;
     const names = await this.namesIn(space, entry).catch(() => undefined);
     if (!names) return;
-    if (this.entryOf(space)?.id !== entry?.id || this.claims.all !== claims) {
+    if (this.verdictOn(space)?.id !== entry?.id || this.claims.all !== claims) {
       return this.withSpare(space, patience, take);
     }
     const now = performance.now();
@@ -161,11 +169,11 @@ export class Retention {
     let stagedAt = Number.NEGATIVE_INFINITY;
     for (const [name, blob] of blobs.in(space)) {
       if (names.has(name)) {
-        this.named.add(blob);
+        this.namedUnder.set(blob, entry?.id ?? '');
         blob.stagedAt = undefined;
         continue;
       }
-      if (this.named.delete(blob)) blob.usedAt = now;
+      if (this.namedUnder.delete(blob)) blob.usedAt = now;
       stagedAt = Math.max(stagedAt, blob.stagedAt ?? stagedAt);
       unnamed.push([name, blob]);
     }
@@ -213,7 +221,7 @@ export class Retention {
     return names;
   }
 
-  private entryOf(space: string): Verdict | undefined {
+  private verdictOn(space: string): Verdict | undefined {
     const { commands } = this.parts.log;
     const entry = commands
       .entries()

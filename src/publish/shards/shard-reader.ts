@@ -21,14 +21,14 @@ export interface ShardAddress {
   index: number;
 }
 
-interface Ask {
+interface ShardSource {
   index: number;
   holder: Contact;
   chance: number;
 }
 
 /** The best ask of each ring. */
-function oneEach(asks: readonly Ask[]): Ask[] {
+function oneEach(asks: readonly ShardSource[]): ShardSource[] {
   return asks.filter((ask, at) => asks.findIndex(({ index }) => index === ask.index) === at);
 }
 
@@ -71,9 +71,9 @@ export class ShardReader {
     const { coding, stripe, index } = address;
     const shards = shardIndexes(coding).map((each) => this.cached(shardHash(stripe, each)));
     const lacking = (): number => coding.dataShards - shards.filter(Boolean).length;
-    const pending = new Map<Ask, Promise<boolean>>();
+    const pending = new Map<ShardSource, Promise<boolean>>();
     let unasked = this.rank(address, sources);
-    const nextBatch = (awaited: Ask[]): Ask[] => {
+    const nextBatch = (awaited: ShardSource[]): ShardSource[] => {
       const rings = oneEach(
         unasked.filter((ask) => !shards[ask.index] && !awaited.some((a) => a.index === ask.index)),
       );
@@ -103,12 +103,15 @@ export class ShardReader {
     return shards[index] ?? this.rebuild(address, shards);
   }
 
-  private markSlow({ holder }: Ask): void {
+  private markSlow({ holder }: ShardSource): void {
     this.parts.peers.health.noteRead(holder.id, false);
   }
 
   /** The most reliable first; then the own group, the wanted shard, and the cheapest link. */
-  private rank({ coding, index: wanted }: ShardAddress, sources: ShardLocations<Contact>): Ask[] {
+  private rank(
+    { coding, index: wanted }: ShardAddress,
+    sources: ShardLocations<Contact>,
+  ): ShardSource[] {
     const { group, peers, log } = this.parts;
     const near = new Set(group.view().members.map(({ id }) => id));
     const asks = sources.flatMap((holders, index) => {
@@ -128,7 +131,10 @@ export class ShardReader {
     );
   }
 
-  private async fetch({ key, stripe }: ShardAddress, ask: Ask): Promise<Buffer | undefined> {
+  private async fetch(
+    { key, stripe }: ShardAddress,
+    ask: ShardSource,
+  ): Promise<Buffer | undefined> {
     const { peers, log } = this.parts;
     const sha256 = shardHash(stripe, ask.index);
     const startedAt = performance.now();
