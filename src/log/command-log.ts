@@ -225,9 +225,3 @@ export class CommandLog {
 export function hasExpired(pin: CommandOf<'pin'>, wallMs: number): boolean {
   return pin.expiresAt !== undefined && pin.expiresAt <= wallMs;
 }
-
-/** Kept only for agents that have not heard of it yet. */
-export function isSpent({ command }: LogEntry, wallMs: number): boolean {
-  if (command?.type === 'pin') return hasExpired(command, wallMs);
-  return command?.type === 'purge' || command?.type === 'remove';
-}

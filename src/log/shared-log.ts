@@ -91,11 +91,6 @@ export class SharedLog {
     return this.files.refusal;
   }
 
-  /** Until then, an entry may be missing only because the log file was damaged. */
-  get hasCompared(): boolean {
-    return this.comparisons > 0;
-  }
-
   private get comparisons(): number {
     return this.running?.spreader.comparisons ?? 0;
   }

@@ -1,4 +1,5 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { encodeCbor } from '../../src/base/cbor.ts';
 import { call, memberKey, stateFiles } from '../support/admin.ts';
@@ -107,4 +108,24 @@ test('a log that a power cut emptied is learned again', async () => {
   const { log } = (await agents[0].status()).collections;
   await until(async () => (await agents[1].status()).collections.log.digest === log.digest);
   expect(log.entries).toBe(1);
+});
+
+test('an agent whose cache is away does not confirm a purge, which holds under any spelling', async () => {
+  const origin = await originWith('old');
+  const agent = await stoppedAfter(startTestAgent({ name: 'holder' }));
+  await agent.get(`${origin.url}/g%2b%2b.deb`);
+  await until(async () => (await agent.status()).store.items === 1);
+  serveAll(origin, 'new');
+  const cache = join(agent.dataDir, 'cache');
+  renameSync(cache, `${cache}.away`);
+  writeFileSync(cache, '');
+
+  const result = await call(agent, 'purge', { urls: [`${origin.url}/g++.deb`] });
+
+  expect(result).toMatchObject({ confirmed: [], failed: [{ name: 'holder' }] });
+  await agent.halt();
+  rmSync(cache);
+  renameSync(`${cache}.away`, cache);
+  await agent.restart();
+  expect((await agent.get(`${origin.url}/g%2b%2b.deb`)).text()).toBe('new');
 });
