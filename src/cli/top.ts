@@ -3,6 +3,7 @@ import { UserError } from '../base/errors.ts';
 import { formatBytes } from '../base/format.ts';
 import {
   type Brokers,
+  type DeviceState,
   Fleet,
   type FleetSnapshot,
   MQTT_CONNECT_MS,
@@ -78,7 +79,7 @@ export async function watchFleet(cli: Cli, findBrokers: FindBrokers): Promise<vo
 export function renderFleet(cli: Pick<Cli, 'table'>, snapshot: FleetSnapshot): string {
   const { devices, events } = snapshot;
   const online = devices.filter((device) => device.online);
-  const saved = online.reduce((sum, device) => sum + device.savedBytes, 0);
+  const saved = online.reduce((sum, device) => sum + savedBy(device), 0);
   const header = ['NAME', 'ROLE', 'LOAD', 'REQ/S', 'SENT/S', 'HITS', 'MEMORY', 'DISK', 'SAVED', ''];
   const eventRows = events.map(({ agent, type, reason }) => [agent, type, reason]);
   return [
@@ -105,9 +106,14 @@ function rowOf(device: FleetSnapshot['devices'][number]): string[] {
     requests > 0 ? percent(1 - traffic.requests.origin / requests) : '-',
     formatBytes(load.memoryBytes),
     formatBytes(store.bytes),
-    formatBytes(device.savedBytes),
+    formatBytes(savedBy(device)),
     [...heat, ...warningsOf(device)].join(', '),
   ];
+}
+
+/** An agent of the first release counts only from its start. */
+function savedBy({ savings, savedBytes }: DeviceState): number {
+  return savings?.savedBytes ?? savedBytes;
 }
 
 function percent(share: number): string {

@@ -55,7 +55,7 @@ export function startDashboard(
     if (path === '/_/status') return json(status.read(unlocked));
     if (path === '/_/overview') return json(await buildOverview(sources, unlocked));
     if (path !== '/_/metrics') return (await import('./assets.ts')).ASSETS.get(path);
-    const body = renderMetrics(status.read(), watch.eventCounts);
+    const body = renderMetrics(status.read(), parts.traffic, watch.eventCounts);
     return { type: 'text/plain; version=0.0.4', body };
   };
 

@@ -1,4 +1,4 @@
-/** The largest MQTT packet that the embedded broker takes. A `state` is about 2 KiB. */
+/** The largest MQTT packet that the embedded broker takes. A `state` is 2 to 5 KiB. */
 export const BROKER_PACKET_BYTES = 64 * 1024;
 /** A group, its monitors and a few hundred microcontrollers. */
 export const BROKER_CLIENTS = 512;
@@ -14,7 +14,7 @@ export const BROKER_FILTER_CHARS = 256;
 export const BROKER_BACKLOG_BYTES = 2 * 1024 * 1024;
 /** Unsent bytes for all clients together. Past it, the one furthest behind is cut off. */
 export const BROKER_TOTAL_BACKLOG_BYTES = 4 * 1024 * 1024;
-/** Retained messages: those of some 400 agents. The longest unchanged go first. */
+/** Retained messages: those of some 200 agents. The longest unchanged go first. */
 export const BROKER_RETAINED_BYTES = 2 * 1024 * 1024;
 /** Unfinished QoS 2 messages from one client, of which only the numbers are kept. */
 export const BROKER_INFLIGHT_PER_CLIENT = 64;
@@ -56,3 +56,9 @@ export const DASHBOARD_EVENTS = 40;
 export const TOP_DEVICES = 4096;
 /** Other groups whose embedded brokers `top` reads. */
 export const TOP_OTHER_BROKERS = 64;
+/** Days whose savings are kept: the month that is shown, and a few to lose to a wrong clock. */
+export const SAVINGS_DAYS = 36;
+/** Any further ones count as `other`. */
+export const SAVINGS_ECOSYSTEMS = 48;
+/** Savings are written at most this often, and on stopping. A power cut loses no more. */
+export const SAVINGS_WRITE_MS = 15 * 60_000;

@@ -7,6 +7,7 @@ import { LoadReporter } from './load/load-reporter.ts';
 import { offerMonitoring } from './monitoring.ts';
 import { Channel } from './mqtt/channel.ts';
 import { externalEndpoint } from './mqtt/endpoint.ts';
+import { SavingsKeeper } from './savings/keeper.ts';
 import { HomeAssistant } from './state/home-assistant.ts';
 import { StatePublisher } from './state/state-publisher.ts';
 import { StatusSource, type TelemetryParts } from './state/status.ts';
@@ -22,7 +23,10 @@ export async function startTelemetry(
   const { config, control, log } = context;
   const channel = new Channel(context, parts.group, await externalEndpoint(config.mqtt));
   const reporter = new LoadReporter(context, parts.traffic, channel);
+  const savings = new SavingsKeeper(context, parts.traffic);
+  await savings.load();
   const status = new StatusSource(context, parts, () => ({
+    savings: savings.update(),
     load: reporter.load,
     broker: { ...channel.status(), refusedReports: reporter.refused },
   }));
@@ -39,6 +43,7 @@ export async function startTelemetry(
   await channel.start();
   const timer = setInterval(() => {
     try {
+      savings.update();
       reporter.runPeriod();
       for (const listener of readingListeners) listener(reporter.load);
       homeAssistant?.announceNewSensors();
@@ -65,7 +70,7 @@ export async function startTelemetry(
     async stop() {
       clearInterval(timer);
       homeAssistant?.stop();
-      await channel.stop();
+      await Promise.all([channel.stop(), savings.stop()]);
     },
   };
 }

@@ -1,10 +1,16 @@
 // Photographs the dashboard of real agents on loopback, under light use and then a crowd.
+// Their savings of the month before are made up.
 // npm run build && node scripts/run-typescript.mjs test/bench/dashboard-pictures.ts FOLDER
 
+import { rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
+import { encodeCbor } from '../../src/base/cbor.ts';
 import { seededRandom } from '../../src/base/random.ts';
+import { localDate } from '../../src/telemetry/savings/local-date.ts';
+import { addSavings, noSavings } from '../../src/telemetry/savings/savings.ts';
 import { launchBrowser } from '../support/browser.ts';
-import { keygen, startBundle } from '../support/bundle.ts';
+import { keygen, startBundle, temporaryFolder } from '../support/bundle.ts';
 import { untilGrouped } from '../support/group.ts';
 import { sampleBytes, startOrigin, staticFile } from '../support/origin.ts';
 
@@ -23,6 +29,22 @@ const agents = [];
 const browser = await launchBrowser();
 let running = true;
 
+function folderWithSavings() {
+  const savings = noSavings();
+  for (let age = 30; age >= 0; age--) {
+    const day = new Date(Date.now() - age * 86_400_000);
+    const busy = (day.getDay() % 6 === 0 ? 0.3 : 1) * (1 + Math.sin(age * 1.7) / 3);
+    ['apt', 'oci', 'npm', 'pypi', 'hf'].forEach((name, rank) => {
+      const servedBytes = Math.round((busy * (0.5 + random()) * 2e8) / (rank + 1));
+      const savedBytes = Math.round(servedBytes * (0.92 - rank / 14 - age / 150));
+      addSavings(savings, localDate(day), name, { servedBytes, savedBytes });
+    });
+  }
+  const dataDir = temporaryFolder();
+  writeFileSync(join(dataDir, 'savings.cbor'), encodeCbor({ format: 1, ...savings }));
+  return dataDir;
+}
+
 async function client(choose, pauseMs) {
   while (running) {
     await (await fetch(`${pick(agents, 1.5).url}/mirror${choose()}`)).arrayBuffer();
@@ -39,16 +61,26 @@ try {
     'replication.contract_below': 1,
   };
   for (const name of NAMES) {
-    agents.push(await startBundle({ key, name, set, upstreams: { mirror: origin.url } }));
+    agents.push(
+      await startBundle({
+        key,
+        name,
+        set,
+        dataDir: folderWithSavings(),
+        upstreams: { mirror: origin.url },
+      }),
+    );
   }
   await untilGrouped(agents);
+  await agents[0].cli('pin', `${origin.url}${FILES[3]}`, `${origin.url}${FILES[4]}`);
+  await agents[0].cli('publish', 'docs', '--name', 'manual');
   const [link] = /http\S+/.exec((await agents[0].cli('dashboard')).stdout);
   const page = await browser.newPage();
   await page.goto(link);
   const clients = [client(() => pick(FILES, 2), 60)];
-  await pause(40_000);
-  clients.push(...Array.from({ length: 10 }, () => client(() => pick(CROWDED, 1.3), 60)));
   await pause(25_000);
+  clients.push(...Array.from({ length: 10 }, () => client(() => pick(CROWDED, 1.3), 60)));
+  await pause(15_000);
   for (const [screen, viewport] of Object.entries(SCREENS)) {
     await page.setViewportSize(viewport);
     for (const colorScheme of ['light', 'dark']) {
@@ -62,4 +94,5 @@ try {
 } finally {
   running = false;
   await Promise.all([browser.close(), origin.stop(), ...agents.map((agent) => agent.stop())]);
+  for (const { dataDir } of agents) rmSync(dataDir, { recursive: true, force: true });
 }

@@ -8,8 +8,9 @@ import { until } from './wait.ts';
 
 /**
  * A real Mosquitto on a port of its own. Options: `host`, `port`, `scheme` (mqtt, mqtts or ws;
- * mqtts makes a private CA, in `caFile`), `users` ({name: password}), and `prefix`, a command
- * such as ['nsenter', ...] to run it under. `pause` and `resume` take it away and bring it back.
+ * mqtts makes a private CA, in `caFile`), `users` ({name: password}), `settings` (more lines
+ * for its config), and `prefix`, a command such as ['nsenter', ...] to run it under.
+ * `pause` and `resume` take it away and bring it back.
  */
 export async function startMosquitto(options = {}) {
   const { host = '127.0.0.1', scheme = 'mqtt', users, prefix = [] } = options;
@@ -33,6 +34,7 @@ export async function startMosquitto(options = {}) {
     makeCertificate(file('key.pem'), file('ca.pem'), host);
     lines.push(`certfile ${file('ca.pem')}`, `keyfile ${file('key.pem')}`);
   }
+  lines.push(...(options.settings ?? []));
   writeFileSync(file('mosquitto.conf'), `${lines.join('\n')}\n`);
 
   let halt = async () => {};

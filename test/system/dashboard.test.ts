@@ -1,8 +1,10 @@
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { countBytes } from '../../src/cache/traffic.ts';
 import { launchBrowser } from '../support/browser.ts';
 import { startBundle } from '../support/bundle.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { startOrigin, staticFile } from '../support/origin.ts';
+import { freePort } from '../support/ports.ts';
 import { until } from '../support/wait.ts';
 import { scriptedGroup } from '../telemetry/harness.ts';
 
@@ -60,6 +62,32 @@ test('is live, needs no outside asset, and shows ids for URLs without the token'
 
   await parent.stop();
   await shows('#live', 'Offline');
+});
+
+test('shows savings by day and ecosystem, and the health of pins and collections', async () => {
+  const { parent, child } = await troubledGroup();
+  countBytes(parent.traffic, 'ram', 3072, 'apt');
+  countBytes(child.traffic, 'origin', 1024, 'apt');
+  countBytes(child.traffic, 'disk', 100, 'npm');
+  parent.telemetry.addState('collections', () => ({
+    ...{ pinnedBytes: 1, publishedBytes: 1, pins: { total: 3, ready: 1, incomplete: 1 } },
+    published: { total: 2, healthy: 1, degraded: 0, unavailable: 1 },
+  }));
+  const { page, problems, shows } = await open(`${parent.url}/_/`);
+  await shows('#ecosystems', 'apt3.0 KiB saved · 75%npm100 B saved · 100%');
+  await shows('#savings', '7 days3.1 KiB');
+  expect(await page.locator('.day[aria-label$="3.1 KiB saved of 4.1 KiB"]').count()).toBe(1);
+  await shows('#kept', '1 ready1 incomplete1 not checked yet');
+  await shows('#kept', '1 healthy1 unavailable');
+  expect(problems).toEqual([]);
+});
+
+test('names a broker that cannot be used, with the fix', async () => {
+  const url = `mqtt://127.0.0.1:${await freePort()}`;
+  const agent = await scriptedGroup({ mqtt: { url } }).add('attic');
+  const { shows } = await open(`${agent.url}/_/`);
+  await shows('#notices', 'ECONNREFUSED');
+  await shows('#notices', 'Check that the broker runs, and mqtt.url');
 });
 
 test('with the token, URLs and names stay text and fit a phone, also after a reload', async () => {

@@ -1,8 +1,9 @@
 import { execFile, execFileSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
-import { keygen, spawnCli, startBundle } from '../support/bundle.ts';
+import { keygen, spawnCli, startBundle, temporaryFolder } from '../support/bundle.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { mosquittoSub, startMosquitto } from '../support/mosquitto.ts';
 import { startOrigin, staticFile } from '../support/origin.ts';
@@ -79,6 +80,65 @@ test('serves while the broker is away, resumes by itself, and leaves a will', as
 
   await agent.kill();
   await until(() => lastOn(watcher, '/availability') === 'offline');
+});
+
+test('an access list that drops everything is named, with its fix, until it is mended', async () => {
+  const acl = join(temporaryFolder(), 'acl');
+  onTestFinished(() => rmSync(dirname(acl), { recursive: true }));
+  writeFileSync(acl, 'topic readwrite sensors/#\n');
+  const broker = await stoppedAfter(startMosquitto({ settings: [`acl_file ${acl}`] }));
+  const agent = await startAgent({ args: ['--mqtt', broker.url] });
+  const { fix } = await until(async () => (await brokerOf(agent)).error && brokerOf(agent));
+  expect(fix).toMatch(/read and write mashcache\/\w+\/#/);
+  const [doctor, status] = await Promise.all([agent.cli('doctor'), agent.cli('status')]);
+  expect(doctor.stdout).toMatch(/^fail +broker .*drops the messages/m);
+  for (const told of [doctor.stdout, status.stdout, agent.log()]) expect(told).toContain(fix);
+
+  writeFileSync(acl, 'topic readwrite mashcache/#\n');
+  await broker.pause();
+  await broker.resume();
+  await until(async () => (await brokerOf(agent)).connected);
+  expect(await brokerOf(agent)).not.toHaveProperty('error');
+});
+
+test('Mosquitto reads the embedded broker in MQTT 5, and over bridges', async () => {
+  const agent = await startAgent({ name: 'attic' });
+  await until(async () => (await brokerOf(agent)).connected);
+  const { host, port, password } = await agent.json('mqtt');
+  const addresses = [['-V', '5', '-h', host, '-p', port, '-u', 'monitor', '-P', password]];
+  const extras = [
+    ['topic mashcache/# in'],
+    ['topic mashcache/# in', 'try_private false'],
+    ['topic # both 1', 'bridge_protocol_version mqttv50'],
+  ];
+  for (const [index, extra] of extras.entries()) {
+    const settings = [
+      ...[`connection bridge${index}`, `address ${host}:${port}`],
+      ...['remote_username monitor', `remote_password ${password}`, ...extra],
+    ];
+    const bridged = await stoppedAfter(startMosquitto({ settings }));
+    addresses.push(['-h', bridged.host, '-p', bridged.port]);
+  }
+  for (const address of addresses) {
+    const watcher = await stoppedAfter(mosquittoSub([...address, '-t', 'mashcache/+/attic/#']));
+    await until(() => lastOn(watcher, '/availability') === 'online' && lastOn(watcher, '/load'));
+  }
+});
+
+test('savings outlast a restart, under their ecosystem', async () => {
+  const path = '/pool/main/a/a_1_all.deb';
+  const origin = await stoppedAfter(startOrigin({ [path]: staticFile(Buffer.alloc(100)) }));
+  const agent = await startAgent({ upstreams: { debian: origin.url } });
+  const get = async () => (await fetch(`${agent.url}/debian${path}`)).arrayBuffer();
+  await get();
+  await get();
+  await agent.restart();
+  await get();
+  const amounts = { servedBytes: 300, savedBytes: 200 };
+  expect(await statusOf(agent)).toMatchObject({
+    savedBytes: 100,
+    savings: { ...amounts, ecosystems: [{ name: 'apt', ...amounts }] },
+  });
 });
 
 test('the printed mosquitto_sub line works, and top follows the broker when it moves', async () => {

@@ -2,7 +2,7 @@ import { formatBytes, formatDuration } from '../../base/format.ts';
 import type { DeviceState } from '../../telemetry/state/device-state.ts';
 import { warningsOf } from '../../telemetry/state/device-warnings.ts';
 import type { Device, LoadSeries, Overview } from '../types.ts';
-import { type Child, html, meter, svg } from './dom.ts';
+import { type Child, facts, html, meter, svg } from './dom.ts';
 import { byName, count, percent, plural, strain } from './words.ts';
 
 export interface Measure {
@@ -66,18 +66,14 @@ function describe({ id, host }: Device, { parentId, selfId }: Overview): string 
 
 function details(state: DeviceState): Child[] {
   const { store, load, board } = state;
-  const facts = [
+  const readings = [
     ['CPU', percent(load.cpu)],
     ['Memory', formatBytes(load.memoryBytes)],
     ['Up', formatDuration(state.uptimeSeconds * 1000)],
   ];
   const disk = `${formatBytes(store.bytes)} of ${formatBytes(store.capacityBytes)}`;
   return [
-    html(
-      'dl',
-      '',
-      ...facts.map(([name, value]) => html('div', '', html('dt', '', name), html('dd', '', value))),
-    ),
+    facts(readings),
     meter(store.bytes / Math.max(1, store.capacityBytes)),
     html('p', 'axis', html('span', '', plural(store.items, 'item')), disk),
     board && html('p', 'axis board', ...boardFacts(board).map((fact) => html('span', '', fact))),

@@ -50,11 +50,34 @@ export function offerChoices<Choice extends { label: string }>(
   byId(id).replaceChildren(...labels);
 }
 
+/** Sets what stands between backticks as code. */
+export function withCode(text: string): Child[] {
+  return text.split('`').map((part, index) => (index % 2 ? html('code', '', part) : part));
+}
+
 /** A bar that is `share` full. */
 export function meter(share: number): HTMLElement {
   const fill = html('span', '');
   fill.style.width = `${Math.min(100, share * 100).toFixed(1)}%`;
   return html('div', 'meter', fill);
+}
+
+/** A bar in parts, each with its class and its share of the whole. */
+export function split(parts: [className: string, share: number][]): HTMLElement {
+  const spans = parts.map(([className, share]) => slice(className, share));
+  return html('div', 'split', ...spans);
+}
+
+export function slice(className: string, share: number): HTMLElement {
+  const span = html('span', `slice ${className}`);
+  span.style.flexBasis = `${(share * 100).toFixed(1)}%`;
+  return span;
+}
+
+export function facts(pairs: string[][]): HTMLElement {
+  const fact = ([name, value]: string[]): HTMLElement =>
+    html('div', '', html('dt', '', name), html('dd', '', value));
+  return html('dl', '', ...pairs.map(fact));
 }
 
 export function table(header: string[], rows: Child[][]): HTMLElement {

@@ -1,10 +1,12 @@
 import type { Overview } from '../types.ts';
 import { events, hotItems, microcontrollers } from './activity.ts';
 import { devices, MEASURES } from './devices.ts';
-import { byId, html, offerChoices, show } from './dom.ts';
+import { byId, html, offerChoices, show, withCode } from './dom.ts';
 import { hierarchy } from './hierarchy.ts';
-import { savings } from './savings.ts';
+import { kept } from './kept.ts';
+import { days, ecosystems, savings } from './savings.ts';
 import { startSetup } from './setup.ts';
+import { tiers } from './tiers.ts';
 
 const QUICKEST_REFRESH_MS = 500;
 const SLOWEST_REFRESH_MS = 2000;
@@ -25,10 +27,11 @@ function token(): string | undefined {
 }
 
 function noticesOf({ broker, unlocked }: Overview): string[] {
+  const trouble = broker.connected ? 'refuses this agent' : 'is away';
   const cause = broker.error ? ` (${broker.error})` : '';
   return [
-    !broker.connected &&
-      `The MQTT broker is away${cause}. The cache still serves; other devices' figures may be old.`,
+    (!broker.connected || broker.error !== undefined) &&
+      `The MQTT broker ${trouble}${cause}. The cache still serves; other devices' figures may be old. ${broker.fix ?? ''}`,
     token() !== undefined &&
       !unlocked &&
       "The token in this link is not this agent's, so URLs stay hidden.",
@@ -41,8 +44,12 @@ function draw(): void {
   const self = overview.devices.find(({ id }) => id === selfId);
   document.title = `${self?.name} · mashcache`;
   show('identity', `${self?.name} · community ${community}`);
-  show('notices', ...noticesOf(overview).map((notice) => html('p', 'notice', notice)));
+  show('notices', ...noticesOf(overview).map((notice) => html('p', 'notice', ...withCode(notice))));
   show('savings', ...savings(overview));
+  show('days', ...days(overview));
+  show('ecosystems', ...ecosystems(overview));
+  show('tiers', ...tiers(overview));
+  show('kept', ...kept(overview));
   show('hierarchy', ...hierarchy(overview));
   show('devices', ...devices(overview, measure));
   show('hot', ...hotItems(overview));

@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import { loadSchema } from '../load/report-codec.ts';
+import { savingsSchema } from '../savings/savings.ts';
 
 const LONGEST_TEXT = 400;
 
@@ -42,7 +43,18 @@ const stateSchema = v.object({
   traffic: v.object({ requests: byTier, bytes: byTier }),
   origin: v.object({ requests: amount, bytes: amount }),
   savedBytes: amount,
+  savings: ifUnderstood(savingsSchema),
   load: loadSchema,
+  collections: ifUnderstood(
+    v.object({
+      pinnedBytes: amount,
+      publishedBytes: amount,
+      pins: ifUnderstood(v.object({ total: amount, ready: amount, incomplete: amount })),
+      published: ifUnderstood(
+        v.object({ total: amount, healthy: amount, degraded: amount, unavailable: amount }),
+      ),
+    }),
+  ),
   hot: ifUnderstood(v.array(hotSchema)),
   board: ifUnderstood(
     v.object({

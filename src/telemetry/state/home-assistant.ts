@@ -25,6 +25,11 @@ const IN_PERCENT = '| multiply(100) | round(1)';
 function componentsOf({ board }: DeviceState): Record<string, Component> {
   return {
     saved: sensor('Uplink saved', `savedBytes ${IN_MIB}`, TOTAL_SIZE),
+    // Not `total_increasing`, which would take the little that a power cut loses for a new start.
+    saved_ever: sensor('Uplink saved in all', `savings.savedBytes ${IN_MIB}`, {
+      ...SIZE,
+      state_class: 'total',
+    }),
     fetched: sensor('Uplink used', `origin.bytes ${IN_MIB}`, TOTAL_SIZE),
     load: sensor('Load', `load.utilization ${IN_PERCENT}`, PERCENT),
     requests: sensor('Requests', 'load.requestsPerSecond', {

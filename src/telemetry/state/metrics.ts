@@ -1,4 +1,7 @@
-import { parseState } from './device-state.ts';
+import type { Traffic } from '../../cache/index.ts';
+import { amountsByEcosystem } from '../savings/keeper.ts';
+import type { Amounts } from '../savings/savings.ts';
+import { type DeviceState, parseState } from './device-state.ts';
 import type { Status } from './status-types.ts';
 
 type Labels = Record<string, string>;
@@ -7,12 +10,19 @@ type Series = [Labels, number];
 type Metric = [name: string, help: string, value: number | boolean | Series[] | undefined];
 
 /** Prometheus's text format, version 0.0.4. */
-export function renderMetrics(status: Status, eventCounts: ReadonlyMap<string, number>): string {
+export function renderMetrics(
+  status: Status,
+  traffic: Traffic,
+  eventCounts: ReadonlyMap<string, number>,
+): string {
+  const state = parseState(JSON.stringify(status));
   const events = labelled('type', Object.fromEntries(eventCounts));
   return [
     ...agentMetrics(status),
     ...trafficMetrics(status),
-    ...deviceMetrics(status),
+    ...savingsMetrics(status, traffic),
+    ...deviceMetrics(status, state?.board),
+    ...collectionMetrics(state?.collections),
     ['events_total', 'Events, by type.', events] satisfies Metric,
   ]
     .map(render)
@@ -54,9 +64,37 @@ function trafficMetrics({ traffic, origin, savedBytes }: Status): Metric[] {
   ];
 }
 
-function deviceMetrics(status: Status): Metric[] {
-  const { store, load } = status;
-  const board = parseState(JSON.stringify(status))?.board;
+/** Those over all runs are gauges: a power cut sets them back a little, unlike any counter. */
+function savingsMetrics({ savings }: Status, traffic: Traffic): Metric[] {
+  const series = (field: keyof Amounts): Series[] =>
+    [...amountsByEcosystem(traffic)].map(([ecosystem, amounts]) => [{ ecosystem }, amounts[field]]);
+  return [
+    ['ecosystem_served_bytes_total', 'Bytes sent to clients, by ecosystem.', series('servedBytes')],
+    ['ecosystem_saved_bytes_total', 'Those that did not cross the uplink.', series('savedBytes')],
+    ['lifetime_served_bytes', 'Bytes sent to clients, over all runs.', savings.servedBytes],
+    ['lifetime_saved_bytes', 'Those that did not cross the uplink.', savings.savedBytes],
+  ];
+}
+
+function collectionMetrics(collections: DeviceState['collections']): Metric[] {
+  const { pins, published, pinnedBytes, publishedBytes } = collections ?? {};
+  const byHealth = ({ total: _, ...counts }: Record<string, number>): Series[] =>
+    labelled('health', counts);
+  return [
+    ['pins', "The community's pins.", pins?.total],
+    ['pins_checked', "Pins by a parent's last check of its group.", pins && byHealth(pins)],
+    ['pinned_bytes', 'Disk that pins take here.', pinnedBytes],
+    ['collections', "The community's collections.", published?.total],
+    [
+      'collections_checked',
+      "Collections by a parent's last check.",
+      published && byHealth(published),
+    ],
+    ['published_bytes', 'Disk that collections take here.', publishedBytes],
+  ];
+}
+
+function deviceMetrics({ store, load }: Status, board: DeviceState['board']): Metric[] {
   return [
     ['store_items', 'Items on disk.', store.items],
     ['store_bytes', 'Disk in use.', store.bytes],

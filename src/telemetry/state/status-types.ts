@@ -1,6 +1,7 @@
 import type { Traffic } from '../../cache/index.ts';
 import type { Role } from '../../group/index.ts';
 import type { StoreStats } from '../../store/index.ts';
+import type { Savings } from '../savings/savings.ts';
 import type { DeviceLoad } from '../types.ts';
 
 export interface MemberStatus {
@@ -45,6 +46,8 @@ export interface Status {
   origin: { requests: number; bytes: number };
   /** Bytes that this agent's clients got without a fetch from the origin. */
   savedBytes: number;
+  /** The same over all its runs, by day and by ecosystem. */
+  savings: Savings;
   load: DeviceLoad;
   broker: BrokerStatus;
   /** What other parts add, such as `hot` and `board`. */

@@ -8,8 +8,7 @@ import type { Origin } from '../../origin/index.ts';
 import type { Peers } from '../../peer/index.ts';
 import type { Holdings } from '../../store/index.ts';
 import { sumOf } from '../load/meter.ts';
-import type { DeviceLoad } from '../types.ts';
-import type { BrokerStatus, MemberStatus, Status } from './status-types.ts';
+import type { MemberStatus, Status } from './status-types.ts';
 
 export interface TelemetryParts {
   group: Group;
@@ -29,7 +28,7 @@ export class StatusSource {
   constructor(
     private readonly context: Context,
     private readonly parts: TelemetryParts,
-    private readonly live: () => { load: DeviceLoad; broker: BrokerStatus },
+    private readonly live: () => Pick<Status, 'savings' | 'load' | 'broker'>,
   ) {}
 
   read(withPrivate = false): Status {
