@@ -133,7 +133,7 @@ test('a newcomer serves at once, and gains a copy unless one copy was chosen', a
 test('a member that cannot compare logs says 503 for what it does not know', async () => {
   const agent = await stoppedAfter(startTestAgent());
   expect(await read(agent)).toBe(404);
-  const refreshing = vi.spyOn(SharedLog.prototype, 'refresh').mockResolvedValue(false);
+  const refreshing = vi.spyOn(SharedLog.prototype, 'compareNearby').mockResolvedValue(false);
   onTestFinished(() => refreshing.mockRestore());
   expect(await read(agent)).toBe(503);
 });

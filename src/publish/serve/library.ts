@@ -3,11 +3,17 @@ import { bodyFrom } from '../../base/body.ts';
 import { within } from '../../base/deadline.ts';
 import { HttpError, messageOf } from '../../base/errors.ts';
 import type { Resource } from '../../http/index.ts';
-import { COLLECTIONS_RAM_IDLE_MS, type CommandOf, isOfType } from '../../log/index.ts';
+import {
+  COLLECTIONS_RAM_IDLE_MS,
+  type CommandOf,
+  documentName,
+  isOfType,
+} from '../../log/index.ts';
 import { spaceOf } from '../../store/index.ts';
 import {
   decodeManifest,
   type FileRecord,
+  type Manifest,
   shardHash,
   shardLength,
   stripeAt,
@@ -58,16 +64,22 @@ export class Library {
 
   /** The current version, unless another is asked for. */
   async edition(name: string, version?: number): Promise<NumberedEdition | undefined> {
+    const { documents, blobs } = this.parts;
     const key = collectionKey(name);
     const known = this.recent.get(key);
     if (!known) return undefined;
     const command = known.find((each) => version === undefined || each.version === version);
     const isOld = command !== known[0];
-    if (!command || (isOld && !this.parts.documents.has(key, command.document))) {
+    if (!command || (isOld && !documents.has(key, command.document))) {
       throw new HttpError(410, `the collection is at version ${known[0]?.version}`);
     }
+    const load = (): Promise<Manifest> => documents.get(key, command.document, decodeManifest);
     try {
-      const manifest = await this.parts.documents.get(key, command.document, decodeManifest);
+      const manifest = await load().catch(async (error: unknown) => {
+        // The attempt that this one joined may have begun while the folder was away.
+        if (await blobs.read(spaceOf(key), documentName(command.document))) return load();
+        throw error;
+      });
       return { ...command, key, manifest };
     } catch (error) {
       throw new HttpError(503, `cannot read the collection: ${messageOf(error)}`);

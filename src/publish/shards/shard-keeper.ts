@@ -96,7 +96,7 @@ export class ShardKeeper {
   private async room(): Promise<number> {
     const { context, blobs, log } = this.parts;
     const { disk, collections } = context.config;
-    const diskRoom = log.refusal ? 0 : await blobs.diskRoom();
+    const diskRoom = log.refusal ? 0 : (await blobs.diskRoom()) - this.pinnedBytes();
     const quota = Math.min(collections.quota ?? disk / 2, disk - this.pinnedBytes());
     return Math.floor(Math.min(quota - blobs.usedBytes, diskRoom) - this.arrivingBytes);
   }

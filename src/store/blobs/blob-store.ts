@@ -79,7 +79,7 @@ export class BlobStore {
     return blob !== undefined && !blob.isUnreadable;
   }
 
-  /** What the real disk could take if the cache gave way. Nothing while it cannot be written. */
+  /** What the real disk could take if every cached part gave way. Nothing while it cannot be written. */
   async diskRoom(): Promise<number> {
     if (this.disk.health.fault !== undefined) return 0;
     const volume = await statfs(this.context.config.data_dir).catch(() => undefined);
