@@ -4,9 +4,13 @@ import { CBOR_MAX_DEPTH } from './limits.ts';
 // Plain RFC 8949, so that any CBOR library reads our formats.
 const codec = new Encoder({ useRecords: false, variableMapSize: true, tagUint8Array: false });
 
-export function encodeCbor(value: unknown): Buffer {
+/** `headBytes` are left unfilled before the value. */
+export function encodeCbor(value: unknown, headBytes = 0): Buffer {
   // The encoder returns a view of its shared buffer, which a kept message would pin.
-  return Buffer.from(codec.encode(value));
+  const view = codec.encode(value);
+  const encoded = Buffer.allocUnsafe(headBytes + view.length);
+  encoded.set(view, headBytes);
+  return encoded;
 }
 
 /** Throws on malformed input. Byte strings in the result are views of `bytes`. */

@@ -29,14 +29,23 @@ export class CancelledError extends HttpError {
   }
 }
 
-export interface Cancellation {
-  signal: AbortSignal;
-  cancel(): void;
-}
+/** A signal that any number may listen to. It is made on first use, as most work never needs it. */
+export class Cancellation {
+  private controller: AbortController | undefined;
 
-/** A signal that any number may listen to, and whose reason is a `CancelledError`. */
-export function cancellation(): Cancellation {
-  const controller = new AbortController();
-  setMaxListeners(0, controller.signal);
-  return { signal: controller.signal, cancel: () => controller.abort(new CancelledError()) };
+  get signal(): AbortSignal {
+    return this.made().signal;
+  }
+
+  cancel(): void {
+    this.made().abort(new CancelledError());
+  }
+
+  private made(): AbortController {
+    if (!this.controller) {
+      this.controller = new AbortController();
+      setMaxListeners(0, this.controller.signal);
+    }
+    return this.controller;
+  }
 }

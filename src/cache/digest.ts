@@ -29,6 +29,10 @@ function agrees(hash: Hash, digest: string): boolean {
   return digest.toLowerCase() === `${algorithmOf(digest)}:${hash.digest('hex')}`;
 }
 
+export function hasDigest(bytes: Buffer, digest: string): boolean {
+  return agrees(hashFor(digest, bytes.length).update(bytes), digest);
+}
+
 /** Fails in place of the last chunk, so that no reader gets a wrong body whole. */
 export function verified(
   body: Body,

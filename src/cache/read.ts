@@ -153,10 +153,10 @@ export class ReadPath {
   private async intoRam({ id, start }: PartRequest, part: Part): Promise<Part> {
     const { length = Infinity } = part;
     if (part.live || length > RAM_ITEM_MAX_BYTES || Math.min(start, length) > 0) return part;
-    const bytes = await collect(part.read(0), length);
+    const bytes = part.bytes ?? (await collect(part.read(0), length));
     if (bytes.length !== length) throw new Error('the part is shorter than announced');
     this.parts.store.remember(id, part, bytes);
-    return { ...part, ...overBytes(bytes) };
+    return part.bytes ? part : { ...part, ...overBytes(bytes) };
   }
 
   private async serveHere(wanted: PartRequest): Promise<Answer> {

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { cancellation } from '../base/deadline.ts';
+import { Cancellation } from '../base/deadline.ts';
 
 /** Tells the cache of clients that leave in mid-response. A signal is dear, so a connection has one. */
 export class Departures {
@@ -12,10 +12,11 @@ export class Departures {
   signalFor({ socket }: IncomingMessage, response: ServerResponse): AbortSignal {
     const known = this.watched.get(socket);
     if (known) return Object.assign(known, { response }).signal;
-    const { signal, cancel } = cancellation();
+    const cancellation = new Cancellation();
+    const { signal } = cancellation;
     const watch = { signal, response };
     this.watched.set(socket, watch);
-    socket.once('close', () => watch.response.writableEnded || cancel());
+    socket.once('close', () => watch.response.writableEnded || cancellation.cancel());
     return signal;
   }
 }

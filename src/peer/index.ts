@@ -1,3 +1,3 @@
 export { type Contact, contactOf, contactSchema } from './contact.ts';
 export { startPeers } from './start.ts';
-export type { PeerMethod, PeerReply, Peers } from './types.ts';
+export type { IncomingCall, PeerMethod, PeerReply, Peers } from './types.ts';

@@ -23,3 +23,11 @@ export const LOST_PROBE_MS = 500;
 export const CAUGHT_AVOID_MS = 3_600_000;
 /** A record of failed reads is forgotten, so that a holder nobody asks gets another chance. */
 export const READ_RECORD_MS = 60_000;
+/** Calls in flight on one shared link. Further ones take links of their own. */
+export const SHARED_CALLS = 256;
+/** The largest body that rides with its reply, and the unsent bytes past which none does. */
+export const SHARED_BODY_BYTES = 256 * KiB;
+export const SHARED_BACKLOG_BYTES = 1 * MiB;
+/** Bodies that wait for their callers to fetch them on another link, and for how long. */
+export const PARKED_BODIES = 1024;
+export const PARKED_MS = 10_000;

@@ -1,4 +1,5 @@
 import * as v from 'valibot';
+import { bodyOf } from '../base/body.ts';
 import { within } from '../base/deadline.ts';
 import type { Stoppable } from '../base/stoppable.ts';
 import type { Context } from '../context.ts';
@@ -7,12 +8,12 @@ import { PeerHealth } from './health.ts';
 import { PEER_SILENCE_MS } from './limits.ts';
 import { openTlsTransport } from './tls/open.ts';
 import type { Dispatch, OpenTransport } from './transport.ts';
-import type { PeerReply, Peers } from './types.ts';
+import type { IncomingCall, PeerReply, Peers } from './types.ts';
 
 type Handler = (
   args: unknown,
   caller: Contact,
-  signal?: AbortSignal,
+  call: IncomingCall,
 ) => PeerReply | Promise<PeerReply>;
 
 export async function startPeers(
@@ -20,10 +21,10 @@ export async function startPeers(
   openTransport: OpenTransport = openTlsTransport,
 ): Promise<Peers & Stoppable> {
   const handlers = new Map<string, Handler>([['ping', () => ({ value: true })]]);
-  const dispatch: Dispatch = async (method, args, caller, signal) => {
+  const dispatch: Dispatch = async (method, args, caller, call) => {
     const handler = handlers.get(method);
     if (!handler) throw new Error(`${context.identity.name} does not offer "${method}"`);
-    return handler(args, caller, signal);
+    return handler(args, caller, call);
   };
   const health = new PeerHealth(context, (peer) => {
     callRemote(peer, 'ping', null, PEER_SILENCE_MS).catch(() => undefined);
@@ -56,16 +57,17 @@ export async function startPeers(
     port: transport.port,
     health,
     handle(method, handler) {
-      handlers.set(method.name, (args, caller, signal) =>
-        handler(v.parse(method.args, args), caller, signal),
+      handlers.set(method.name, (args, caller, call) =>
+        handler(v.parse(method.args, args), caller, call),
       );
     },
     async call(peer, method, args, deadlineMs, signal) {
-      const { value, body } = await (peer.id === context.identity.id
-        ? dispatch(method.name, args, peer, signal)
+      const { value, body, bytes } = await (peer.id === context.identity.id
+        ? dispatch(method.name, args, peer, { signal })
         : callRemote(peer, method.name, args, deadlineMs, signal));
       const parsed = v.safeParse(method.value, value);
-      if (parsed.success) return { value: parsed.output, body };
+      if (parsed.success)
+        return { value: parsed.output, body: bytes ? bodyOf(bytes) : body, bytes };
       body?.close();
       throw new Error(`a malformed reply to "${method.name}": ${parsed.issues[0].message}`);
     },

@@ -1,13 +1,12 @@
 import type { Stoppable } from '../base/stoppable.ts';
 import type { Context } from '../context.ts';
 import type { Contact } from './contact.ts';
-import type { PeerReply } from './types.ts';
-/** Answers a call. `signal` is aborted if the caller goes away before the whole reply is sent. */
+import type { IncomingCall, PeerReply } from './types.ts';
 export type Dispatch = (
   method: string,
   args: unknown,
   caller: Contact,
-  signal?: AbortSignal,
+  call: IncomingCall,
 ) => Promise<PeerReply>;
 
 export interface TransportCall {

@@ -6,6 +6,13 @@ import type { PeerHealth } from './health.ts';
 export interface PeerReply<Value = unknown> {
   value: Value;
   body?: Body;
+  /** A small body that is whole in memory. A handler gives this or `body`; a caller gets both. */
+  bytes?: Buffer;
+}
+
+export interface IncomingCall {
+  /** Aborted if the caller goes away before the whole reply is sent. */
+  readonly signal?: AbortSignal;
 }
 
 export interface PeerMethod<Args, Value> {
@@ -24,7 +31,7 @@ export interface Peers {
     handler: (
       args: Args,
       caller: Contact,
-      signal?: AbortSignal,
+      call: IncomingCall,
     ) => PeerReply<Value> | Promise<PeerReply<Value>>,
   ): void;
   /**

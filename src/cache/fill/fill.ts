@@ -1,4 +1,4 @@
-import { cancellation, deferred } from '../../base/deadline.ts';
+import { Cancellation, deferred } from '../../base/deadline.ts';
 import type { Outcome } from '../../http/index.ts';
 import { asJoined, type Marked, type Part, SEGMENT_BYTES, type Store } from '../../store/index.ts';
 import { UNWANTED_FILL_MS } from '../limits.ts';
@@ -33,7 +33,7 @@ export class Fill {
   subject: Marked | undefined;
   /** Never rejects. */
   readonly done: Promise<void>;
-  private readonly cancellation = cancellation();
+  private readonly cancellation = new Cancellation();
   private readonly result: Promise<Result>;
   private turnedBack = deferred<undefined>();
   private transfer: Transfer | undefined;

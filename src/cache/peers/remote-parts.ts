@@ -8,13 +8,14 @@ import {
   fromSent,
   type Head,
   observed,
+  overBytes,
   overStream,
   type Part,
   partDigest,
   type Store,
   toSent,
 } from '../../store/index.ts';
-import { verified } from '../digest.ts';
+import { hasDigest, verified } from '../digest.ts';
 import {
   PEEK_WIDTH,
   PEER_STREAMS,
@@ -193,7 +194,7 @@ export class RemoteParts {
     peer: NamedContact,
     id: string,
     mode: TransferMode,
-    { value: { answer, note }, body }: PeerReply<Reply>,
+    { value: { answer, note }, body, bytes }: PeerReply<Reply>,
   ): RemoteAnswer {
     const isOutlawed = 'head' in answer && this.store.purges.outlaws(answer.head);
     if (answer.kind !== 'part' || isOutlawed) body?.close();
@@ -213,9 +214,23 @@ export class RemoteParts {
       uncacheable: answer.passing,
       outcome: { ...outcome, tier, holder: outcome.holder ?? peer.name },
       from: peer,
-      ...(body ? this.streamed(peer, answer, body, mode) : this.windowed(peer, id, answer)),
+      ...this.accessTo(peer, id, answer, { body, bytes }, mode),
     };
     return { answer: { kind: 'part', part }, note };
+  }
+
+  private accessTo(
+    peer: NamedContact,
+    id: string,
+    sent: SentPart,
+    { body, bytes }: Omit<PeerReply, 'value'>,
+    mode: TransferMode,
+  ): Access {
+    const digest = partDigest(sent);
+    const isWhole = bytes && sent.start === 0 && bytes.length === sent.length;
+    // Whatever is amiss shows when the bytes are read as a stream.
+    if (isWhole && (!digest || hasDigest(bytes, digest))) return overBytes(bytes);
+    return body ? this.streamed(peer, sent, body, mode) : this.windowed(peer, id, sent);
   }
 
   private streamed(peer: NamedContact, sent: SentPart, body: Body, mode: TransferMode): Access {

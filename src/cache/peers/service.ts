@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { Body } from '../../base/body.ts';
-import type { Contact, PeerReply, Peers } from '../../peer/index.ts';
+import type { Contact, IncomingCall, PeerReply, Peers } from '../../peer/index.ts';
 import {
   fromSent,
   observed,
@@ -62,13 +62,22 @@ export class PeerService {
 
   listen(peers: Peers): void {
     const { store, fills, downloads, winner, usage, isSharing } = this.parts;
-    peers.handle(REQUEST, async ({ segment, manner, lastResort, ...asked }, reader, signal) => {
+    peers.handle(REQUEST, async ({ segment, manner, lastResort, ...asked }, reader, call) => {
       const reading = { id: asked.id, start: asked.start, reader, isLoad: true, mode: manner };
       if (!isSharing()) return this.reply(reading, DECLINED);
       await store.whenCaughtUp();
+      const { url, headers, firstByte, policy } = asked.request;
       const answer = await winner.serve({
         ...asked,
-        request: { ...asked.request, signal },
+        request: {
+          url,
+          headers,
+          firstByte,
+          policy,
+          get signal() {
+            return call.signal;
+          },
+        },
         segment: segment && { ...segment, head: fromSent(segment.head, store.clock.now()) },
         isPrivate: false,
         admission: lastResort ? 'last-resort' : 'by-rank',
@@ -76,16 +85,16 @@ export class PeerService {
       });
       return this.reply(reading, answer);
     });
-    peers.handle(PEEK, async ({ id, start, purpose, manner }, reader, signal) => {
+    peers.handle(PEEK, async ({ id, start, purpose, manner }, reader, call) => {
       const reading = { id, start, reader, isLoad: purpose === 'read', mode: manner };
       const isRefused = !isSharing() || (reading.isLoad && usage.replication.overflows(id));
-      const part = isRefused ? undefined : await this.peek(id, purpose, signal);
+      const part = isRefused ? undefined : await this.peek(id, purpose, call);
       if (part && purpose !== 'describe') return this.reply(reading, { kind: 'part', part });
       part?.close();
       return this.reply(reading, part ? { kind: 'varies', head: part.head } : DECLINED);
     });
-    peers.handle(WINDOW, async ({ id, generation, start, end }, _reader, signal) => {
-      const part = await this.peek(id, 'read', signal);
+    peers.handle(WINDOW, async ({ id, generation, start, end }, _reader, call) => {
+      const part = await this.peek(id, 'read', call);
       if (part?.head.generation === generation) {
         return { value: null, body: this.metered(part.read(start, end)) };
       }
@@ -125,10 +134,10 @@ export class PeerService {
   private async peek(
     id: string,
     purpose: PeekPurpose,
-    signal?: AbortSignal,
+    call: IncomingCall,
   ): Promise<Part | undefined> {
     await this.parts.store.whenCaughtUp();
-    const part = await this.open(id, purpose, signal);
+    const part = await this.open(id, purpose, call);
     if (!part?.head.private) return part;
     part.close();
     return undefined;
@@ -137,7 +146,7 @@ export class PeerService {
   private async open(
     id: string,
     purpose: PeekPurpose,
-    signal?: AbortSignal,
+    call: IncomingCall,
   ): Promise<Part | undefined> {
     const { store, fills, relays } = this.parts;
     if (purpose === 'follow') return relays.passOn(id);
@@ -145,7 +154,7 @@ export class PeerService {
     // What is flowing in replaces what is held.
     const isCurrent = fills.get(id)?.stage !== 'flowing' && store.mayHave(id);
     const held = isCurrent ? await store.open(id) : undefined;
-    return held ?? (await fills.get(id)?.peek(signal)) ?? store.open(id);
+    return held ?? (await fills.get(id)?.peek(call.signal)) ?? store.open(id);
   }
 
   private reply(reading: Reading, answer: Answer): PeerReply<Reply> {
@@ -198,7 +207,9 @@ export class PeerService {
       part.close();
       return { value };
     }
-    return { value, body: this.metered(part.read(start)) };
+    if (!part.bytes) return { value, body: this.metered(part.read(start)) };
+    traffic.peerBytes += part.bytes.length - start;
+    return { value, bytes: start > 0 ? part.bytes.subarray(start) : part.bytes };
   }
 
   private metered(body: Body): Body {

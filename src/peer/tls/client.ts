@@ -8,15 +8,17 @@ import { LINK_BLOCK_BYTES, PEER_IDLE_LINKS, PEER_IDLE_MS, PEER_SILENCE_MS } from
 import type { TransportCall } from '../transport.ts';
 import type { PeerReply } from '../types.ts';
 import { Frame, Link, type Received, SilenceError } from './link.ts';
-import { decodeError, PEER_VERSION, replySchema, TLS_OPTIONS } from './messages.ts';
+import { decodeError, PEER_VERSION, replySchema, SHARE_METHOD, TLS_OPTIONS } from './messages.ts';
 import { ReplyBody } from './reply-body.ts';
+
+const addressOf = ({ host, port }: Contact): string => `${host} ${port}`;
 
 interface IdleLink {
   address: string;
   since: number;
 }
 
-/** Makes calls, over links that it keeps for the next one. */
+/** Makes calls one at a time on each link, and keeps links for the next. */
 export class PeerClient {
   private readonly idle = new Map<Link, IdleLink>();
   private readonly open = new Set<Link>();
@@ -42,8 +44,34 @@ export class PeerClient {
     };
   }
 
-  async call(peer: Contact, { method, args, giveUpAt, signal }: TransportCall): Promise<PeerReply> {
-    const address = `${peer.host} ${peer.port}`;
+  async call(peer: Contact, call: TransportCall): Promise<PeerReply> {
+    const { frame, link } = await this.exchange(peer, call);
+    return this.unpack(frame, link, peer);
+  }
+
+  /** A link for the caller to keep, if the peer agrees to share it. */
+  async linkToShare(peer: Contact, giveUpAt: number): Promise<Link | undefined> {
+    const { frame, link } = await this.exchange(peer, {
+      method: SHARE_METHOD,
+      args: null,
+      giveUpAt,
+    });
+    if (frame.type === Frame.reply) return link;
+    this.keepIdle(link, addressOf(peer));
+    return undefined;
+  }
+
+  stop(): void {
+    this.stopped = true;
+    clearInterval(this.sweep);
+    for (const link of this.open) link.abort();
+  }
+
+  private async exchange(
+    peer: Contact,
+    { method, args, giveUpAt, signal }: TransportCall,
+  ): Promise<{ frame: Received; link: Link }> {
+    const address = addressOf(peer);
     const from = { from: this.identity.id, port: this.ownPort };
     const message = { version: PEER_VERSION, method, args, to: peer.id, ...from };
     for (;;) {
@@ -67,18 +95,12 @@ export class PeerClient {
       } finally {
         signal?.removeEventListener('abort', hangUp);
       }
-      return this.unpack(frame, link, peer, address);
+      return { frame, link };
     }
   }
 
-  stop(): void {
-    this.stopped = true;
-    clearInterval(this.sweep);
-    for (const link of this.open) link.abort();
-  }
-
-  private unpack(frame: Received, link: Link, peer: Contact, address: string): PeerReply {
-    const reuse = (): void => this.keepIdle(link, address);
+  private unpack(frame: Received, link: Link, peer: Contact): PeerReply {
+    const reuse = (): void => this.keepIdle(link, addressOf(peer));
     if (frame.type === Frame.error) {
       reuse();
       throw decodeError(frame.value);

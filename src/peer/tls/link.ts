@@ -19,6 +19,7 @@ export class Link {
   private awaitedBytes = 0;
   private wake: (() => void) | undefined;
   private failure: Error | undefined;
+  private successor: ((bytes: Buffer) => void) | undefined;
   private readonly socket: Socket;
 
   /** `open` makes the socket, and passes whatever arrives on it to `feed`. */
@@ -26,7 +27,7 @@ export class Link {
     private readonly pool: BufferPool,
     open: (feed: (bytes: Buffer) => void) => Socket,
   ) {
-    this.socket = open((bytes) => this.feed(bytes));
+    this.socket = open((bytes) => (this.successor ? this.successor(bytes) : this.feed(bytes)));
     this.socket.setNoDelay(true);
     this.socket.on('error', (error) => this.fail(error));
     this.socket.on('close', () => this.fail(new Error('the link closed')));
@@ -71,6 +72,13 @@ export class Link {
     const chunk = await this.upTo(this.dataLeft, silenceMs);
     this.dataLeft -= chunk.length;
     return { type: Frame.data, chunk };
+  }
+
+  /** Gives the socket to another reader, at a moment when nothing is unread. */
+  handOver(feed: (bytes: Buffer) => void): Socket {
+    this.rest();
+    this.successor = feed;
+    return this.socket;
   }
 
   /** Gives back the receive block of a link that lies unused. */

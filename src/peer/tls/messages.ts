@@ -37,3 +37,8 @@ export function decodeError(value: unknown): Error {
   const { message, status } = v.parse(errorSchema, value);
   return status === undefined ? new RemoteError(message) : new HttpError(status, message);
 }
+
+/** Turns the link into a shared one. A released agent answers that it does not offer it. */
+export const SHARE_METHOD = 'link.share';
+/** Fetches a parked body by its ticket. */
+export const UNPARK_METHOD = 'link.unpark';

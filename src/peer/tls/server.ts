@@ -2,12 +2,13 @@ import { once } from 'node:events';
 import type { AddressInfo, Socket } from 'node:net';
 import { createServer, type Server, type TLSSocket } from 'node:tls';
 import * as v from 'valibot';
-import { type Body, chunksOf } from '../../base/body.ts';
+import { type Body, bodyOf, chunksOf } from '../../base/body.ts';
 import type { BufferPool } from '../../base/buffer-pool.ts';
-import { cancellation } from '../../base/deadline.ts';
+import { Cancellation } from '../../base/deadline.ts';
 import { codeOf } from '../../base/errors.ts';
 import { pacer } from '../../base/pace.ts';
 import type { Context } from '../../context.ts';
+import type { Contact } from '../contact.ts';
 import {
   PEER_IDLE_MS,
   PEER_MAX_CONNECTIONS,
@@ -18,11 +19,22 @@ import {
 import type { Dispatch } from '../transport.ts';
 import type { PeerReply } from '../types.ts';
 import { Frame, Link } from './link.ts';
-import { callSchema, encodeError, PEER_VERSION, TLS_OPTIONS, versionSchema } from './messages.ts';
+import {
+  callSchema,
+  encodeError,
+  PEER_VERSION,
+  SHARE_METHOD,
+  TLS_OPTIONS,
+  UNPARK_METHOD,
+  versionSchema,
+} from './messages.ts';
+import { SharedAnswerer } from './shared/answerer.ts';
+import { ParkedBodies } from './shared/parked-bodies.ts';
 
-/** Accepts links from members, and answers one call at a time on each. */
+/** Accepts links from members, and answers one call at a time on each that is not shared. */
 export class PeerServer {
   private readonly server: Server;
+  private readonly parked = new ParkedBodies();
   private readonly sockets = new Set<Socket>();
   private readonly pace: (bytes: number) => Promise<void>;
 
@@ -67,30 +79,47 @@ export class PeerServer {
 
   stop(): void {
     this.server.close();
+    this.parked.stop();
     for (const socket of this.sockets) socket.destroy();
   }
 
   private async serve(socket: TLSSocket): Promise<void> {
     const host = socket.remoteAddress?.replace(/^::ffff:/, '') ?? '';
     const link = new Link(this.pool, (feed) => socket.on('data', feed));
-    const callerGone = cancellation();
-    let isAnswering = false;
-    socket.once('close', () => isAnswering && callerGone.cancel());
+    let underWay: Cancellation | undefined;
+    socket.once('close', () => underWay?.cancel());
     try {
       for (;;) {
         // Longer than callers keep a link, so that they are the ones to close it.
         const frame = await link.receive(2 * PEER_IDLE_MS);
-        if (frame.type !== Frame.call) return;
+        if (frame.type !== Frame.call) break;
         link.rest();
-        isAnswering = true;
-        await this.answer(link, () => this.run(frame.value, host, callerGone.signal));
-        isAnswering = !link.isOpen;
+        let sharer: Contact | undefined;
+        await this.answer(link, async () => {
+          const { method, args, caller } = this.readCall(frame.value, host);
+          const parked = method === UNPARK_METHOD ? this.parked.take(args) : undefined;
+          underWay = parked?.call ?? new Cancellation();
+          if (method === SHARE_METHOD) sharer = caller;
+          const isOwn = method === UNPARK_METHOD || method === SHARE_METHOD;
+          return isOwn
+            ? { value: null, body: parked?.body }
+            : this.dispatch(method, args, caller, underWay);
+        });
+        if (link.isOpen) underWay = undefined;
+        if (sharer) return this.share(link, sharer);
       }
     } catch {
       // Callers deal with a broken link.
-    } finally {
-      link.close();
     }
+    link.close();
+  }
+
+  private share(link: Link, caller: Contact): void {
+    new SharedAnswerer(link, {
+      dispatch: (method, args, call) => this.dispatch(method, args, caller, call),
+      park: (body, call) => this.parked.park(body, call),
+      sendsBodies: this.context.config.sharing.upload_rate <= 0,
+    });
   }
 
   private async answer(link: Link, run: () => Promise<PeerReply>): Promise<void> {
@@ -100,7 +129,7 @@ export class PeerServer {
       else if (performance.now() - progress.writingSince > PEER_STALL_MS) link.abort();
     }, PEER_SIGNAL_MS);
     try {
-      const { value, body } = await run();
+      const { value, bytes, body = bytes && bodyOf(bytes) } = await run();
       link.send(Frame.reply, { value, hasBody: body !== undefined });
       if (body) await this.sendBody(link, body, progress);
     } catch (error) {
@@ -110,7 +139,10 @@ export class PeerServer {
     }
   }
 
-  private run(message: unknown, host: string, signal: AbortSignal): Promise<PeerReply> {
+  private readCall(
+    message: unknown,
+    host: string,
+  ): { method: string; args: unknown; caller: Contact } {
     const { id, name } = this.context.identity;
     const { version } = v.parse(versionSchema, message);
     if (version > PEER_VERSION) {
@@ -118,7 +150,11 @@ export class PeerServer {
     }
     const call = v.parse(callSchema, message);
     if (call.to !== '' && call.to !== id) throw new Error(`this address now belongs to ${name}`);
-    return this.dispatch(call.method, call.args, { id: call.from, host, port: call.port }, signal);
+    return {
+      method: call.method,
+      args: call.args,
+      caller: { id: call.from, host, port: call.port },
+    };
   }
 
   private async sendBody(

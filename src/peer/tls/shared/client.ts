@@ -1,0 +1,65 @@
+import { LRUCache } from 'lru-cache';
+import { SingleFlight } from '../../../base/single-flight.ts';
+import type { Contact } from '../../contact.ts';
+import { PEER_IDLE_MS, PEERS_REMEMBERED } from '../../limits.ts';
+import type { TransportCall } from '../../transport.ts';
+import type { PeerReply } from '../../types.ts';
+import type { PeerClient } from '../client.ts';
+import { SilenceError } from '../link.ts';
+import { UNPARK_METHOD } from '../messages.ts';
+import { BrokenLinkError, SharedCaller, type SharedReply } from './caller.ts';
+
+/** Makes calls over one shared link to each peer, and over `PeerClient`'s where that cannot be. */
+export class SharingClient {
+  private readonly callers = new Map<string, SharedCaller>();
+  private readonly opening = new SingleFlight<SharedCaller | undefined>();
+  /** Released agents. They are asked again now and then, as they may have been upgraded. */
+  private readonly refusals = new LRUCache<string, true>({
+    max: PEERS_REMEMBERED,
+    ttl: PEER_IDLE_MS,
+  });
+
+  constructor(
+    private readonly plain: PeerClient,
+    private readonly onUnreachable: (peer: Contact) => void,
+  ) {}
+
+  async call(peer: Contact, call: TransportCall): Promise<PeerReply> {
+    const key = `${peer.id} ${peer.host} ${peer.port}`;
+    const caller = this.callers.get(key) ?? (await this.open(key, peer, call.giveUpAt));
+    if (!caller?.hasRoom) return this.plain.call(peer, call);
+    let reply: SharedReply;
+    try {
+      reply = await caller.call(call);
+    } catch (error) {
+      // The peer may have closed the link, or restarted, just as we used it.
+      if (error instanceof BrokenLinkError) return this.plain.call(peer, call);
+      if (error instanceof SilenceError) this.onUnreachable(peer);
+      throw error;
+    }
+    if (reply.ticket === undefined) return reply;
+    // With no signal: to fetch the body and close it is what frees it at once.
+    const { body } = await this.plain.call(peer, {
+      method: UNPARK_METHOD,
+      args: reply.ticket,
+      giveUpAt: call.giveUpAt,
+    });
+    if (!body) throw new Error('the peer no longer has the body');
+    return { value: reply.value, body };
+  }
+
+  private open(
+    key: string,
+    peer: Contact,
+    giveUpAt: number,
+  ): Promise<SharedCaller | undefined> | undefined {
+    if (this.refusals.has(key)) return undefined;
+    return this.opening.run(key, async () => {
+      const link = await this.plain.linkToShare(peer, giveUpAt);
+      if (!link) this.refusals.set(key, true);
+      if (link?.isOpen)
+        this.callers.set(key, new SharedCaller(link, () => this.callers.delete(key)));
+      return this.callers.get(key);
+    });
+  }
+}

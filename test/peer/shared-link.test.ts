@@ -1,0 +1,95 @@
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import fc from 'fast-check';
+import * as v from 'valibot';
+import { expect, test } from 'vitest';
+import { collect } from '../../src/base/body.ts';
+import { deferred } from '../../src/base/deadline.ts';
+import { SHARED_BODY_BYTES, SHARED_CALLS } from '../../src/peer/limits.ts';
+import { encodeFrame, FrameReader, SharedFrame } from '../../src/peer/tls/shared/frames.ts';
+import { fuzz } from '../support/admin.ts';
+import { stoppedAfter } from '../support/cleanup.ts';
+import { sampleBytes } from '../support/origin.ts';
+import { startBarePeer } from '../support/peers.ts';
+import { until } from '../support/wait.ts';
+
+const SAMPLE = { name: 'sample', args: v.number(), value: v.number() };
+
+async function pair(handler) {
+  const [caller, server] = [
+    await stoppedAfter(startBarePeer()),
+    await stoppedAfter(startBarePeer()),
+  ];
+  server.handle(SAMPLE, handler);
+  return (size, signal = undefined) => caller.call(server.contact, SAMPLE, size, 60_000, signal);
+}
+
+function framesIn(chunks) {
+  const found = [];
+  const reader = new FrameReader((...frame) => found.push(frame));
+  for (const chunk of chunks) reader.feed(chunk);
+  return found;
+}
+
+test('frames are read back wherever the stream is cut', () => {
+  const body = fc.uint8Array().map((bytes) => Buffer.from(bytes));
+  const frame = fc.tuple(fc.nat(255), fc.nat(), fc.option(fc.string(), { nil: undefined }), body);
+  fuzz(fc.array(frame), fc.integer({ min: 1, max: 40 }), (frames, step) => {
+    const stream = Buffer.concat(
+      frames.flatMap(([type, call, value, bytes]) => [
+        encodeFrame(type, call, value, bytes.length),
+        bytes,
+      ]),
+    );
+    const chunks = [];
+    for (let at = 0; at < stream.length; at += step) chunks.push(stream.subarray(at, at + step));
+    expect(framesIn(chunks)).toEqual(frames);
+  });
+});
+
+test('the sample of the format is read, and an oversized frame is refused by its header', () => {
+  const sample = readFileSync(new URL('../fixtures/v2/shared-link.bin', import.meta.url));
+  expect(framesIn([sample])).toEqual([
+    [SharedFrame.call, 1, ['ping', null], Buffer.alloc(0)],
+    [SharedFrame.replyWithBody, 1, true, Buffer.from('body')],
+  ]);
+  expect(() => framesIn([encodeFrame(3, 1, null, SHARED_BODY_BYTES + 1)])).toThrow(/too large/);
+});
+
+test('replies overtake one that waits, each with its own bytes, also past the limits', async () => {
+  const mayAnswer = deferred();
+  const call = await pair(async (size) => {
+    if (size === 1) await mayAnswer.promise;
+    return { value: size, bytes: sampleBytes(size, size) };
+  });
+  const expectWhole = async (size) => {
+    const { value, body } = await call(size);
+    expect([value, (await collect(body, size)).equals(sampleBytes(size, size))]).toEqual([
+      size,
+      true,
+    ]);
+  };
+  const waiting = expectWhole(1);
+  const sizes = Array.from({ length: SHARED_CALLS + 4 }, (_, index) => 2 + index);
+  await Promise.all([0, SHARED_BODY_BYTES, SHARED_BODY_BYTES + 1, ...sizes].map(expectWhole));
+  mayAnswer.resolve();
+  await waiting;
+});
+
+test('a cancelled call is cancelled at the peer, and the others go on', async () => {
+  let seen: AbortSignal;
+  const call = await pair(async (size, _caller, { signal }) => {
+    if (size === 0) {
+      seen = signal;
+      await once(signal, 'abort');
+    }
+    return { value: size };
+  });
+  const leaving = new AbortController();
+  const cancelled = call(0, leaving.signal);
+  await until(() => seen);
+  leaving.abort(new Error('left'));
+  await expect(cancelled).rejects.toThrow('left');
+  await until(() => seen.aborted);
+  expect((await call(7)).value).toBe(7);
+});
