@@ -9,8 +9,22 @@ import { hugeFile } from './suite/huge-file.ts';
 import { manyItems } from './suite/many-items.ts';
 import { peerTransfer } from './suite/peer-transfer.ts';
 import { exactPurge } from './suite/purge.ts';
+import {
+  diskHits,
+  npmDocument,
+  packageMix,
+  poolHits,
+  poolMisses,
+  slowCard,
+} from './suite/usual-work.ts';
 
 const BENCHMARKS = {
+  disk: diskHits,
+  pool: poolHits,
+  miss: poolMisses,
+  mix: packageMix,
+  document: npmDocument,
+  card: slowCard,
   small: smallHits,
   large: largeHits,
   peer: peerTransfer,
@@ -22,7 +36,16 @@ const BENCHMARKS = {
   huge: hugeFile,
   classroom,
 };
-const PACKAGES = ['nginx-light', 'squid', 'apt-cacher-ng', 'wrk', 'curl', 'iproute2'];
+const PACKAGES = [
+  'nginx-light',
+  'squid',
+  'apt-cacher-ng',
+  'wrk',
+  'curl',
+  'iproute2',
+  'gcc',
+  'libc6-dev',
+];
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 const unknown = names.find((name) => !(name in BENCHMARKS));

@@ -1,7 +1,7 @@
 import type { ReplicationHooks } from '../../cache/usage.ts';
 import type { Member } from '../../group/types.ts';
 import type { Contact } from '../../peer/contact.ts';
-import type { PeerMethod, PeerReply } from '../../peer/types.ts';
+import type { IncomingCall, PeerMethod, PeerReply } from '../../peer/types.ts';
 import { Controller } from '../../replication/holder/controller.ts';
 import type { Reading } from '../../replication/own-status.ts';
 import { Replicator } from '../../replication/replicator.ts';
@@ -23,7 +23,7 @@ export interface Strategy {
   hear(id: string, status: Status): void;
 }
 
-type Handler = (args: never, caller: Contact) => PeerReply | Promise<PeerReply>;
+type Handler = (args: never, caller: Contact, call: IncomingCall) => PeerReply | Promise<PeerReply>;
 
 /** A simulated machine: a disk, a link and its counters. */
 export class SimAgent {
@@ -108,7 +108,7 @@ export class SimAgent {
     const other = this.world.agent(peer.id);
     const handler = other.handlers.get(method.name);
     if (!this.up || !other.up || !handler) throw new Error(`${peer.id} does not answer`);
-    const reply = await handler(args as never, this.member);
+    const reply = await handler(args as never, this.member, {});
     await this.world.clock.sleep(STEP_MS);
     return reply as PeerReply<Value>;
   }

@@ -7,7 +7,7 @@ import { OwnFilter } from '../../group/wheel/own-digest.ts';
 import { Wheel } from '../../group/wheel/wheel.ts';
 import type { Contact } from '../../peer/contact.ts';
 import { PeerHealth } from '../../peer/health.ts';
-import type { PeerReply, Peers } from '../../peer/types.ts';
+import type { IncomingCall, PeerReply, Peers } from '../../peer/types.ts';
 import { Violation } from './invariants.ts';
 import { settle } from './phases.ts';
 import { randomMesh } from './topology.ts';
@@ -31,7 +31,7 @@ export interface WheelTrial {
   digestCalls: number;
 }
 
-type Handler = (args: never, caller: Contact) => PeerReply | Promise<PeerReply>;
+type Handler = (args: never, caller: Contact, call: IncomingCall) => PeerReply | Promise<PeerReply>;
 
 /** The agents' own wheels, joined by calls that count the links they cross. */
 class Wheels {
@@ -81,7 +81,7 @@ class Wheels {
         if (!callee) throw new Violation(`${peer.id} does not answer ${method.name}`);
         const links = this.world.topology.hops(caller.subnet, callee.agent.subnet);
         this[QUERIES.has(method.name) ? 'queryLinks' : 'digestLinks'] += links;
-        return (await callee.handler(args as never, self)) as PeerReply<never>;
+        return (await callee.handler(args as never, self, {})) as PeerReply<never>;
       },
     };
   }

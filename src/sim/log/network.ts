@@ -78,7 +78,7 @@ export class Network {
     return {
       handle: (method, handler) => {
         from.handlers.set(method.name, (args, caller) =>
-          handler(v.parse(method.args, args), caller),
+          handler(v.parse(method.args, args), caller, {}),
         );
       },
       call: async ({ port }, method, args, deadlineMs) => {

@@ -10,14 +10,15 @@ export function run([program, ...args]) {
   return promisify(execFile)(program, args);
 }
 
-/** Runs wrk against `url`, asking for `target`. Fails on any error or status but 2xx and 3xx. */
-export async function wrk(folder, url, target, { connections, seconds }) {
+/** Runs wrk against `url`, asking for `target` or as the Lua in `requests` says. Fails on any error or status but 2xx and 3xx. */
+export async function wrk(folder, url, target, { connections, seconds, requests: lua = '' }) {
   const script = `${folder}/wrk.lua`;
   const host = new URL(target, url).host;
   writeFileSync(
     script,
     `wrk.path = "${target}"
     wrk.headers["Host"] = "${host}"
+    ${lua}
     done = function(s, latency)
       local e = s.errors
       print("RESULT", s.requests, s.bytes, s.duration, latency:percentile(99), e.status + e.connect + e.write)
@@ -31,7 +32,12 @@ export async function wrk(folder, url, target, { connections, seconds }) {
     .split(/\s+/)
     .map(Number);
   if (errors > 0) throw new Error(`wrk met errors at ${url}:\n${stdout}`);
-  return { requests: (1e6 * requests) / micros, gigabytes: bytes / micros / 1000, p99: p99 / 1000 };
+  return {
+    count: requests,
+    requests: (1e6 * requests) / micros,
+    gigabytes: bytes / micros / 1000,
+    p99: p99 / 1000,
+  };
 }
 
 /** One download by curl, which must be whole. Times are in seconds. */

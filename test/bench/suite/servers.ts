@@ -5,6 +5,7 @@ import { chmodSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { within } from '../../../src/base/deadline.ts';
 import { startBundle, temporaryFolder } from '../../support/bundle.ts';
+import { sampleBytes } from '../../support/origin.ts';
 import { accepts, freePort } from '../../support/ports.ts';
 import { until } from '../../support/wait.ts';
 
@@ -36,10 +37,11 @@ async function startDaemon(prefix, port, configure) {
   const child = spawn(program, args, { env, stdio: ['ignore', 'ignore', 'inherit'] });
   const exited = once(child, 'exit');
   process.once('exit', () => child.kill('SIGKILL'));
-  if (prefix === SERVER_CORE)
+  if (prefix === SERVER_CORE || prefix === CLIENT_CORE)
     await until(() => accepts('127.0.0.1', port), `${command[0]} to listen`);
   return {
     url: `http://127.0.0.1:${port}`,
+    pid: child.pid,
     async stop() {
       child.kill('SIGTERM');
       // apt-cacher-ng waits for its idle connections.
@@ -49,25 +51,57 @@ async function startDaemon(prefix, port, configure) {
   };
 }
 
-/** With `host`, it runs in that namespace, in one process, on port 3142. */
-export async function startNginx(originUrl, host = undefined) {
-  const port = host ? 3142 : await freePort();
+/** One process, so that its CPU time is all in one place. `http` gives the rest of that block. */
+async function nginx(prefix, address, port, http) {
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'];
-  return startDaemon(host?.prefix ?? SERVER_CORE, port, (folder, file) => ({
+  return startDaemon(prefix, port, (folder, file) => ({
     command: ['nginx', '-e', 'stderr', '-c', file],
-    config: `daemon off; worker_processes 1; pid ${folder}/pid;
-      ${host ? 'user root; master_process off;' : ''}
+    config: `daemon off; master_process off; pid ${folder}/pid;
       events { worker_connections 2048; }
       http {
         access_log off; sendfile on; tcp_nopush on; keepalive_requests 1000000;
         ${temporary.map((name) => `${name}_temp_path ${folder}/${name};`).join(' ')}
-        proxy_cache_path ${folder}/cache keys_zone=files:8m max_size=4g use_temp_path=off;
-        server {
-          listen ${host?.address ?? '127.0.0.1'}:${port};
-          location / { proxy_pass ${originUrl}; proxy_cache files; proxy_cache_lock on; }
-        }
+        ${http(folder, `listen ${address}:${port};`)}
       }`,
   }));
+}
+
+const upstream = (url) =>
+  `upstream next { server ${new URL(url).host}; keepalive 64; keepalive_requests 1000000; }
+  proxy_http_version 1.1; proxy_set_header Connection "";`;
+
+/** With `host`, it runs in that namespace, on port 3142. */
+export async function startNginx(originUrl, host = undefined) {
+  const port = host ? 3142 : await freePort();
+  return nginx(
+    host?.prefix ?? SERVER_CORE,
+    host?.address ?? '127.0.0.1',
+    port,
+    (folder, listen) =>
+      `${upstream(originUrl)}
+    proxy_cache_path ${folder}/cache keys_zone=files:64m max_size=4g use_temp_path=off;
+    server { ${listen} location / { proxy_pass http://next; proxy_cache files; proxy_cache_lock on; } }`,
+  );
+}
+
+/** It keeps nothing, as an agent that is asked for what its peer holds. */
+export async function startForwardingNginx(nextUrl) {
+  return nginx(
+    SERVER_CORE,
+    '127.0.0.1',
+    await freePort(),
+    (_folder, listen) =>
+      `${upstream(nextUrl)} server { ${listen} location / { proxy_pass http://next; } }`,
+  );
+}
+
+/** An origin that costs little: any path with `/SIZE/` in it is a file of that many bytes. */
+export async function startSizedOrigin(sizes) {
+  return nginx(CLIENT_CORE, '127.0.0.1', await freePort(), (folder, listen) => {
+    for (const size of sizes) writeFileSync(join(folder, `${size}`), sampleBytes(size, size));
+    return `server { ${listen} root ${folder}; expires 1d; default_type application/octet-stream;
+      location ~ /([0-9]+)/ { try_files /$1 =404; } }`;
+  });
 }
 
 export async function startSquid() {
