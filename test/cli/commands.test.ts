@@ -2,7 +2,8 @@ import { existsSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { keygen, runCli } from '../support/bundle.ts';
 import { testFolder } from '../support/folder.ts';
-import { startSharing, statusOf, untilOneGroup } from '../support/sharing.ts';
+import { untilGrouped } from '../support/group.ts';
+import { startSharing, statusOf } from '../support/sharing.ts';
 import { until } from '../support/wait.ts';
 
 const ONE_LINE = /^mashcache: [^\n]+\n$/;
@@ -86,11 +87,11 @@ test('a running agent joins with its cache and its admin key kept, and leaves ag
   const joined = await runCli(['join', '--json', '--data-dir', guest.dataDir], { input });
   const { savedAdminKey, isAdmin } = JSON.parse(joined.stdout);
   expect([existsSync(savedAdminKey), isAdmin]).toEqual([true, false]);
-  await untilOneGroup([host, guest]);
+  await untilGrouped([host, guest]);
   await sharing.expectOneFetch([host, guest]);
 
   expect((await guest.cli('leave')).code).toBe(0);
-  await Promise.all([untilOneGroup([host]), untilOneGroup([guest])]);
+  await Promise.all([untilGrouped([host]), untilGrouped([guest])]);
   await sharing.expectOneFetch([guest]);
 });
 
@@ -102,7 +103,7 @@ test('rekey moves all but the named member, for good, and keeps the cache', asyn
   const [kept, gone] = await Promise.all(
     ['kept', 'gone'].map((name) => sharing.start(name, { key })),
   );
-  await untilOneGroup([admin, kept, gone]);
+  await untilGrouped([admin, kept, gone]);
   const { community: old } = await statusOf(admin);
 
   expect((await kept.cli('rekey', '--yes')).stderr).toContain('needs the admin key');
@@ -112,7 +113,7 @@ test('rekey moves all but the named member, for good, and keeps the cache', asyn
   });
   const { community, moved } = await admin.json('rekey', '--without', 'gone', '--yes');
   expect(moved.map(({ name }) => name)).toEqual(['kept']);
-  await Promise.all([untilOneGroup([admin, kept]), untilOneGroup([gone])]);
+  await Promise.all([untilGrouped([admin, kept]), untilGrouped([gone])]);
   await sharing.expectOneFetch([admin, kept]);
   // It starts with the old key in MASHCACHE_KEY again.
   await kept.restart();

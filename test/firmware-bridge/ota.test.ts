@@ -241,7 +241,7 @@ describe('a purge holds', () => {
   ])('for an image with %s, and not for its twin at another URL', async (_name, serve) => {
     const { origin, agent } = await setUp({ '/app.bin': serve, '/twin.bin': serve });
     await agent.get(APP, { range: 'bytes=0-999' });
-    await purge(agent, `${origin.url}/app.bin`);
+    await purge(agent, APP);
     await agent.get('/ota/fw/twin.bin');
     await origin.stop();
     expect((await agent.get(APP)).status).toBe(502);

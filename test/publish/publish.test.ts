@@ -3,9 +3,10 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { BlobStore } from '../../src/store/blobs/blob-store.ts';
 import { bytesIn, call, flipByte, publish, shardFiles, writeFiles } from '../support/admin.ts';
-import { startTestAgent, startTestGroup, untilGrouped } from '../support/agents.ts';
+import { startTestAgent, startTestGroup } from '../support/agents.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { testFolder } from '../support/folder.ts';
+import { untilGrouped } from '../support/group.ts';
 import { sampleBytes, sha256 } from '../support/origin.ts';
 import { until } from '../support/wait.ts';
 

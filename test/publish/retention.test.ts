@@ -5,9 +5,10 @@ import { SharedLog } from '../../src/log/shared-log.ts';
 import { Folder } from '../../src/publish/intake/folder.ts';
 import { Claims } from '../../src/publish/retention/claims.ts';
 import { bytesIn, call, publish, shardFiles, stateFiles, writeFiles } from '../support/admin.ts';
-import { startTestAgent, startTestGroup, untilGrouped } from '../support/agents.ts';
+import { startTestAgent, startTestGroup } from '../support/agents.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { testFolder } from '../support/folder.ts';
+import { untilGrouped } from '../support/group.ts';
 import { sampleBytes, sha256, startOrigin, staticFile } from '../support/origin.ts';
 import { until } from '../support/wait.ts';
 

@@ -3,8 +3,9 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { encodeCbor } from '../../src/base/cbor.ts';
 import { call, memberKey, stateFiles } from '../support/admin.ts';
-import { startTestAgent, startTestGroup, untilGrouped } from '../support/agents.ts';
+import { startTestAgent, startTestGroup } from '../support/agents.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
+import { untilGrouped } from '../support/group.ts';
 import { startOrigin, staticFile } from '../support/origin.ts';
 import { until } from '../support/wait.ts';
 

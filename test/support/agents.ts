@@ -8,7 +8,7 @@ import { parseConfig } from '../../src/config/load.ts';
 import { formatKey } from '../../src/identity/key-text.ts';
 import { generateKey } from '../../src/identity/keys.ts';
 import { openContext } from '../../src/open-context.ts';
-import { untilGrouped as untilOneGroup } from './group.ts';
+import { untilGrouped } from './group.ts';
 
 /** The response's head as soon as it comes. `target` is a path, or a URL to get through the proxy. */
 function send(port, target, { method = 'GET', headers = {}, body = undefined } = {}) {
@@ -94,8 +94,6 @@ export async function startTestAgent(settings = {}, key = formatKey(generateKey(
   });
   return agent;
 }
-
-export const untilGrouped = untilOneGroup;
 
 /** Agents named a0, a1, ... in one group. `settings` may be a function of the index. */
 export async function startTestGroup(count, settings = {}) {

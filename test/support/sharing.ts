@@ -1,6 +1,5 @@
 import { expect, onTestFinished } from 'vitest';
 import { startBundle } from './bundle.ts';
-import { untilGrouped } from './group.ts';
 import { sampleBytes, sha256, startOrigin, staticFile } from './origin.ts';
 
 /** An origin with one file, and a way to start bundles in front of it. All end with the test. */
@@ -28,5 +27,3 @@ export async function startSharing() {
 }
 
 export const statusOf = async ({ url }) => (await fetch(`${url}/_/status`)).json();
-
-export const untilOneGroup = untilGrouped;

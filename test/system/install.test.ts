@@ -17,7 +17,8 @@ import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
 import { BUNDLE, keygen, runCli } from '../support/bundle.ts';
 import { testFolder } from '../support/folder.ts';
-import { startSharing, untilOneGroup } from '../support/sharing.ts';
+import { untilGrouped } from '../support/group.ts';
+import { startSharing } from '../support/sharing.ts';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const isRoot = process.getuid() === 0;
@@ -42,7 +43,7 @@ async function expectMainJob(command) {
   const dataDir = testFolder();
   expect((await runCli(['join', invite, '--data-dir', dataDir], { command, cwd })).code).toBe(0);
   const second = await sharing.start('second', { command, cwd, dataDir });
-  await untilOneGroup([first, second]);
+  await untilGrouped([first, second]);
   await sharing.expectOneFetch([first, second]);
   expect(await (await fetch(`${second.url}/_/`)).text()).toMatch(/<html/i);
 }
