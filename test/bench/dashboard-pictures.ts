@@ -56,7 +56,7 @@ try {
   const set = {
     disk: '256MiB',
     'load.period': '1s',
-    'load.max_bytes': '8MB',
+    'load.max_bytes': '4MB',
     'replication.expand_above': 5,
     'replication.contract_below': 1,
   };
@@ -77,10 +77,10 @@ try {
   const [link] = /http\S+/.exec((await agents[0].cli('dashboard')).stdout);
   const page = await browser.newPage();
   await page.goto(link);
-  const clients = [client(() => pick(FILES, 2), 60)];
-  await pause(25_000);
-  clients.push(...Array.from({ length: 10 }, () => client(() => pick(CROWDED, 1.3), 60)));
-  await pause(15_000);
+  const clients = [client(() => pick(FILES, 2), 150)];
+  await pause(16_000);
+  clients.push(...Array.from({ length: 5 }, () => client(() => pick(CROWDED, 1.3), 100)));
+  await pause(14_000);
   for (const [screen, viewport] of Object.entries(SCREENS)) {
     await page.setViewportSize(viewport);
     for (const colorScheme of ['light', 'dark']) {
