@@ -39,8 +39,6 @@ export const OTA_FETCHES_PER_REQUEST = 3;
 export const OTA_ANSWERS = 1024;
 /** Of an origin's error page, which is passed on. */
 export const OTA_ERROR_PAGE_BYTES = 16 * KiB;
-/** Of a file's start, which tells a web page from an image. */
-export const OTA_SNIFFED_BYTES = KiB;
 export const OTA_MANIFEST_MAX_BYTES = 64 * KiB;
 /** A manifest with more builds than this serves many products, and its images are not fetched ahead. */
 export const OTA_PREFETCH_BUILDS = 4;

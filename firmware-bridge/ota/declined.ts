@@ -1,10 +1,9 @@
 import { collect } from '../../src/base/body.ts';
 import { HttpError } from '../../src/base/errors.ts';
-import { fieldOf } from '../../src/http/index.ts';
+import { fieldOf, isAboutTheNetwork, saysHtml } from '../../src/http/index.ts';
 import type { OriginResponse } from '../../src/origin/index.ts';
 import { OTA_ERROR_PAGE_BYTES } from '../limits.ts';
 import type { Declined } from './image.ts';
-import { isAboutTheNetwork, saysHtml } from './portal.ts';
 
 const PASSED_HEADERS = ['content-type', 'www-authenticate', 'retry-after'];
 

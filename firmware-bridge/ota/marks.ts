@@ -1,10 +1,9 @@
 // How the head of an origin's answer shows which file it is. No I/O.
 import { createHash } from 'node:crypto';
 import { HttpError } from '../../src/base/errors.ts';
-import { fieldOf, type HeaderMap } from '../../src/http/index.ts';
+import { fieldOf, type HeaderMap, isPortalPage, PortalError } from '../../src/http/index.ts';
 import type { LogMark } from '../../src/store/index.ts';
 import type { Image } from './image.ts';
-import { isPortalPage, PortalError } from './portal.ts';
 
 /** A request for a file, with the headers that the origin may choose by. */
 export interface Question {

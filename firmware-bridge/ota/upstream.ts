@@ -5,7 +5,13 @@ import { HttpError } from '../../src/base/errors.ts';
 import { SingleFlight } from '../../src/base/single-flight.ts';
 import { countBytes } from '../../src/cache/index.ts';
 import type { Context } from '../../src/context.ts';
-import { fieldOf, type HeaderMap, type UrlPolicy } from '../../src/http/index.ts';
+import {
+  fieldOf,
+  type HeaderMap,
+  isAboutTheNetwork,
+  PortalError,
+  type UrlPolicy,
+} from '../../src/http/index.ts';
 import type { OriginResponse } from '../../src/origin/index.ts';
 import type { Journal } from '../devices/journal.ts';
 import {
@@ -28,7 +34,6 @@ import {
   markOf,
   type Question,
 } from './marks.ts';
-import { isAboutTheNetwork, PortalError } from './portal.ts';
 import { Provenance } from './provenance.ts';
 import type { Shelf } from './shelf.ts';
 

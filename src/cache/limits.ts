@@ -46,6 +46,11 @@ export const CLAIMS_MAX = 4096;
 export const PROVE_FIRST_MAX_BYTES = 64 * MiB;
 /** How long a source's index waits for its origin before the stale copy is served. */
 export const STALE_AFTER_MS = 2000;
+/** The same for any other response, and for all while the origin is known to be down. */
+export const OTHER_STALE_AFTER_MS = 4000;
+export const STALE_AFTER_WHILE_DOWN_MS = 400;
+/** Nothing larger is suspected of being a portal's page for its type alone. */
+export const PAGE_MAX_BYTES = 2 * MiB;
 /** Further tries for one part, by all steps together, and those of them that are the origin's. */
 export const PART_RETRIES = 7;
 export const ORIGIN_RETRIES = 3;

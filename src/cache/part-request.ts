@@ -23,6 +23,9 @@ export interface PartRequest {
   attempts: Attempts;
 }
 
+/** Where a fill starts to look. Once a peer's copy has proved stale, only the origin can help. */
+export type Start = 'copies' | 'origin';
+
 export type Answer =
   | { kind: 'part'; part: Part }
   /** The entry is another variant's: ask again under the key made from this head. */

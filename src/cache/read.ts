@@ -6,13 +6,19 @@ import type { Contact } from '../peer/index.ts';
 import { rankWinners } from '../placement/index.ts';
 import { asJoined, overBytes, type Part, RAM_ITEM_MAX_BYTES, type Store } from '../store/index.ts';
 import type { Fills } from './fill/fills.ts';
-import { verdictOn } from './judge.ts';
-import { type Answer, DECLINED, type PartRequest, segmentLength } from './part-request.ts';
+import { secondLookAt, verdictOn } from './judge.ts';
+import {
+  type Answer,
+  DECLINED,
+  type PartRequest,
+  type Start,
+  segmentLength,
+} from './part-request.ts';
 import type { PeerRelays } from './peers/relays.ts';
 import type { RemoteAnswer, RemoteParts } from './peers/remote-parts.ts';
 import type { TransferMode } from './peers/wire.ts';
 import type { Usage } from './usage.ts';
-import type { Winner } from './winner.ts';
+import { isMadeHere, type Winner } from './winner.ts';
 
 interface ReadParts {
   store: Store;
@@ -34,7 +40,7 @@ export class ReadPath {
   /** RAM, own disk, a transfer under way, then the winners, who try other groups and the origin. */
   async find(wanted: PartRequest): Promise<Answer> {
     await this.parts.store.whenCaughtUp();
-    if (wanted.isPrivate || wanted.admission === 'pin') return this.serveHere(wanted);
+    if (isMadeHere(wanted) || wanted.admission === 'pin') return this.serveHere(wanted);
     return (
       (await this.fromOwnStore(wanted)) ??
       (await this.fromTransfer(wanted)) ??
@@ -114,10 +120,15 @@ export class ReadPath {
     mode: TransferMode,
   ): Promise<Answer> {
     if (winner.id === this.context.identity.id) return this.serveHere(wanted);
+    let start: Start | undefined;
     try {
       const reply = await this.parts.remote.request(winner, wanted, mode);
       const answer = await this.settle(winner, wanted, reply);
-      return answer ?? (await this.fromWinner(winner, wanted, 'stream'));
+      if (answer?.kind !== 'part')
+        return answer ?? (await this.fromWinner(winner, wanted, 'stream'));
+      start = secondLookAt(wanted, answer.part);
+      if (!start) return answer;
+      answer.part.close();
     } catch (error) {
       wanted.request.signal?.throwIfAborted();
       if (!(error instanceof HttpError)) {
@@ -127,8 +138,8 @@ export class ReadPath {
       }
       // The winner's rules or uplink may be what failed. A second wait for a slow origin is too dear.
       if (error.status === 504) throw error;
-      return this.serveHere({ ...wanted, admission: 'last-resort' });
     }
+    return this.serveHere({ ...wanted, admission: 'last-resort' }, start);
   }
 
   /** Undefined if the reader that this agent was told to follow had nothing to pass on. */
@@ -159,8 +170,8 @@ export class ReadPath {
     return part.bytes ? part : { ...part, ...overBytes(bytes) };
   }
 
-  private async serveHere(wanted: PartRequest): Promise<Answer> {
-    const answer = await this.parts.winner.serve(wanted);
+  private async serveHere(wanted: PartRequest, start?: Start): Promise<Answer> {
+    const answer = await this.parts.winner.serve(wanted, start);
     if (answer.kind === 'part' && !answer.part.uncacheable && !wanted.isPrivate) {
       this.parts.usage.replication.served(wanted.id, (answer.part.length ?? 0) - wanted.start);
     }

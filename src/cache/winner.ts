@@ -1,18 +1,22 @@
 import { within } from '../base/deadline.ts';
-import { HttpError } from '../base/errors.ts';
 import { mayServeStale, onlyIfCached } from '../http/index.ts';
 import { ageSecondsOf, type Part } from '../store/index.ts';
-import { type FetchParts, fetchEntry, type Previous, ServerError } from './fill/fetch-entry.ts';
+import { type FetchParts, fetchEntry, type Previous } from './fill/fetch-entry.ts';
 import { fetchSegment } from './fill/fetch-segment.ts';
 import type { Fill } from './fill/fill.ts';
 import type { CopyFinder } from './fill/find-copy.ts';
+import { type Failure, failureOf } from './fill/revalidation.ts';
 import { type Verdict, verdictOn } from './judge.ts';
-import { STALE_AFTER_MS } from './limits.ts';
-import { type Answer, BYPASS, DECLINED, type PartRequest, segmentLength } from './part-request.ts';
+import { OTHER_STALE_AFTER_MS, STALE_AFTER_MS, STALE_AFTER_WHILE_DOWN_MS } from './limits.ts';
+import {
+  type Answer,
+  BYPASS,
+  DECLINED,
+  type PartRequest,
+  type Start,
+  segmentLength,
+} from './part-request.ts';
 import type { Usage } from './usage.ts';
-
-/** Where a fill starts to look. Once a peer's copy has proved stale, only the origin can help. */
-type Start = 'copies' | 'origin';
 
 /** How one attempt ends. */
 type Step = Answer | { kind: 'again'; start: Start };
@@ -30,9 +34,9 @@ export class Winner {
   constructor(private readonly parts: WinnerParts) {}
 
   /** Counts the request; then serves the part, fetches it, or declines. */
-  async serve(wanted: PartRequest): Promise<Answer> {
+  async serve(wanted: PartRequest, start: Start = 'copies'): Promise<Answer> {
     this.parts.usage.countAsWinner(wanted);
-    let step = await this.attempt(wanted, wanted.isPrivate ? 'origin' : 'copies');
+    let step = await this.attempt(wanted, isMadeHere(wanted) ? 'origin' : start);
     while (step.kind === 'again') {
       step = wanted.attempts.retry() ? await this.attempt(wanted, step.start) : BYPASS;
     }
@@ -57,7 +61,7 @@ export class Winner {
   }
 
   private isWanted(wanted: PartRequest): boolean {
-    if (wanted.admission !== 'by-rank' || wanted.isPrivate) return true;
+    if (wanted.admission !== 'by-rank' || isMadeHere(wanted)) return true;
     return this.parts.store.disk.wants(wanted.id, segmentLength(wanted));
   }
 
@@ -102,7 +106,10 @@ export class Winner {
       const fetch = { ...wanted, request: { ...request, signal: fill.signal } };
       if (segment) return fetchSegment(parts, fetch, segment);
       if (onlyIfCached(request)) return undefined;
-      return (await parts.copies.entryByDigest(wanted)) ?? fetchEntry(parts, fetch, previous);
+      const byDigest = previous?.isRevalidatable
+        ? undefined
+        : await parts.copies.entryByDigest(wanted);
+      return byDigest ?? fetchEntry(parts, fetch, previous);
     });
   }
 
@@ -138,23 +145,25 @@ export class Winner {
     );
     if (!previous?.isRevalidatable) return arrival;
     const age = ageSecondsOf(previous.head, store.clock.now());
-    const allows = (failure: 'unreachable' | 'server-error'): boolean =>
+    const allows = (failure: Failure): boolean =>
       mayServeStale(request, previous.head, age, failure);
     const standIn = async (detail: string): Promise<Arrival | undefined> => {
       const held = await store.open(id);
       return held && { kind: 'stand-in', part: servedAs(held, detail) };
     };
     try {
-      if (request.policy.kind !== 'mutable' || !allows('unreachable')) return await arrival;
-      const waitMs = origin.isDown(request.url) ? STALE_AFTER_MS / 10 : STALE_AFTER_MS;
+      if (!allows('unreachable')) return await arrival;
+      const isIndex = request.policy.kind !== undefined && previous.head.status === 200;
+      const usualMs = isIndex ? STALE_AFTER_MS : OTHER_STALE_AFTER_MS;
+      const waitMs = origin.isDown(request.url) ? STALE_AFTER_WHILE_DOWN_MS : usualMs;
       const stale = !(await within(waitMs, arrival)) && (await standIn('stale-origin-slow'));
       if (!stale) return await arrival;
+      origin.noteSilence(request.url);
       leaveRunning(coming);
       return stale;
     } catch (error) {
-      const isOutage = error instanceof HttpError && error.status >= 500;
-      const failure = error instanceof ServerError ? 'server-error' : 'unreachable';
-      const stale = isOutage && allows(failure) && (await standIn('stale-if-error'));
+      const failure = failureOf(error);
+      const stale = failure && allows(failure) && (await standIn('stale-if-error'));
       if (!stale) throw error;
       return stale;
     }
@@ -163,6 +172,11 @@ export class Winner {
   private verdictOn(wanted: PartRequest, part: Part): Verdict {
     return verdictOn(wanted, part, this.parts.store.clock.now());
   }
+}
+
+/** No peer is asked for what is private, nor for what this agent supplies itself. */
+export function isMadeHere({ isPrivate, request }: PartRequest): boolean {
+  return isPrivate || request.supply !== undefined;
 }
 
 export function servedAs(part: Part, detail: string): Part {

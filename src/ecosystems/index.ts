@@ -1,5 +1,7 @@
 export { digestOf } from './kit/indexes/digest-table.ts';
-export { ANY_MANIFEST } from './oci/rules.ts';
+export { imageMirror } from './oci/push.ts';
+export { ANY_MANIFEST } from './oci/tags.ts';
 export { CLIENT_NAMES, useCommand } from './setup/clients.ts';
 export { createSources } from './sources.ts';
-export type { SourceRequest, Sources } from './types.ts';
+export type { PreparedRequest, SourceRequest, Sources, Write } from './types.ts';
+export { asSentDirectly } from './writes.ts';

@@ -27,12 +27,19 @@ export const SOURCE_LISTINGS_BYTES = 4 * MiB;
 export const SOURCE_GENERATION_HOLD_MS = 60_000;
 /** The history that a zstd index may need in RAM. zstd's level 19 uses 8 MiB. */
 export const SOURCE_ZSTD_WINDOW_BYTES = 32 * MiB;
-/** How long a Hugging Face hub may take to name a file's version before a held one is served. */
+/** How long an origin may take to answer a HEAD before a held copy is served. */
 export const SOURCE_PROBE_WAIT_MS = 2000;
 /** A versioned package that no known index lists is revalidated this often: some get rebuilt. */
 export const SOURCE_UNLISTED_FRESH_SECONDS = 600;
-/** Manifests kept in RAM so that the digest a tag named can always be fetched. */
-export const SOURCE_MANIFESTS_BYTES = MiB;
+/** What a hub said for a client's HEAD also serves the GET that follows within this time. */
+export const SOURCE_PROBE_REUSE_MS = 10_000;
+/** Entries in each table of what origins have lately said, and how long a refusal is remembered. */
+export const SOURCE_NOTES = 512;
+export const SOURCE_REFUSAL_MEMORY_MS = 600_000;
+/** Anonymous tries refused in a row, after which a whole host is taken for private. */
+export const SOURCE_REFUSALS_PER_HOST = 3;
+/** A smaller document is rewritten for each client, which costs less than keeping the result. */
+export const SOURCE_REWRITE_KEPT_MIN_BYTES = 16 * 1024;
 /** A package's digest is reused for this long, or until an index passes, and for so many URLs. */
 export const SOURCE_SETTLED_MS = 1000;
 export const SOURCE_SETTLED_URLS = 256;

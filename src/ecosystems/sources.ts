@@ -1,19 +1,18 @@
 import type { Cache } from '../cache/index.ts';
 import type { Context } from '../context.ts';
-import type { CacheRequest, UrlPolicy } from '../http/index.ts';
+import { acceptsHtml } from '../http/index.ts';
 import type { Origin } from '../origin/index.ts';
 import { apkSource } from './apk/rules.ts';
 import { aptSource } from './apt/rules.ts';
 import { dnfSource } from './dnf/rules.ts';
 import { goSource } from './go/rules.ts';
 import { huggingFaceSource } from './hugging-face/rules.ts';
-import { compilePattern } from './kit/patterns.ts';
+import { plainPolicy, userKinds } from './kit/plain-policy.ts';
+import { PublicFirstCache } from './kit/public-first.ts';
 import { Routes } from './kit/routes.ts';
 import {
-  type Ask,
-  IMMUTABLE,
-  MUTABLE,
   type Plan,
+  type RoutedRequest,
   type Source,
   type SourceTools,
   without,
@@ -22,10 +21,11 @@ import {
 import { SOURCE_PATH_MAX_CHARS } from './limits.ts';
 import { locatePortable } from './npm/portable-route.ts';
 import { npmSource } from './npm/rules.ts';
+import { withoutEmptyLogin } from './oci/login.ts';
 import { locateImage, ociSource } from './oci/rules.ts';
 import { pacmanSource } from './pacman/rules.ts';
 import { pypiSource } from './pypi/rules.ts';
-import type { SourceRequest, Sources } from './types.ts';
+import type { PreparedRequest, SourceRequest, Sources } from './types.ts';
 
 /** By the name of their route. */
 const SOURCES: Record<string, (tools: SourceTools) => Source> = {
@@ -42,9 +42,10 @@ const SOURCES: Record<string, (tools: SourceTools) => Source> = {
 
 export function createSources(context: Context, parts: { cache: Cache; origin: Origin }): Sources {
   const routes = new Routes(Object.values(context.config.upstreams));
-  const tools = { context, routes, ...parts };
+  const cache = new PublicFirstCache(parts.cache, parts.origin);
+  const tools = { context, routes, cache, origin: parts.origin };
   const sources = new Map(Object.entries(SOURCES).map(([name, create]) => [name, create(tools)]));
-  const userPolicy = userPolicies(context.config.sources);
+  const userKind = userKinds(context.config.sources);
 
   function recognise(asked: SourceRequest): [name: string, plan: Plan] | undefined {
     const bare = withoutQuery(asked.url);
@@ -55,29 +56,45 @@ export function createSources(context: Context, parts: { cache: Cache; origin: O
     const linkDigests = mount ? [] : details;
     const { url, headers, agentUrl, proxied } = asked;
     const named = route !== undefined;
-    const ask: Ask = { url, headers, agentUrl, proxied, path, named, linkDigests, mount };
+    const routed: RoutedRequest = {
+      url,
+      headers,
+      agentUrl,
+      proxied,
+      path,
+      named,
+      linkDigests,
+      mount,
+    };
     for (const name of route === undefined ? sources.keys() : [route]) {
-      const plan = sources.get(name)?.(ask);
+      const plan = sources.get(name)?.(routed);
       if (plan) return [name, plan];
     }
     return undefined;
   }
 
-  function prepare(asked: SourceRequest): { request: CacheRequest; serve?: Plan['serve'] } {
-    const { url, headers, firstByte, signal } = asked;
-    const [ecosystem, plan] = recognise(asked) ?? [];
-    const chosen = userPolicy(url);
-    if (!plan) return { request: { url, headers, firstByte, signal, policy: chosen ?? {} } };
+  function plan(asked: SourceRequest): PreparedRequest {
+    const { url, firstByte, signal } = asked;
+    const headers = withoutEmptyLogin(asked.headers);
+    const [ecosystem, known] = recognise(asked) ?? [];
+    let policy = known?.policy ?? plainPolicy(url, headers);
+    const kind = userKind(url);
+    if (kind && known) policy = { ...policy, kind, freshSeconds: 0 };
+    else if (kind) policy = { content: policy.content, kind, followRedirects: true };
+    // A browser may be after a directory listing, or has to be shown the portal.
+    if (policy.content === 'file' && acceptsHtml(headers))
+      policy = { ...policy, content: 'download' };
+    if (!known) return { request: { url, headers, firstByte, signal, policy }, direct: true };
     const request = {
-      url: plan.url ?? url,
+      url: known.url ?? url,
       // A digest is of the file itself, not of a compressed form of it.
-      headers: Object.assign(without(headers, ['accept-encoding']), plan.headers),
+      headers: Object.assign(without(headers, ['accept-encoding']), known.headers),
       firstByte,
       signal,
       ecosystem,
-      policy: chosen ? { ...plan.policy, kind: chosen.kind, freshSeconds: 0 } : plan.policy,
+      policy,
     };
-    return { request, serve: plan.serve };
+    return { request, direct: !known.serve, serve: known.serve };
   }
 
   return {
@@ -90,24 +107,10 @@ export function createSources(context: Context, parts: { cache: Cache; origin: O
       const { url, digests } = routes.follow(rest);
       return { source: [route, ...digests].join(' '), url };
     },
-    plan(asked) {
-      const { request, serve } = prepare(asked);
-      return { request, direct: !serve };
+    plan,
+    async get(asked, { request, serve } = plan(asked)) {
+      request.signal = asked.signal;
+      return serve ? serve(request) : cache.get(request);
     },
-    async get(asked) {
-      const { request, serve } = prepare(asked);
-      return serve ? serve(request) : parts.cache.get(request);
-    },
-  };
-}
-
-function userPolicies(
-  patterns: Context['config']['sources'],
-): (url: string) => UrlPolicy | undefined {
-  const mutable = patterns.mutable.map(compilePattern);
-  const immutable = patterns.immutable.map(compilePattern);
-  return (url) => {
-    if (mutable.some((matches) => matches(url))) return MUTABLE;
-    return immutable.some((matches) => matches(url)) ? IMMUTABLE : undefined;
   };
 }

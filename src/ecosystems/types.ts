@@ -1,4 +1,5 @@
-import type { CacheRequest, HeaderMap, Resource } from '../http/index.ts';
+import type { Readable } from 'node:stream';
+import type { CacheRequest, HeaderMap, Resource, UrlPolicy } from '../http/index.ts';
 
 /** A client's GET or HEAD, once the gateway has worked out which URL it means. */
 export interface SourceRequest {
@@ -14,6 +15,13 @@ export interface SourceRequest {
   proxied?: boolean;
 }
 
+export interface PreparedRequest {
+  request: CacheRequest;
+  /** `get` would only pass it to the cache, so the gateway may try the RAM tier itself. */
+  direct: boolean;
+  serve?(request: CacheRequest): Promise<Resource>;
+}
+
 export interface Sources {
   /** First path segments that belong to sources: `npm`, `pypi`, `v2`, and so on. */
   readonly routeNames: ReadonlySet<string>;
@@ -22,10 +30,20 @@ export interface Sources {
    * digests or mount in the link, to be handed back as it is. Throws an HttpError.
    */
   locate(pathAndQuery: string): { url: string; source: string };
-  /**
-   * The cache request for a URL, with its policy. `direct` says that `get` would only pass it to
-   * the cache, so the gateway may try the RAM tier itself. Synchronous: it is on the hot path.
-   */
-  plan(request: SourceRequest): { request: CacheRequest; direct: boolean };
-  get(request: SourceRequest): Promise<Resource>;
+  /** The cache request for a URL, with its policy. Synchronous: it is on the hot path. */
+  plan(request: SourceRequest): PreparedRequest;
+  /** `prepared` is what `plan` has just given for this request. */
+  get(request: SourceRequest, prepared?: PreparedRequest): Promise<Resource>;
+}
+
+/** A request that is neither GET nor HEAD, on its way to the origin. */
+export interface Write {
+  method: string;
+  url: string;
+  /** The URL on this agent that the client used, unless it has the agent as its proxy. */
+  askedUrl?: string;
+  source?: string;
+  headers: HeaderMap;
+  policy: UrlPolicy;
+  body?: Readable;
 }

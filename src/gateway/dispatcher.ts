@@ -1,15 +1,20 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { HttpError } from '../base/errors.ts';
 import type { Cache } from '../cache/index.ts';
-import type { SourceRequest, Sources } from '../ecosystems/index.ts';
+import {
+  imageMirror,
+  type PreparedRequest,
+  type SourceRequest,
+  type Sources,
+} from '../ecosystems/index.ts';
 import {
   authorityOf,
-  fieldOf,
   forwardedHeaders,
   isCredentialField,
   parseRange,
   type Resource,
   viaEntry,
+  withLinksChanged,
 } from '../http/index.ts';
 import type { Identity } from '../identity/index.ts';
 import type { Origin } from '../origin/index.ts';
@@ -33,6 +38,13 @@ export interface GatewayParts {
   origin: Origin;
 }
 
+interface Lookup {
+  wanted: SourceRequest;
+  prepared: PreparedRequest;
+  /** From the RAM tier. */
+  hit?: Resource;
+}
+
 const VALID_HOST = /^(?:[\w.-]+|\[[\da-fA-F:.]+\])(?::\d+)?$/;
 const USAGE = `This is mashcache, a cache for the machines on this network.
 Use it as an HTTP proxy, or ask for /https/HOST/PATH. Its dashboard is at /_/.
@@ -44,8 +56,8 @@ export class Dispatcher {
   private readonly via: string;
   private readonly departures = new Departures();
   private readonly plainHits: PlainHits;
-  /** Hits that `answerFromRam` found but could not send. Finding them again would count them twice. */
-  private readonly unsent = new WeakMap<IncomingMessage, Resource>();
+  /** What `answerFromRam` found but could not send. Finding a hit again would count it twice. */
+  private readonly unsent = new WeakMap<IncomingMessage, Lookup>();
 
   constructor(
     private readonly identity: Identity,
@@ -83,10 +95,10 @@ export class Dispatcher {
   answerFromRam(request: IncomingMessage): boolean {
     try {
       const route = this.certainRouteOf(request);
-      const hit = route && this.fromRam(this.describe(request, route));
-      if (!hit) return false;
-      if (this.plainHits.send(request, hit)) return true;
-      this.unsent.set(request, hit);
+      if (!route) return false;
+      const lookup = this.lookUp(request, route);
+      if (lookup.hit && this.plainHits.send(request, lookup.hit)) return true;
+      this.unsent.set(request, lookup);
     } catch {
       // `dispatch` meets the same error, and can send it.
     }
@@ -99,8 +111,9 @@ export class Dispatcher {
     try {
       const route = request.method === 'GET' ? this.certainRouteOf(request) : undefined;
       const wanted = route && this.describe(request, route);
-      if (wanted && sources.plan(wanted).request.policy.kind === 'immutable')
-        return sources.get(wanted);
+      const prepared = wanted && sources.plan(wanted);
+      if (wanted && prepared?.request.policy.kind === 'immutable')
+        return sources.get(wanted, prepared);
     } catch {
       // As above.
     }
@@ -114,9 +127,11 @@ export class Dispatcher {
     return mayBeOwn ? undefined : this.routes.find(target);
   }
 
-  private fromRam(wanted: SourceRequest): Resource | undefined {
-    const plan = this.parts.sources.plan(wanted);
-    return plan.direct ? this.parts.cache.getFromRam(plan.request) : undefined;
+  private lookUp(request: IncomingMessage, route: Route): Lookup {
+    const wanted = this.describe(request, route);
+    const prepared = this.parts.sources.plan(wanted);
+    const hit = prepared.direct ? this.parts.cache.getFromRam(prepared.request) : undefined;
+    return { wanted, prepared, hit };
   }
 
   private describe(request: IncomingMessage, { url, source }: Route): SourceRequest {
@@ -150,16 +165,18 @@ export class Dispatcher {
     const route = this.routes.find(target);
     if (request.method !== 'GET' && request.method !== 'HEAD') {
       const headers = forwardedHeaders(request.headers, this.via);
-      return passThrough(request, route.url, headers, this.parts).then((resource) =>
-        this.send(request, response, route, resource),
-      );
+      const askedUrl = target[0] === '/' ? agentUrlOf(request) + target : undefined;
+      return passThrough(
+        request,
+        { url: route.url, source: route.source, askedUrl, headers },
+        this.parts,
+      ).then((resource) => this.send(request, response, route, resource));
     }
-    const wanted = this.describe(request, route);
-    const hit = this.unsent.get(request) ?? this.fromRam(wanted);
+    const { wanted, prepared, hit } = this.unsent.get(request) ?? this.lookUp(request, route);
     if (hit) return this.send(request, response, route, hit);
     wanted.signal = this.departures.signalFor(request, response);
     return this.parts.sources
-      .get(wanted)
+      .get(wanted, prepared)
       .then((resource) => this.send(request, response, route, resource));
   }
 
@@ -170,20 +187,22 @@ export class Dispatcher {
     resource: Resource,
   ): void | Promise<void> {
     if (request.socket.destroyed) return resource.close();
-    const isRedirect = resource.status >= 300 && resource.status < 400;
+    const hasLinks = resource.headers.location !== undefined || resource.headers.link !== undefined;
     const isMirrored = request.url?.[0] === '/' || route.mirror;
-    const shown = isRedirect && isMirrored ? relocated(request, route, resource) : resource;
+    const shown = hasLinks && isMirrored ? relocated(request, route, resource) : resource;
     return deliverAtOnce(request, response, shown, this.identity.name);
   }
 }
 
+/** A redirect, the place of an upload and the next page of a list must lead to the same origin. */
 function relocated(request: IncomingMessage, route: Route, resource: Resource): Resource {
-  const original = fieldOf(resource.headers, 'location');
-  if (original === undefined) return resource;
   const hasCredentials = Object.keys(request.headers).some(isCredentialField);
-  const mirrored = mirroredLocation(route, original, hasCredentials);
-  const location = request.url?.[0] === '/' ? mirrored : throughProxy(mirrored);
-  const headers = { ...resource.headers, location };
+  const mirror = route.source === 'v2' ? imageMirror(route.url) : route.mirror;
+  const relocate = (link: string): string => {
+    const mirrored = mirroredLocation({ ...route, mirror }, link, hasCredentials);
+    return request.url?.[0] === '/' ? mirrored : throughProxy(mirrored);
+  };
+  const headers = withLinksChanged(resource.headers, relocate);
   return Object.create(resource, { headers: { value: headers } });
 }
 

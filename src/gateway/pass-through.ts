@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { HttpError } from '../base/errors.ts';
 import type { Cache } from '../cache/index.ts';
+import { asSentDirectly, type Write } from '../ecosystems/index.ts';
 import { fieldOf, type HeaderMap, parseHttpUrl, type Resource } from '../http/index.ts';
 import type { Origin } from '../origin/index.ts';
 
@@ -21,24 +22,25 @@ function changedUrls(url: string, headers: HeaderMap): Set<string> {
 /** Sends a request that is neither GET nor HEAD to its origin, and forgets what it changed. */
 export async function passThrough(
   request: IncomingMessage,
-  url: string,
-  forwarded: HeaderMap,
+  target: Pick<Write, 'url' | 'askedUrl' | 'source' | 'headers'>,
   { cache, origin }: { cache: Cache; origin: Origin },
 ): Promise<Resource> {
   const { method = '', headers: asked } = request;
   // The echo would show an upstream proxy's password.
   if (method === 'TRACE') throw new HttpError(501, 'TRACE is not passed on');
-  const headers = { ...forwarded };
+  const headers = { ...target.headers };
   const length = asked['content-length'];
   if (length !== undefined) headers['content-length'] = length;
   else if (asked['transfer-encoding']) headers['transfer-encoding'] = asked['transfer-encoding'];
   const body = length !== undefined || asked['transfer-encoding'] ? request : undefined;
 
-  const response = await origin.fetch({ method, url, headers, policy: {}, body });
+  const response = await origin.fetch(
+    await asSentDirectly({ ...target, method, headers, policy: {}, body }),
+  );
   if (response.status < 400 && !SAFE_METHODS.has(method)) {
     // The origin has acted, so its answer is owed to the client whatever happens here.
     await Promise.allSettled(
-      [...changedUrls(url, response.headers)].map((each) => cache.invalidate(each)),
+      [...changedUrls(target.url, response.headers)].map((each) => cache.invalidate(each)),
     );
   }
   return {

@@ -17,7 +17,7 @@ export interface Route {
 const NAMES_A_HOST =
   /^\/(?:[\w.-]+\.[a-z]{2,}|\d+(?:\.\d+){3}|[^/?]+:\d+)\/(?!-\/[^/]*$|[\d.]+$)[^?]/i;
 /** How the links that sources write start: with a digest, or with a scheme and host. */
-const IS_SOURCE_LINK = /^\/(?:sha\d+-[\da-f]{40}[^/]*|https?)\/[^/]+\//;
+const IS_SOURCE_LINK = /^\/(?:(?:sha\d+|md5)-[\da-f]{32}[^/]*|https?)\/[^/]+\//;
 
 /** apt-cacher-ng's forms: `/HOST/PATH`, after its forerunner's prefix or not, and its mark for TLS. */
 const HOST_FIRST =

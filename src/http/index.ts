@@ -12,8 +12,8 @@ export {
   parseNetwork,
 } from './addresses.ts';
 export { cacheStatus, errorStatus } from './cache-status.ts';
-export { credentialOf, isCredentialField } from './caching/credentials.ts';
-export { fieldOf, parseHttpDate, perHeaders } from './caching/fields.ts';
+export { credentialOf, isCredentialField, withoutCredentials } from './caching/credentials.ts';
+export { fieldOf, parseHttpDate, perHeaders, type Stored } from './caching/fields.ts';
 export { initialAgeSeconds, lifetimeSeconds } from './caching/freshness.ts';
 export { mayServeStale, mayShareFetch, onlyIfCached, reuse } from './caching/reuse.ts';
 export { storedHeaders, whyNotStorable } from './caching/storing.ts';
@@ -21,9 +21,30 @@ export { conditionalHeaders, freshen, strongValidator } from './caching/validati
 export { varySelection } from './caching/variants.ts';
 export { clientUrl } from './client-url.ts';
 export { failedCondition, rangeApplies } from './conditions.ts';
+export { isHead } from './head-request.ts';
 export { endToEndHeaders, viaEntry } from './hop-by-hop.ts';
+export { withLinksChanged } from './links.ts';
 export { multipartOf } from './multipart.ts';
+export {
+  acceptsHtml,
+  gunzipStart,
+  hasBinaryName,
+  impostorIn,
+  isPortalPage,
+  needsLongerStart,
+  PortalError,
+  saysHtml,
+} from './portals.ts';
 export { contentRange, parseRange, type Span, selectSpans } from './ranges.ts';
 export { forwardedHeaders } from './request-headers.ts';
 export { plainSpelling } from './spelling.ts';
-export type { CacheRequest, HeaderMap, Outcome, Resource, Tier, UrlPolicy } from './types.ts';
+export { isAboutTheNetwork, isMissing, isRateLimit, isRedirect, isSignedLink } from './statuses.ts';
+export type {
+  CacheRequest,
+  HeaderMap,
+  Outcome,
+  Resource,
+  Supply,
+  Tier,
+  UrlPolicy,
+} from './types.ts';

@@ -4,3 +4,6 @@ export const HEURISTIC_FRACTION = 0.1;
 export const HEURISTIC_MAX_SECONDS = 86_400;
 /** zchunk asks for up to 255 ranges at once. */
 export const GATEWAY_MAX_RANGES = 512;
+/** How much of a body tells a web page from a file, and a package index from any other page. */
+export const PAGE_SNIFFED_BYTES = 1024;
+export const INDEX_PAGE_SNIFFED_BYTES = 32 * 1024;

@@ -14,11 +14,25 @@ export interface UrlPolicy {
   freshSeconds?: number;
   /** `ALGORITHM:HEX` of a 200's body: sha1, sha256, sha512, or `git-sha1` for a git blob. */
   digest?: string;
+  /**
+   * What a 200 should be, so that a portal's page is not taken for it. `file`: no web page.
+   * `links`: a page, but of links to packages. `download`: a file, to judge by its name alone, so a
+   * page is passed on, and only not kept.
+   */
+  content?: 'file' | 'links' | 'download';
   /** Follow redirects, and keep the final body under the first URL. */
   followRedirects?: boolean;
+  /** Where a redirector sent the file's index, and so the place to try first. */
+  mirror?: string;
+  /** Revalidate with a HEAD, which registries do not count against a client's allowance. */
+  checksByHead?: boolean;
+  /** Whoever may have it gets the same bytes, so a client that is logged in can use a shared copy. */
+  sameForAll?: boolean;
+  /** A try without the client's login: it waits out no rate limit, and keeps nothing but a 200. */
+  tentative?: boolean;
   /** Headers of the first hop that override the final one's. */
   firstHopHeaders?: string[];
-  /** Answer a registry's Bearer challenge with an anonymous token. */
+  /** Answer a registry's Bearer challenge: anonymously, or with the request's Basic login. */
   anonymousBearer?: boolean;
   /** Added to the cache key, for a response that depends on more than its URL and Vary. */
   variant?: string;
@@ -40,6 +54,30 @@ export interface CacheRequest {
   ecosystem?: string;
   /** Awaited for each chunk that this agent reads from the origin for it. For `keep`'s rate cap. */
   pace?: (bytes: number) => Promise<void>;
+  /** Stands in for the origin, for a response that this agent makes out of another. */
+  supply?: Supply;
+}
+
+/** Where a stored response came from. */
+export interface Provenance {
+  /** Equal generations have equal bytes. */
+  generation: string;
+  digest?: string;
+  /** The purges that its fetcher had seen. */
+  seen?: Record<string, number>;
+  restricted: boolean;
+  private: boolean;
+  /** The URL that redirects led to, unless that was a signed link. */
+  mirror?: string;
+}
+
+export interface Supply {
+  /** What it is made from. A copy that was made from another generation is replaced. */
+  from: Provenance;
+  status: number;
+  headers: HeaderMap;
+  length?: number;
+  open(): Body;
 }
 
 export type Tier = 'ram' | 'disk' | 'group' | 'community' | 'collapsed' | 'origin';
@@ -67,6 +105,8 @@ export interface Resource {
   /** Absent for a response that comes straight from the origin. */
   ageSeconds?: number;
   outcome: Outcome;
+  /** Absent for a response that went past the cache, and for one from `getFromRam`. */
+  provenance?: Provenance;
   /** The whole body, if it is in RAM: send it without `open`. */
   bytes?: Buffer;
   /** False for a response passed through, which can be opened once, from its start. */

@@ -1,29 +1,37 @@
 import { setMaxListeners } from 'node:events';
 import type { Socket } from 'node:net';
-import { setTimeout as pause } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { HttpError } from '../base/errors.ts';
 import type { Stoppable } from '../base/stoppable.ts';
 import type { Context } from '../context.ts';
-import { endpointOf, fieldOf, type HeaderMap, parseHttpUrl, viaEntry } from '../http/index.ts';
-import { backOffMs } from './back-off.ts';
+import {
+  credentialOf,
+  endpointOf,
+  fieldOf,
+  type HeaderMap,
+  parseHttpUrl,
+  viaEntry,
+} from '../http/index.ts';
+import { RateLimits } from './back-off.ts';
 import { BearerTokens } from './bearer.ts';
 import { Dialer } from './connect/dialer.ts';
 import { Guard } from './connect/guard.ts';
 import { createProxyChooser } from './connect/proxy-settings.ts';
 import { type Lookup, Resolver } from './connect/resolver.ts';
 import { Router } from './connect/router.ts';
-import { type Hop, isRepeatable, Transport } from './connect/transport.ts';
-import { UnreachableError } from './failures.ts';
+import { authorised, type Hop, isRepeatable, Transport } from './connect/transport.ts';
+import { silence, UnreachableError } from './failures.ts';
 import {
   ORIGIN_CONNECT_TIMEOUT_MS,
   ORIGIN_DOWN_AFTER_REFUSAL_MS,
   ORIGIN_DOWN_AFTER_SILENCE_MS,
-  ORIGIN_MAX_BACKOFF_MS,
+  ORIGIN_DOWN_PATIENCE_MS,
+  ORIGIN_LINK_REUSE_MS,
+  ORIGIN_PORTAL_MEMORY_MS,
   ORIGIN_TABLE_ENTRIES,
 } from './limits.ts';
-import { followRedirects } from './redirects.ts';
-import type { Origin, OriginRequest, OriginResponse } from './types.ts';
+import { followRedirects, nextHop } from './redirects.ts';
+import type { Origin, OriginRequest, OriginResponse, PortalSighting } from './types.ts';
 import { isUnder, readUpstreams, type Upstream } from './upstreams.ts';
 
 /** What the client takes from the machine. */
@@ -40,10 +48,6 @@ export function createOrigin(
   return new OriginClient(context, surroundings);
 }
 
-function authorised(hop: Hop, authorization: string | undefined): Hop {
-  return authorization ? { ...hop, headers: { ...hop.headers, authorization } } : hop;
-}
-
 /** Each layer calls the next: redirects, tokens, back-off, then one guarded request. */
 class OriginClient implements Origin, Stoppable {
   readonly totals: Origin['totals'];
@@ -54,15 +58,23 @@ class OriginClient implements Origin, Stoppable {
   private readonly router: Router;
   private readonly dialer: Dialer;
   private readonly transport: Transport;
-  private readonly anonymousTokens = new BearerTokens();
-  /** Bought with an upstream's password, so kept apart. */
-  private readonly loginTokens = new BearerTokens();
+  private readonly tokens = new BearerTokens();
   /** Remembered because every hit on an upstream's item asks. */
   private readonly configured = new LRUCache<string, boolean>({ max: ORIGIN_TABLE_ENTRIES });
-  /** Both by a URL's origin. An entry expires when its trouble should be over. */
+  /** By a URL's origin. An entry expires when its trouble should be over. */
   private readonly down = new LRUCache<string, true>({ max: ORIGIN_TABLE_ENTRIES });
-  private readonly throttled = new LRUCache<string, true>({ max: ORIGIN_TABLE_ENTRIES });
+  /** Where each URL last redirected to, by credential and URL. */
+  private readonly links = new LRUCache<string, string>({
+    max: ORIGIN_TABLE_ENTRIES,
+    ttl: ORIGIN_LINK_REUSE_MS,
+  });
+  /** The host that sent a portal's page, by the host that was asked. */
+  private readonly pages = new LRUCache<string, string>({
+    max: ORIGIN_TABLE_ENTRIES,
+    ttl: ORIGIN_PORTAL_MEMORY_MS,
+  });
   private readonly stopping = new AbortController();
+  private readonly rateLimits = new RateLimits(this.stopping.signal);
 
   constructor({ config, identity }: Context, { environment = process.env, lookup }: Surroundings) {
     const { allow, timeout, ca_file } = config.origins;
@@ -82,17 +94,13 @@ class OriginClient implements Origin, Stoppable {
   }
 
   async fetch(request: OriginRequest): Promise<OriginResponse> {
-    const { method, body, signal, policy, publicOnly = false } = request;
+    const { method, body, signal, policy } = request;
     const url = parseHttpUrl(request.url);
     if (!url) throw new HttpError(400, 'only http:// and https:// URLs can be fetched');
     const first: Hop = { method, url, headers: this.withVia(request.headers), body, signal };
-    if (!isRepeatable(first)) return this.sendOnce(first, publicOnly);
-    const send = (hop: Hop): Promise<OriginResponse> =>
-      policy.anonymousBearer && hop.url.origin === url.origin && !hop.headers.authorization
-        ? this.sendWithToken(hop, publicOnly)
-        : this.sendPatiently(hop, publicOnly);
-    if (!policy.followRedirects) return send(first);
-    return followRedirects(first, policy.firstHopHeaders ?? [], send);
+    const isUncacheable = !policy.kind && !request.resumes;
+    if (!isUncacheable || !this.isDown(url.href)) return this.send(first, request);
+    return this.unlessStillDown(first, (hop) => this.send(hop, request));
   }
 
   async connect(host: string, port: number): Promise<Socket> {
@@ -115,6 +123,23 @@ class OriginClient implements Origin, Stoppable {
     return this.down.size > 0 && this.down.has(parseHttpUrl(url)?.origin ?? '');
   }
 
+  noteSilence(url: string): void {
+    if (!this.isDown(url))
+      this.down.set(new URL(url).origin, true, { ttl: ORIGIN_DOWN_AFTER_SILENCE_MS });
+  }
+
+  notePortal(url: string, { redirected }: OriginResponse): void {
+    this.pages.set(new URL(url).host, new URL(redirected?.url ?? url).host);
+  }
+
+  portals(): PortalSighting[] {
+    return [...this.pages].map(([asked, answered]) => ({
+      asked,
+      answered: answered === asked ? undefined : answered,
+      secondsAgo: Math.round((ORIGIN_PORTAL_MEMORY_MS - this.pages.getRemainingTTL(asked)) / 1000),
+    }));
+  }
+
   async stop(): Promise<void> {
     this.stopping.abort();
     this.dialer.stop();
@@ -132,50 +157,72 @@ class OriginClient implements Origin, Stoppable {
     return this.logins.find((upstream) => isUnder(upstream, hop.url))?.authorization;
   }
 
-  private async sendWithToken(hop: Hop, publicOnly: boolean): Promise<OriginResponse> {
-    const login = this.loginFor(hop, publicOnly);
-    const tokens = login ? this.loginTokens : this.anonymousTokens;
-    const sendWith = async (token: string | undefined): Promise<OriginResponse> => {
-      const response = await this.sendPatiently(authorised(hop, token), publicOnly);
-      return login ? { ...response, restricted: true } : response;
-    };
-    const getToken = (url: URL): Promise<OriginResponse> => {
-      const mayLogIn = url.protocol === 'https:' || url.origin === hop.url.origin;
-      const asking = authorised(
-        { method: 'GET', url, headers: { via: this.via } },
-        mayLogIn ? login : undefined,
-      );
-      return followRedirects(asking, [], (next) => this.sendPatiently(next, publicOnly));
-    };
-
-    const held = tokens.heldFor(hop.url);
-    const response = await sendWith(held);
-    if (response.status !== 401) return response;
-    const token = await tokens.renew(hop.url, response, held, getToken).catch((error: unknown) => {
-      response.body.close();
-      throw error;
-    });
-    if (!token) return response;
-    response.body.close();
-    return sendWith(token);
+  /** The request is tried all the same, since nothing else would show that the host is back. */
+  private async unlessStillDown(
+    hop: Hop,
+    send: (hop: Hop) => Promise<OriginResponse>,
+  ): Promise<OriginResponse> {
+    const givingUp = new AbortController();
+    const timer = setTimeout(() => {
+      // Not an UnreachableError, or a host that is merely slow would stay down for good.
+      const { message } = silence(hop.url.host, ORIGIN_DOWN_PATIENCE_MS);
+      if (this.isDown(hop.url.href)) givingUp.abort(new HttpError(504, message));
+    }, ORIGIN_DOWN_PATIENCE_MS);
+    const passOn = (): void => givingUp.abort(hop.signal?.reason);
+    hop.signal?.throwIfAborted();
+    hop.signal?.addEventListener('abort', passOn);
+    try {
+      const onUpload = (): void => void timer.refresh();
+      return await send({ ...hop, signal: givingUp.signal, onUpload });
+    } finally {
+      clearTimeout(timer);
+      hop.signal?.removeEventListener('abort', passOn);
+    }
   }
 
-  /** After a 429, every request to that host waits, not only the one that got it. */
-  private async sendPatiently(hop: Hop, publicOnly: boolean): Promise<OriginResponse> {
-    let waitedMs = 0;
-    for (let tries = 0; ; tries++) {
-      const waitMs = this.throttled.getRemainingTTL(hop.url.origin);
-      if (waitMs > 0) {
-        waitedMs += waitMs;
-        await pause(waitMs, undefined, { signal: this.stopping.signal }).catch(() => undefined);
-      }
-      const response = await this.sendOnce(hop, publicOnly);
-      if (response.status !== 429) return response;
-      const ttl = backOffMs(response.headers, tries);
-      if (waitedMs + ttl > ORIGIN_MAX_BACKOFF_MS) return response;
-      response.body.close();
-      this.throttled.set(hop.url.origin, true, { ttl });
+  private async send(first: Hop, request: OriginRequest): Promise<OriginResponse> {
+    const { policy, publicOnly = false, impatient } = request;
+    const credential = credentialOf(first.headers);
+    const sendPlainly = (hop: Hop): Promise<OriginResponse> =>
+      isRepeatable(hop)
+        ? this.rateLimits.send(hop, { credential, impatient }, () => this.sendOnce(hop, publicOnly))
+        : this.sendOnce(hop, publicOnly);
+    const sendHop = (hop: Hop): Promise<OriginResponse> =>
+      policy.anonymousBearer ? this.sendToRegistry(hop, publicOnly, sendPlainly) : sendPlainly(hop);
+    const follows = policy.followRedirects || request.followsSignedLinks;
+    if (!follows || !isRepeatable(first)) return sendHop(first);
+
+    const linkKey = `${credential} ${request.url}`;
+    const place = policy.mirror ?? (request.resumes ? this.links.get(linkKey) : undefined);
+    if (place && !this.isDown(place)) {
+      const response = await sendHop(nextHop(first, place)).catch(() => undefined);
+      const hasFile = response && (response.status < 300 || response.status === 304);
+      if (hasFile) return { ...response, redirected: { url: place, firstHeaders: {} } };
+      response?.body.close();
     }
+    const following = {
+      keptHeaders: policy.firstHopHeaders,
+      onlyToSignedLink: !policy.followRedirects,
+    };
+    const response = await followRedirects(first, following, sendHop);
+    if (response.redirected && response.status < 300)
+      this.links.set(linkKey, response.redirected.url);
+    else this.links.delete(linkKey);
+    return response;
+  }
+
+  /** A client's own token is passed on. Its password, or an upstream's, buys one. */
+  private async sendToRegistry(
+    hop: Hop,
+    publicOnly: boolean,
+    send: (hop: Hop) => Promise<OriginResponse>,
+  ): Promise<OriginResponse> {
+    const own = fieldOf(hop.headers, 'authorization');
+    if (own !== undefined && !/^Basic /i.test(own)) return send(hop);
+    if (!isRepeatable(hop)) return own ? this.tokens.write(hop, { login: own, send }) : send(hop);
+    const configured = this.loginFor(hop, publicOnly);
+    const response = await this.tokens.read(hop, { login: own ?? configured, send });
+    return configured ? { ...response, restricted: true } : response;
   }
 
   private async sendOnce(hop: Hop, publicOnly: boolean): Promise<OriginResponse> {

@@ -26,3 +26,11 @@ export const ORIGIN_BACKOFF_MS = 250;
 export const ORIGIN_MAX_BACKOFF_MS = 8000;
 /** A registry's token document. Real ones are under 8 KiB. */
 export const ORIGIN_MAX_TOKEN_BYTES = 32 * 1024;
+/** The longest Retry-After that is kept to. */
+export const ORIGIN_MAX_PAUSE_MS = 3_600_000;
+/** How long a request that no cache could answer waits for a host that is down. */
+export const ORIGIN_DOWN_PATIENCE_MS = 4000;
+/** How long the link that a URL led to is tried for more of the file. GitHub's last five minutes. */
+export const ORIGIN_LINK_REUSE_MS = 240_000;
+/** How long a portal's page is reported after it was seen. */
+export const ORIGIN_PORTAL_MEMORY_MS = 600_000;

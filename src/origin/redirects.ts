@@ -1,16 +1,28 @@
+import { bodyOf } from '../base/body.ts';
 import { HttpError } from '../base/errors.ts';
-import { fieldOf, type HeaderMap, isCredentialField, parseHttpUrl } from '../http/index.ts';
+import {
+  fieldOf,
+  type HeaderMap,
+  isRedirect,
+  isSignedLink,
+  parseHttpUrl,
+  withoutCredentials,
+} from '../http/index.ts';
 import type { Hop } from './connect/transport.ts';
 import { ORIGIN_MAX_REDIRECTS } from './limits.ts';
 import type { OriginResponse } from './types.ts';
 
-const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+/** A redirect led where this agent may not go, as a portal's to its private address does. */
+export class RefusedRedirectError extends HttpError {}
 
-function withoutCredentials(headers: HeaderMap): HeaderMap {
-  return Object.fromEntries(Object.entries(headers).filter(([name]) => !isCredentialField(name)));
+interface Following {
+  /** Each comes from the earliest hop that sent it. */
+  keptHeaders?: readonly string[];
+  /** Any other first redirect is the answer. */
+  onlyToSignedLink?: boolean;
 }
 
-function nextHop(hop: Hop, location: string): Hop {
+export function nextHop(hop: Hop, location: string): Hop {
   const url = parseHttpUrl(location, hop.url);
   if (!url)
     throw new HttpError(502, `${hop.url.host} redirected to something that is not an HTTP URL`);
@@ -19,29 +31,47 @@ function nextHop(hop: Hop, location: string): Hop {
   return { ...hop, url, headers: keepsCredentials ? hop.headers : withoutCredentials(hop.headers) };
 }
 
-/** The final response. Each of `keptHeaders` comes from the earliest hop that sent it. */
+/** The final response. */
 export async function followRedirects(
   first: Hop,
-  keptHeaders: readonly string[],
+  { keptHeaders = [], onlyToSignedLink }: Following,
   send: (hop: Hop) => Promise<OriginResponse>,
 ): Promise<OriginResponse> {
   const kept: HeaderMap = {};
-  let restricted = false;
+  const opening = await send(first);
+  const target = locationOf(opening);
+  if (target === undefined) return opening;
+  if (onlyToSignedLink && !(isSignedLink(target) && parseHttpUrl(target, first.url)))
+    return opening;
+  let { restricted } = opening;
+  let response = opening;
   let hop = first;
-  for (let count = 0; count <= ORIGIN_MAX_REDIRECTS; count++) {
-    const response = await send(hop);
-    restricted ||= response.restricted;
-    const location = fieldOf(response.headers, 'location');
-    if (!REDIRECTS.has(response.status) || location === undefined) {
-      if (hop.url.host !== first.url.host) delete response.headers['set-cookie'];
-      return { ...response, headers: { ...response.headers, ...kept }, restricted };
-    }
+  for (let count = 0, location = locationOf(response); location !== undefined; count++) {
     response.body.close();
+    if (count === ORIGIN_MAX_REDIRECTS) {
+      throw new HttpError(502, `${first.url.host} redirected more than ${count} times`);
+    }
     for (const name of keptHeaders) {
       const value = response.headers[name];
       if (value !== undefined) kept[name] ??= value;
     }
     hop = nextHop(hop, location);
+    try {
+      response = await send(hop);
+    } catch (error) {
+      if (!(error instanceof HttpError) || error.status !== 403) throw error;
+      // The client may be able to go where this agent may not.
+      if (onlyToSignedLink) return { ...opening, length: 0, body: bodyOf(Buffer.alloc(0)) };
+      throw new RefusedRedirectError(403, error.message);
+    }
+    restricted ||= response.restricted;
+    location = locationOf(response);
   }
-  throw new HttpError(502, `${first.url.host} redirected more than ${ORIGIN_MAX_REDIRECTS} times`);
+  if (hop.url.host !== first.url.host) delete response.headers['set-cookie'];
+  const redirected = { url: hop.url.href, firstHeaders: opening.headers };
+  return { ...response, headers: { ...response.headers, ...kept }, restricted, redirected };
+}
+
+function locationOf({ status, headers }: OriginResponse): string | undefined {
+  return isRedirect(status) ? fieldOf(headers, 'location') : undefined;
 }

@@ -13,6 +13,12 @@ export interface OriginRequest {
   signal?: AbortSignal;
   /** Refuse non-public addresses even if this agent's config allows them: the asker's does not. */
   publicOnly?: boolean;
+  /** The caller has something else to serve, so a rate limit is not waited out. */
+  impatient?: boolean;
+  /** Follow redirects to signed links, even if the policy follows no others. */
+  followsSignedLinks?: boolean;
+  /** It wants more of a file, so the link that the URL has just led to will do again. */
+  resumes?: boolean;
 }
 
 export interface OriginResponse {
@@ -25,8 +31,17 @@ export interface OriginResponse {
   endsAtClose?: boolean;
   /** Some hop was reachable only because the config allows it. */
   restricted: boolean;
+  /** Set if redirects were followed: where they ended, and the headers of the first. */
+  redirected?: { url: string; firstHeaders: HeaderMap };
   /** Rejects with an HttpError if the origin stalls or sends less than it declared. */
   body: Body;
+}
+
+export interface PortalSighting {
+  asked: string;
+  /** The host that the page came from, if a redirect led to another. */
+  answered?: string;
+  secondsAgo: number;
 }
 
 export interface Origin {
@@ -38,5 +53,11 @@ export interface Origin {
   isConfigured(url: string): boolean;
   /** True for a while after the URL's host refused or hung. */
   isDown(url: string): boolean;
+  /** A held copy had to be served for want of an answer. The host is down until it gives one. */
+  noteSilence(url: string): void;
+  /** A web page came in place of this URL's file. */
+  notePortal(url: string, response: OriginResponse): void;
+  /** The pages lately noted, one for each host that was asked. */
+  portals(): PortalSighting[];
   readonly totals: { requests: number; bytes: number };
 }

@@ -32,6 +32,14 @@ const headFields = {
   outdated: v.optional(v.boolean()),
   /** It took the place of another generation, which a pin may still keep. */
   supersedes: v.optional(v.boolean()),
+  /** The content that its start was checked to be, or `any`. Format 1 checked nothing. */
+  checkedAs: v.optional(v.string()),
+  /** The URL that redirects led to, where the rest of this generation is to be had. */
+  mirror: v.optional(v.string()),
+  /** Redirects led to a signed link, which is not kept. */
+  viaSignedLink: v.optional(v.boolean()),
+  /** The generation of another item, out of which this agent made it. */
+  madeFrom: v.optional(v.string()),
   /** The agent that may still have the origin's response open, with the later segments. */
   feeder: v.optional(contactSchema),
 };

@@ -139,7 +139,8 @@ test.each([1000, 9_000_000])('%i bytes from two mirrors are fetched once', async
     expect((await agent.read(origin.url + path, policy)).digest).toBe(sha256(bytes));
   }
   expect((await agent.read(`${origin.url}/two`, { kind: 'immutable' })).digest).toBe(sha256(bytes));
-  expect(origin.requests).toHaveLength(1);
+  // The second URL is asked only for its own headers.
+  expect(origin.requests.map(({ method }) => method)).toEqual(['GET', 'HEAD']);
 });
 
 test.each([1000, 9_000_000])(

@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { parseConfig } from '../../src/config/load.ts';
 import { Routes } from '../../src/ecosystems/kit/routes.ts';
-import { ANY_MANIFEST, locateImage } from '../../src/ecosystems/oci/rules.ts';
+import { locateImage } from '../../src/ecosystems/oci/rules.ts';
+import { ANY_MANIFEST } from '../../src/ecosystems/oci/tags.ts';
 import { readAll } from '../support/agents.ts';
 import { sha256, staticFile } from '../support/origin.ts';
 import { expectRefused, newAgent, newOrigin } from './support.ts';

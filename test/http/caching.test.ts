@@ -35,7 +35,6 @@ describe('RFC 9111 §3: storing', () => {
     ['vary-star', asking(), stored('max-age=60', { vary: 'accept, *' })],
     ['set-cookie', asking(), stored('', { etag: '"a"', 'set-cookie': ['a=b'] })],
     ['no-freshness', asking(), stored('')],
-    ['no-freshness', asking({}, IMMUTABLE), stored('', {}, 404)],
     ['status', asking(), stored('max-age=60', {}, 206)],
     ['status', asking(), stored('max-age=60', {}, 431)],
     ['status', asking(), stored('', { etag: '"a"' }, 302)],
@@ -110,7 +109,7 @@ describe('RFC 9111 §4.2: freshness', () => {
   it("lets a source's policy decide for a 200", () => {
     expect(lifetimeSeconds(stored('max-age=0'), IMMUTABLE)).toBe(Infinity);
     expect(lifetimeSeconds(stored('max-age=999', { age: '100' }), MUTABLE)).toBe(130);
-    expect(lifetimeSeconds(stored('max-age=5', {}, 404), IMMUTABLE)).toBe(5);
+    expect(lifetimeSeconds(stored('max-age=5', {}, 404), IMMUTABLE)).toBe(0);
   });
 
   it('§4.2.3 takes the greater of the stated and the apparent age', () => {

@@ -1,13 +1,15 @@
 // Getting an item's entry from the origin: a first fetch, or a revalidation.
-import { HttpError } from '../../base/errors.ts';
 import {
-  conditionalHeaders,
-  freshen,
+  type CacheRequest,
   type HeaderMap,
   initialAgeSeconds,
+  isHead,
+  isMissing,
   lifetimeSeconds,
   mayServeStale,
   type Outcome,
+  PortalError,
+  type Stored,
   storedHeaders,
   varySelection,
   whyNotStorable,
@@ -25,19 +27,30 @@ import {
   type Store,
 } from '../../store/index.ts';
 import { isCheckable, verified } from '../digest.ts';
+import { lacksOwnHeaders } from '../judge.ts';
 import type { PartRequest } from '../part-request.ts';
 import type { RemoteParts } from '../peers/remote-parts.ts';
 import type { Downloads } from './downloads.ts';
 import type { Obtained } from './fill.ts';
 import type { Fills } from './fills.ts';
+import { inspect } from './inspect.ts';
 import {
   askOrigin,
   generationOf,
   isRangeable,
   randomName,
   spanOf,
+  underStableUrl,
   validatorOf,
 } from './origin-response.ts';
+import {
+  conditionsFor,
+  confirmedByGet,
+  confirmedByHead,
+  type Failure,
+  failureIn,
+  OutageError,
+} from './revalidation.ts';
 
 export interface FetchParts {
   origin: Origin;
@@ -47,9 +60,6 @@ export interface FetchParts {
   remote: RemoteParts;
 }
 
-/** The origin answered, but with a failure that a stale copy may stand in for. */
-export class ServerError extends HttpError {}
-
 /** The entry that a fetch replaces. Only one with the wanted bytes can be revalidated. */
 export interface Previous {
   head: Head;
@@ -57,7 +67,7 @@ export interface Previous {
 }
 
 interface Fetched {
-  response: OriginResponse;
+  response: OriginResponse & Stored & { impostor?: string };
   bornAt: number;
   seen: LogMark;
   outcome: Outcome;
@@ -70,36 +80,82 @@ export async function fetchEntry(
 ): Promise<Obtained> {
   const { request } = wanted;
   const stale = previous?.isRevalidatable ? previous.head : undefined;
-  const conditions = stale ? conditionalHeaders(stale) : {};
+  if (stale?.status === 200 && (request.policy.checksByHead || lacksOwnHeaders(stale))) {
+    const checked = await ask(parts, wanted, stale, {}, 'HEAD');
+    checked.response.body.close();
+    const headers = confirmedByHead(stale, wanted, checked.response);
+    if (headers) return revalidate(parts, wanted, stale, checked, headers);
+  }
   // For a range, the segment that it starts in tells as much as the whole file would.
   const first = Math.floor((request.firstByte ?? 0) / SEGMENT_BYTES);
-  const range = `bytes=${first * SEGMENT_BYTES}-${(first + 1) * SEGMENT_BYTES - 1}`;
-  const own = request.firstByte === undefined ? conditions : { ...conditions, range };
-
-  const seen = parts.store.purges.mark;
-  const sentAt = parts.store.clock.now();
-  const response = await askOrigin(parts.origin, wanted, own);
-  const { status } = response;
-  const now = parts.store.clock.now();
-  const age = initialAgeSeconds(response.headers, (now - sentAt) / 1000, Date.now());
-  const forward = whyForwarded(parts, wanted, stale);
-  const outcome: Outcome = { tier: 'origin', forward, forwardStatus: status };
-  const fetched = { response, bornAt: now - 1000 * age, seen, outcome };
-
-  if (status === 304 && stale) return revalidate(parts, wanted, stale, fetched);
-  if (status >= 500 && stale) {
-    if (mayServeStale(request, stale, ageSecondsOf(stale, now), 'server-error')) {
-      response.body.close();
-      throw new ServerError(502, `${new URL(request.url).host} answered ${status}`);
-    }
+  const range: HeaderMap = wantsRange(request)
+    ? { range: `bytes=${first * SEGMENT_BYTES}-${(first + 1) * SEGMENT_BYTES - 1}` }
+    : {};
+  const conditions = stale && conditionsFor(stale, wanted);
+  let fetched = await ask(parts, wanted, stale, { ...conditions, ...range });
+  const headers = stale && confirmedByGet(stale, wanted, fetched.response);
+  if (headers) return revalidate(parts, wanted, stale, fetched, headers);
+  if (stale && fetched.response.status === 304) {
+    fetched.response.body.close();
+    fetched = await ask(parts, wanted, stale, range);
   }
-  const part = takeResponse(parts, wanted, fetched, previous?.head, first);
-  if (previous && (status < 400 || status === 404 || status === 410)) {
+
+  const response = await inspect(parts.origin, request, fetched.response);
+  const { status, impostor } = response;
+  if (impostor && mayStandIn(parts, wanted, stale, 'unreachable')) {
+    response.body.close();
+    parts.origin.notePortal(request.url, response);
+    throw new PortalError(new URL(request.url).host);
+  }
+  const part = takeResponse(parts, wanted, { ...fetched, response }, previous?.head, first);
+  if (previous && !impostor && (status < 400 || isMissing(status))) {
     // Other copies of the old version would otherwise be served until they expire.
     if (!part || part.uncacheable) parts.store.drop(wanted.id);
     if (!wanted.isPrivate) void parts.remote.dropInGroup([wanted.id], part?.head.generation);
   }
   return part;
+}
+
+/** A HEAD asks for the whole file: the GET that follows it then finds the response still open. */
+function wantsRange(request: CacheRequest): boolean {
+  return request.firstByte !== undefined && !isHead(request);
+}
+
+function mayStandIn(
+  { store }: FetchParts,
+  { request }: PartRequest,
+  stale: Head | undefined,
+  failure: Failure,
+): boolean {
+  return !!stale && mayServeStale(request, stale, ageSecondsOf(stale, store.clock.now()), failure);
+}
+
+/** Rejects if the answer is an outage, and the stale copy may stand in. */
+async function ask(
+  parts: FetchParts,
+  wanted: PartRequest,
+  stale: Head | undefined,
+  own: HeaderMap,
+  method = 'GET',
+): Promise<Fetched> {
+  const { origin, store } = parts;
+  const { url, supply, policy } = wanted.request;
+  const seen = supply?.from.seen ?? store.purges.mark;
+  const sentAt = store.clock.now();
+  const impatient = policy.tentative || mayStandIn(parts, wanted, stale, 'unreachable');
+  const response = underStableUrl(await askOrigin(origin, wanted, own, { method, impatient }));
+  const now = store.clock.now();
+  const failure = stale && (await failureIn(origin, wanted, response, stale));
+  // Some registries serve a GET but fail a HEAD.
+  const isHeadAlone = method === 'HEAD' && response.status === 501;
+  if (failure && !isHeadAlone && mayStandIn(parts, wanted, stale, failure)) {
+    response.body.close();
+    throw new OutageError(failure, `${new URL(url).host} answered ${response.status}`);
+  }
+  const age = initialAgeSeconds(response.headers, (now - sentAt) / 1000, Date.now());
+  const forward = whyForwarded(parts, wanted, stale);
+  const outcome: Outcome = { tier: 'origin', forward, forwardStatus: response.status };
+  return { response, bornAt: now - 1000 * age, seen, outcome };
 }
 
 function whyForwarded(
@@ -117,10 +173,11 @@ async function revalidate(
   { id, request }: PartRequest,
   stale: Head,
   { response, bornAt, outcome }: Fetched,
+  confirmed: HeaderMap,
 ): Promise<Obtained> {
   await response.body.read().catch(() => undefined);
   response.body.close();
-  const headers = storedHeaders(freshen(stale.headers, response.headers));
+  const headers = storedHeaders(confirmed);
   const selection = varySelection(headers, request.headers);
   await parts.store.amend(id, stale.generation, { headers, selection, bornAt, outdated: false });
   return { revalidated: outcome, ownHeaders: cookiesOf(response) };
@@ -137,8 +194,9 @@ function takeResponse(
   const { response, outcome } = fetched;
   const { request } = wanted;
   const head = headOf(wanted, fetched, previous);
-  const detail = whyNotStorable(request, { status: head.status, headers: response.headers });
-  const isOurRange = request.firstByte !== undefined && [206, 416].includes(response.status);
+  const detail =
+    response.impostor ?? whyNotStorable(request, { ...head, headers: response.headers });
+  const isOurRange = wantsRange(request) && [206, 416].includes(response.status);
   if (isOurRange && (detail || !isWantedSegment(head, wanted, response, first))) {
     response.body.close();
     return undefined;
@@ -164,8 +222,8 @@ function headOf(
   { response, bornAt, seen }: Fetched,
   previous: Head | undefined,
 ): Head {
-  const { url, policy } = wanted.request;
-  const span = wanted.request.firstByte === undefined ? undefined : spanOf(response);
+  const { url, policy, supply } = wanted.request;
+  const span = wantsRange(wanted.request) ? spanOf(response) : undefined;
   const { 'content-range': _, ...withoutRange } = response.headers;
   const headers = storedHeaders(span ? withoutRange : response.headers);
   const status = span ? 200 : response.status;
@@ -191,6 +249,10 @@ function headOf(
     bornAt,
     seen,
     supersedes: previous && true,
+    checkedAs: policy.content ?? 'any',
+    ...(response.viaSignedLink && { viaSignedLink: true }),
+    ...(response.redirected && !response.viaSignedLink && { mirror: response.redirected.url }),
+    ...(supply && { madeFrom: supply.from.generation }),
   };
 }
 

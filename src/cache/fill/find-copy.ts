@@ -60,18 +60,21 @@ export class CopyFinder {
   async entryByDigest({ request, isPrivate, configured }: PartRequest): Promise<Part | undefined> {
     const { store, remote } = this.parts;
     const { digest } = request.policy;
-    if (!digest || isPrivate) return undefined;
+    if (!digest || isPrivate || request.supply) return undefined;
     const seen = store.purges.mark;
     const id = segmentId(digest, 0);
     const holder = store.mayHave(id) ? remote.self : await remote.holderInGroup(id);
     const other = holder && (await remote.describe(holder, id));
     if (!other || other.url === request.url || (other.restricted && !configured)) return undefined;
-    // The digest vouches for the bytes alone, so the other mirror's headers are left behind.
+    // The digest vouches for the bytes alone, so this URL's own headers are asked for next.
     const head: Head = {
       ...other,
       url: request.url,
       headers: { 'content-type': other.headers['content-type'] ?? 'application/octet-stream' },
       validator: undefined,
+      mirror: undefined,
+      viaSignedLink: undefined,
+      checkedAs: 'any',
       selection: '',
       lineage: randomName(),
       bornAt: store.clock.now(),

@@ -1,19 +1,32 @@
 // What the cache sends to an origin, and what it makes of the answer.
 import { randomBytes } from 'node:crypto';
-import { type HeaderMap, strongValidator } from '../../http/index.ts';
-import type { Origin, OriginResponse } from '../../origin/index.ts';
+import { STATUS_CODES } from 'node:http';
+import {
+  acceptsHtml,
+  fieldOf,
+  type HeaderMap,
+  isSignedLink,
+  type Stored,
+  type Supply,
+  strongValidator,
+} from '../../http/index.ts';
+import type { Origin, OriginRequest, OriginResponse } from '../../origin/index.ts';
 import { type Head, hashOf } from '../../store/index.ts';
 import type { PartRequest } from '../part-request.ts';
+import { asPublished } from './inspect.ts';
 
 const CLIENT_ONLY = /^(range|if-(range|match|none-match|modified-since|unmodified-since))$/;
 
-/** A GET on the cache's own behalf: without the client's conditions and range, and with `own`. */
+/** A request on the cache's own behalf: without the client's conditions and range, and with `own`. */
 export async function askOrigin(
   origin: Origin,
-  { request, configured }: PartRequest,
+  wanted: PartRequest,
   own: HeaderMap,
+  manner: Partial<OriginRequest> = {},
 ): Promise<OriginResponse> {
-  const { url, policy, pace, signal } = request;
+  const { request, configured } = wanted;
+  const { url, policy, pace, signal, supply } = request;
+  if (supply) return supplied(supply);
   const shared = Object.entries(request.headers).filter(([name]) => !CLIENT_ONLY.test(name));
   const headers: HeaderMap = { ...Object.fromEntries(shared), ...own };
   // A digest is of the file, not of some encoding of it.
@@ -25,14 +38,49 @@ export async function askOrigin(
     policy,
     signal,
     publicOnly: !configured,
+    impatient: policy.tentative,
+    followsSignedLinks: followsSignedLinks(wanted),
+    ...manner,
   });
-  if (!pace) return response;
+  if (policy.digest && response.status === 206 && response.headers['content-encoding']) {
+    // A range of the encoding is no range of the file.
+    response.body.close();
+    if (own.range) return askOrigin(origin, wanted, {}, manner);
+  }
   const read = async (): Promise<Buffer | undefined> => {
     const chunk = await response.body.read();
-    await pace(chunk?.length ?? 0);
+    await pace?.(chunk?.length ?? 0);
     return chunk;
   };
-  return { ...response, body: { read, close: () => response.body.close() } };
+  const paced = pace
+    ? { ...response, body: { read, close: () => response.body.close() } }
+    : response;
+  return manner.method === 'HEAD' ? paced : asPublished(request, paced);
+}
+
+export function supplied({ from, status, headers, length, open }: Supply): OriginResponse {
+  const statusText = STATUS_CODES[status] ?? '';
+  const dated = { ...headers, date: new Date().toUTCString() };
+  return { status, statusText, headers: dated, length, restricted: from.restricted, body: open() };
+}
+
+/** A browser, or a client with a login, may be on its way through a site's sign-in pages. */
+function followsSignedLinks({ request: { policy, headers }, isPrivate }: PartRequest): boolean {
+  if (policy.followRedirects === false) return false;
+  return policy.content !== undefined || !(isPrivate || acceptsHtml(headers));
+}
+
+/**
+ * What storage says of caching is about its signed link, so the redirect's word counts. A `no-store`
+ * there is about the link too.
+ */
+export function underStableUrl(response: OriginResponse): OriginResponse & Stored {
+  const { redirected, status } = response;
+  if (!redirected || status >= 400 || !isSignedLink(redirected.url)) return response;
+  const { expires: _, age: __, 'cdn-cache-control': ___, ...headers } = response.headers;
+  const isPrivate = /\bprivate\b/i.test(fieldOf(redirected.firstHeaders, 'cache-control') ?? '');
+  headers['cache-control'] = isPrivate ? 'private' : 'no-cache';
+  return { ...response, headers, viaSignedLink: true };
 }
 
 export interface Span {
@@ -94,15 +142,14 @@ export function isSameGeneration(head: Head, response: OriginResponse): boolean 
 export function askOriginAgain(
   origin: Origin,
   wanted: PartRequest,
-  { validator }: Head,
+  { validator, mirror }: Head,
   span?: { start: number; end: number },
 ): Promise<OriginResponse> {
-  const request = {
-    ...wanted.request,
-    policy: { ...wanted.request.policy, followRedirects: true },
-  };
   const own: HeaderMap = {};
   if (span) own.range = `bytes=${span.start}-${span.end - 1}`;
   if (span && validator) own['if-range'] = validator;
-  return askOrigin(origin, { ...wanted, request }, own);
+  // Mirrors share bytes but not ETags, so a file stays with the one that it began at.
+  const given = wanted.request.policy;
+  const policy = { ...given, followRedirects: true, mirror: mirror ?? given.mirror };
+  return askOrigin(origin, wanted, own, { policy, resumes: true, impatient: false });
 }

@@ -69,7 +69,10 @@ export class ItemReader implements Body {
     const wanted = chunk.subarray(0, this.end - this.position);
     this.position += wanted.length;
     this.sent?.update(wanted);
-    countBytes(this.parts.traffic, tier, wanted.length, this.item.wanted.request.ecosystem);
+    const { ecosystem, supply } = this.item.wanted.request;
+    // What is being made here was counted as the bytes that it is made from.
+    if (!supply || tier !== 'origin')
+      countBytes(this.parts.traffic, tier, wanted.length, ecosystem);
     return wanted;
   }
 

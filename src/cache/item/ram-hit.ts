@@ -27,12 +27,12 @@ export function ramHit(
   let entry = store.fromRam(id);
   if (!entry) return undefined;
   const now = store.clock.now();
-  let verdict = judge(request, entry.head, now);
+  let verdict = judge(request, entry.head, now, entry.bytes);
   if (verdict === 'other-variant') {
     id = keys.entry(request, entry.head);
     entry = store.fromRam(id);
     if (!entry) return undefined;
-    verdict = judge(request, entry.head, now);
+    verdict = judge(request, entry.head, now, entry.bytes);
   }
   const { head } = entry;
   if (verdict !== 'fresh' || head.private || !isOpenToClients(origin, head)) return undefined;

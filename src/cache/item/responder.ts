@@ -1,6 +1,12 @@
 import { LRUCache } from 'lru-cache';
 import { type Body, chunksOf } from '../../base/body.ts';
-import { type CacheRequest, mayServeStale, type Outcome, type Resource } from '../../http/index.ts';
+import {
+  type CacheRequest,
+  isHead,
+  mayServeStale,
+  type Outcome,
+  type Resource,
+} from '../../http/index.ts';
 import { ageSecondsOf, SEGMENT_BYTES } from '../../store/index.ts';
 import { Attempts } from '../attempts.ts';
 import { DigestError, isCheckable, verified } from '../digest.ts';
@@ -85,6 +91,8 @@ export class Responder {
     }
     if (answer.kind !== 'part') return undefined;
     const { part } = answer;
+    // The winner has noted it too, but a client's uploads go through this agent.
+    if (part.from && part.outcome.detail === 'stale-origin-slow') origin.noteSilence(request.url);
     if (isOpenToClients(origin, part.head)) return new Item(this.parts, wanted, part, onPinned);
     part.close();
     return undefined;
@@ -122,7 +130,7 @@ export class Responder {
       const resource = this.resourceOf(item, await this.prime(item));
       const isWhole = request.firstByte === undefined && !isConditional(request);
       const ready = isWhole ? await withFirstChunk(resource) : resource;
-      this.parts.traffic.requests[ready.outcome.tier]++;
+      if (!request.supply) this.parts.traffic.requests[ready.outcome.tier]++;
       return ready;
     } catch (error) {
       item.close();
@@ -151,8 +159,7 @@ export class Responder {
   private async prime(item: Item): Promise<Outcome> {
     const { head, entry, wanted } = item;
     const { headers, firstByte } = wanted.request;
-    const isHead = firstByte === 0 && !headers.range;
-    const mayNeedNoBody = isHead || isConditional(wanted.request);
+    const mayNeedNoBody = isHead(wanted.request) || isConditional(wanted.request);
     const position = String(headers.range).startsWith('bytes=-') ? Infinity : (firstByte ?? 0);
     if (!head.split || mayNeedNoBody || position >= (head.length ?? Infinity)) return entry.outcome;
     const { outcome } = await item.prefetch(position);
@@ -174,6 +181,7 @@ export class Responder {
       length: head.length,
       ageSeconds: isFirstHand ? undefined : ageSecondsOf(head, this.parts.store.clock.now()),
       outcome,
+      provenance: head,
       seekable: !entry.uncacheable,
       open: (start = 0, end) => this.read(item, start, end),
       close: () => item.close(),

@@ -108,20 +108,22 @@ class AptRepositories {
   }
 
   async serveByHash(request: CacheRequest): Promise<Resource> {
-    return this.noted(request, await this.cache.get(request));
+    const { suite } = placeInSuite(request.url);
+    return this.noted(request, await this.cache.get(this.releases.onSameMirror(request, suite)));
   }
 
   async serveIndex(request: CacheRequest): Promise<Resource> {
     const { suite, path } = placeInSuite(request.url);
     const digest = await this.releases.digestOfIndex(request, suite, decodePath(path));
-    const resource = await this.cache.get(withDigest(request, digest));
+    const resource = await this.cache.get(
+      this.releases.onSameMirror(withDigest(request, digest), suite),
+    );
     this.packages.distrust(request);
     return this.noted(request, resource);
   }
 
   async servePackage(request: CacheRequest): Promise<Resource> {
-    const digest = await within(SOURCE_INDEX_WAIT_MS, this.digestOfPackage(request));
-    const checked = withDigest(request, digest);
+    const checked = (await within(SOURCE_INDEX_WAIT_MS, this.asListed(request))) ?? request;
     if (request.policy === VERSIONED) this.settled.set(request.url, { policy: checked.policy });
     return this.cache.get(checked);
   }
@@ -135,14 +137,15 @@ class AptRepositories {
     return resource;
   }
 
-  private async digestOfPackage(request: CacheRequest): Promise<string | undefined> {
+  private async asListed(request: CacheRequest): Promise<CacheRequest | undefined> {
     // Nothing but the index tells that a package without a version in its name was replaced.
     const recheck = request.policy.freshSeconds === 0;
     for (const list of await this.known.all()) {
       for (const name of namesInList(request.url, list)) {
         const index = await this.requestForList(request, list, recheck);
         const digest = index && (await this.packages.lookup(index, name, recheck));
-        if (digest) return digest;
+        if (digest)
+          return this.releases.onSameMirror(withDigest(request, digest), placeInSuite(list).suite);
       }
     }
     return undefined;
@@ -162,7 +165,7 @@ class AptRepositories {
       if (!digest) continue;
       const byHash = `by-hash/${digest.replace(/^\w+:/, (name) => `${name.slice(0, -1).toUpperCase()}/`)}`;
       const url = isFolder && listing.has(BY_HASH) ? list + byHash : suite + candidate;
-      return sibling(request, url, { ...IMMUTABLE, digest });
+      return this.releases.onSameMirror(sibling(request, url, { ...IMMUTABLE, digest }), suite);
     }
     return isFolder ? undefined : sibling(request, list, MUTABLE);
   }

@@ -41,10 +41,15 @@ export function dnfSource({ cache, context }: SourceTools): Source {
   async function serveIndex(request: CacheRequest): Promise<Resource> {
     const folder = folderOf(request.url);
     const name = decodePath(request.url.slice(folder.length));
-    return cache.get(withDigest(request, await listings.digestOfIndex(request, folder, name)));
+    const digest = await listings.digestOfIndex(request, folder, name);
+    return serveListed(withDigest(request, digest));
   }
 
-  async function digestOfPackage(request: CacheRequest): Promise<string | undefined> {
+  function serveListed(request: CacheRequest): Promise<Resource> {
+    return cache.get(listings.onSameMirror(request, folderOf(request.url)));
+  }
+
+  async function asListed(request: CacheRequest): Promise<CacheRequest | undefined> {
     for (const folder of await known.all()) {
       const root = folder.slice(0, -REPODATA.length);
       if (!request.url.startsWith(root)) continue;
@@ -53,16 +58,17 @@ export function dnfSource({ cache, context }: SourceTools): Source {
         [...listing].find(([file]) => /primary\.xml(\.(gz|xz|zst))?$/.test(file)) ?? [];
       if (!name || name.includes('/')) continue;
       const primary = sibling(request, folder + encodeURIComponent(name), { ...IMMUTABLE, digest });
-      const found = await packages.lookup(primary, decodePath(request.url.slice(root.length)));
-      if (found) return found;
+      const found = await packages.lookup(
+        listings.onSameMirror(primary, folder),
+        decodePath(request.url.slice(root.length)),
+      );
+      if (found) return listings.onSameMirror(withDigest(request, found), folder);
     }
     return undefined;
   }
 
   async function servePackage(request: CacheRequest): Promise<Resource> {
-    return cache.get(
-      withDigest(request, await within(SOURCE_INDEX_WAIT_MS, digestOfPackage(request))),
-    );
+    return cache.get((await within(SOURCE_INDEX_WAIT_MS, asListed(request))) ?? request);
   }
 
   return ({ url, path, named }) => {
@@ -77,7 +83,11 @@ export function dnfSource({ cache, context }: SourceTools): Source {
     if (name === 'repomd.xml') return { policy: MUTABLE, serve: serveRepomd };
     const digest = digestOf('sha256', name.split('-')[0]);
     // A zchunk file may be named by the hash of its header alone.
-    if (digest) return { policy: name.endsWith('.zck') ? IMMUTABLE : { ...IMMUTABLE, digest } };
+    if (digest)
+      return {
+        policy: name.endsWith('.zck') ? IMMUTABLE : { ...IMMUTABLE, digest },
+        serve: serveListed,
+      };
     return { policy: MUTABLE, serve: serveIndex };
   };
 }

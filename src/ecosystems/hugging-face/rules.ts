@@ -1,82 +1,120 @@
+import { LRUCache } from 'lru-cache';
 import { within } from '../../base/deadline.ts';
-import type { CacheRequest, HeaderMap, Resource, UrlPolicy } from '../../http/index.ts';
+import {
+  type CacheRequest,
+  type HeaderMap,
+  isHead,
+  isRedirect,
+  type Resource,
+  saysHtml,
+} from '../../http/index.ts';
 import { digestOf } from '../kit/indexes/digest-table.ts';
+import { scopedKey } from '../kit/indexes/index-digests.ts';
 import { Links } from '../kit/links.ts';
 import { editJson } from '../kit/parse/json.ts';
-import { getHeld, isJson, rewritten, sibling, withHeaders } from '../kit/responses.ts';
 import {
-  type Ask,
+  askHead,
+  getHeld,
+  getHeldAnswer,
+  isJson,
+  isOutage,
+  sibling,
+  withHeaders,
+} from '../kit/responses.ts';
+import { rewritten } from '../kit/rewriting.ts';
+import {
   header,
   IMMUTABLE,
   MUTABLE,
+  type RoutedRequest,
   type Source,
   type SourceTools,
   without,
 } from '../kit/source.ts';
-import { SOURCE_PROBE_WAIT_MS } from '../limits.ts';
+import { SOURCE_NOTES, SOURCE_PROBE_REUSE_MS, SOURCE_PROBE_WAIT_MS } from '../limits.ts';
 
 const FILE = /\/resolve\/([^/]+)\/./;
 const COMMIT = /^[0-9a-f]{40}$/;
 const HUB_CLIENT = /hf_hub\/|huggingface/i;
 /** The hub gives these with its redirect, and its CDN does not repeat them. */
 const HUB_HEADERS = ['x-repo-commit', 'x-linked-etag', 'x-linked-size'];
+/** No portal sends these. */
+const HUB_MARKS = ['x-repo-commit', 'x-error-code'];
 /** A client that sees these fetches the file from the Xet service, past the cache. */
 const XET_HEADERS = ['x-xet-hash', 'x-xet-refresh-route', 'link'];
 
 export function huggingFaceSource({ cache, origin, routes }: SourceTools): Source {
-  /** What the hub says of a file now, without fetching it. Undefined if the hub is away. */
-  async function probe(request: CacheRequest): Promise<HeaderMap | undefined> {
-    try {
-      const response = await origin.fetch({ ...sibling(request, request.url, {}), method: 'HEAD' });
-      response.body.close();
-      if (response.status >= 500 || response.status === 429) return undefined;
-      return response.status < 400 ? response.headers : {};
-    } catch {
-      return undefined;
-    }
+  /** What the hub said for a client's HEAD, until that client's GET. */
+  const probed = new LRUCache<string, Resource>({ max: SOURCE_NOTES, ttl: SOURCE_PROBE_REUSE_MS });
+
+  /** What the hub says of a file now, without fetching it. Undefined if that is not the hub's word. */
+  async function probe(request: CacheRequest): Promise<Resource | undefined> {
+    const key = scopedKey(request);
+    const recent = isHead(request) ? undefined : probed.get(key);
+    probed.delete(key);
+    if (recent) return recent;
+    const hub = await askHead(origin, sibling(request, request.url, { kind: 'mutable' }));
+    const isFromHub = HUB_MARKS.some((name) => hub.headers[name] !== undefined);
+    // A repository that was renamed redirects to its new path.
+    const leavesHub = isRedirect(hub.status) && !FILE.test(header(hub.headers, 'location'));
+    const mayBePortal = leavesHub || (saysHtml(hub.headers) && [200, 403].includes(hub.status));
+    if (isOutage(hub) || (!isFromHub && mayBePortal)) return undefined;
+    if (isHead(request)) probed.set(key, hub);
+    return hub;
   }
 
   async function getFile(request: CacheRequest): Promise<Resource> {
-    const isPinned = request.policy.kind === 'immutable';
-    const asking = isPinned || origin.isDown(request.url) ? undefined : probe(request);
-    let hub = asking && (await within(SOURCE_PROBE_WAIT_MS, asking));
-    if (!hub) {
-      const held = await getHeld(cache, request);
-      if (held) return held;
-      hub = (await (asking ?? probe(request))) ?? {};
+    const pinned = request.policy.kind === 'immutable' ? await getHeld(cache, request) : undefined;
+    if (pinned?.headers['x-repo-commit']) return pinned;
+    pinned?.close();
+    const asking = probe(request);
+    const waitMs = SOURCE_PROBE_WAIT_MS / (origin.isDown(request.url) ? 5 : 1);
+    const prompt = await within(waitMs, asking).catch(() => undefined);
+    const held = prompt ? undefined : await getHeldAnswer(cache, request);
+    if (held) return held;
+    const hub = await asking;
+    if (hub?.provenance && hub.status === 404 && isHead(request)) {
+      // Libraries look for many optional files, and must hear the same during an outage.
+      const { status, headers, provenance: from, open } = hub;
+      return cache.get({ ...request, supply: { from, status, headers, length: 0, open } });
     }
-    const digest = digestOfFile(hub);
-    const policy: UrlPolicy = digest
-      ? { ...request.policy, kind: 'immutable', digest }
-      : request.policy;
-    const resource = await cache.get({ ...request, policy });
-    if (!digest || resource.status >= 300) return resource;
-    // A later commit may have left this file as it was.
-    return withHeaders(resource, {
-      ...resource.headers,
-      'x-repo-commit': header(hub, 'x-repo-commit'),
+    const digest = hub && hub.status < 400 ? digestOfFile(hub.headers) : undefined;
+    if (!hub || !digest) return cache.get(request);
+    const resource = await cache.get({
+      ...request,
+      policy: { ...request.policy, ...IMMUTABLE, digest },
     });
+    if (resource.status >= 300) return resource;
+    // A later commit may have left this file as it was.
+    const commit = header(hub.headers, 'x-repo-commit');
+    return withHeaders(resource, { ...resource.headers, 'x-repo-commit': commit });
   }
 
   async function serveFile(request: CacheRequest): Promise<Resource> {
     const resource = await getFile(request);
-    return withHeaders(resource, without(resource.headers, XET_HEADERS));
+    const headers = without(resource.headers, XET_HEADERS);
+    // The bytes may be held for another URL, and the hub away when this one's headers were due.
+    const hex = resource.provenance?.digest?.split(':')[1];
+    const revision = FILE.exec(request.url)?.[1] ?? '';
+    if (hex && !headers.etag) headers['x-linked-etag'] ??= `"${hex}"`;
+    if (hex && COMMIT.test(revision)) headers['x-repo-commit'] ??= revision;
+    return withHeaders(resource, headers);
   }
 
-  async function serveApi(request: CacheRequest, ask: Ask): Promise<Resource> {
-    const links = new Links(routes, 'hf', ask);
+  async function serveApi(request: CacheRequest, routed: RoutedRequest): Promise<Resource> {
+    const links = new Links(routes, 'hf', routed);
     const resource = links.inHeaders(await cache.get({ ...request, firstByte: undefined }));
-    if (resource.status !== 200 || !isJson(resource) || !ask.path.includes('/tree/'))
+    if (resource.status !== 200 || !isJson(resource) || !routed.path.includes('/tree/'))
       return resource;
-    return rewritten(resource, ask.agentUrl, (chunks) =>
+    return rewritten(resource, routed.agentUrl, (chunks) =>
       editJson(chunks, [['*']], (file) => {
         delete file.xetHash;
       }),
     );
   }
 
-  return (ask) => {
-    const { path, headers, named } = ask;
+  return (routed) => {
+    const { path, headers, named } = routed;
     const isHub =
       named ||
       HUB_CLIENT.test(header(headers, 'user-agent')) ||
@@ -87,12 +125,13 @@ export function huggingFaceSource({ cache, origin, routes }: SourceTools): Sourc
       const policy = {
         ...(COMMIT.test(revision) ? IMMUTABLE : MUTABLE),
         firstHopHeaders: HUB_HEADERS,
+        sameForAll: true,
       };
       return { policy, headers: { accept: '*/*' }, serve: serveFile };
     }
     if (!/\/api\/(models|datasets|spaces)\b/.test(path) || /\/xet-\w+-token\//.test(path))
       return undefined;
-    return { policy: MUTABLE, serve: (request) => serveApi(request, ask) };
+    return { policy: MUTABLE, serve: (request) => serveApi(request, routed) };
   };
 }
 

@@ -1,7 +1,7 @@
-import { credentialOf, type Resource } from '../../http/index.ts';
+import { credentialOf, type Resource, withLinksChanged } from '../../http/index.ts';
 import { withHeaders } from './responses.ts';
 import type { Routes } from './routes.ts';
-import { type Ask, header } from './source.ts';
+import type { RoutedRequest } from './source.ts';
 
 /** Turns the links in one response into links to this agent. */
 export class Links {
@@ -11,11 +11,17 @@ export class Links {
   constructor(
     private readonly routes: Routes,
     private readonly route: string,
-    private readonly ask: Ask,
-    pageUrl = ask.url,
+    private readonly routed: RoutedRequest,
+    pageUrl = routed.url,
   ) {
     this.page = new URL(pageUrl);
-    this.hasCredentials = credentialOf(ask.headers) !== undefined;
+    this.hasCredentials = credentialOf(routed.headers) !== undefined;
+  }
+
+  /** Equal for two clients that are given the same links. */
+  get reader(): string {
+    const { agentUrl, proxied = false, mount = '' } = this.routed;
+    return [agentUrl, proxied, mount, this.hasCredentials, this.routes.fingerprint].join(' ');
   }
 
   resolve(link: unknown, base: URL = this.page): URL | undefined {
@@ -30,24 +36,16 @@ export class Links {
    */
   viaAgent(url: URL, digests: readonly string[] = []): string {
     const wouldLeak = this.hasCredentials && url.origin !== this.page.origin;
-    if (wouldLeak || url.username || this.ask.proxied) return url.href;
-    return `${this.ask.agentUrl}${this.routes.link(this.route, url, digests)}${url.hash}`;
+    if (wouldLeak || url.username || this.routed.proxied) return url.href;
+    return `${this.routed.agentUrl}${this.routes.link(this.route, url, digests)}${url.hash}`;
   }
 
   /** Keeps a redirect, and the next page of a list, on this agent. */
   inHeaders(resource: Resource): Resource {
-    const headers = { ...resource.headers };
     const rewrite = (link: string): string => {
       const url = this.resolve(link);
       return url ? this.viaAgent(url) : link;
     };
-    if (headers.location) headers.location = rewrite(header(headers, 'location'));
-    if (headers.link) {
-      headers.link = header(headers, 'link').replace(
-        /(?<=<)[^<>]*(?=>\s*;\s*rel="?next)/g,
-        rewrite,
-      );
-    }
-    return withHeaders(resource, headers);
+    return withHeaders(resource, withLinksChanged(resource.headers, rewrite));
   }
 }

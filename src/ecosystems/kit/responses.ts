@@ -1,25 +1,19 @@
-import { createHash } from 'node:crypto';
-import { bodyFrom, bodyOf, collect } from '../../base/body.ts';
+import { bodyOf, collect } from '../../base/body.ts';
 import { HttpError, messageOf } from '../../base/errors.ts';
-import type { Cache } from '../../cache/index.ts';
 import {
   type CacheRequest,
   type HeaderMap,
+  isAboutTheNetwork,
   isCredentialField,
+  isRateLimit,
   type Resource,
   type UrlPolicy,
 } from '../../http/index.ts';
+import type { Origin } from '../../origin/index.ts';
 import { SOURCE_DOCUMENT_MAX_BYTES } from '../limits.ts';
-import { type Chunks, readIndex } from './parse/decompress.ts';
-import { header, without } from './source.ts';
+import { header, type SourceCache, without } from './source.ts';
 
-const ABOUT_THE_BYTES = [
-  'content-encoding',
-  'content-md5',
-  'content-digest',
-  'repr-digest',
-  'digest',
-];
+const CLIENT_CONDITIONS = ['range', 'if-range', 'if-none-match', 'if-modified-since'];
 
 /** A request for another file of the same repository, on behalf of the same client. */
 export function sibling(request: CacheRequest, url: string, policy: UrlPolicy): CacheRequest {
@@ -29,16 +23,46 @@ export function sibling(request: CacheRequest, url: string, policy: UrlPolicy): 
   return { url, headers: Object.fromEntries(kept), policy };
 }
 
-/** Whatever copy the group holds, however old. Never asks the origin. */
-export async function getHeld(cache: Cache, request: CacheRequest): Promise<Resource | undefined> {
-  const held = await cache
-    .get({
-      ...request,
-      headers: { ...request.headers, 'cache-control': 'only-if-cached' },
-      policy: { ...request.policy, kind: 'immutable' },
-    })
-    .catch(() => undefined);
+/** Whatever answer the group holds, however old. Never asks the origin. */
+export function getHeldAnswer(
+  cache: SourceCache,
+  request: CacheRequest,
+): Promise<Resource | undefined> {
+  const headers = { ...request.headers, 'cache-control': 'only-if-cached' };
+  const policy: UrlPolicy = { ...request.policy, kind: 'immutable' };
+  return cache.get({ ...request, headers, policy }).catch(() => undefined);
+}
+
+/** The same, if it is a 200. */
+export async function getHeld(
+  cache: SourceCache,
+  request: CacheRequest,
+): Promise<Resource | undefined> {
+  const held = await getHeldAnswer(cache, request);
   return held && ifOk(held);
+}
+
+/** The origin's own answer to a HEAD, past the cache. It needs no closing. */
+export async function askHead(origin: Origin, request: CacheRequest): Promise<Resource> {
+  const headers = without(request.headers, CLIENT_CONDITIONS);
+  const response = await origin.fetch({ ...request, headers, method: 'HEAD', impatient: true });
+  const { status, length, restricted } = response;
+  response.body.close();
+  return {
+    status,
+    headers: response.headers,
+    length,
+    outcome: { tier: 'origin', forward: 'bypass', forwardStatus: status },
+    provenance: { generation: `HEAD ${status}`, restricted, private: false },
+    seekable: false,
+    open: () => bodyOf(Buffer.alloc(0)),
+    close: () => undefined,
+  };
+}
+
+/** An answer that says nothing of the file. */
+export function isOutage(resource: Resource): boolean {
+  return resource.status >= 500 || isRateLimit(resource) || isAboutTheNetwork(resource.status);
 }
 
 /** Closes anything but a 200. */
@@ -58,49 +82,20 @@ export async function inMemory(resource: Resource): Promise<Resource & { bytes: 
 }
 
 export function withBytes(
-  head: Pick<Resource, 'status' | 'headers' | 'outcome' | 'ageSeconds'>,
+  head: Pick<Resource, 'status' | 'headers' | 'outcome' | 'ageSeconds' | 'provenance'>,
   bytes: Buffer,
 ): Resource & { bytes: Buffer } {
-  const { status, headers, outcome, ageSeconds } = head;
+  const { status, headers, outcome, ageSeconds, provenance } = head;
   const open: Resource['open'] = (start, end) => bodyOf(bytes.subarray(start, end));
   const body = { bytes, length: bytes.length, seekable: true, open, close: () => undefined };
-  return { status, headers, outcome, ageSeconds, ...body };
+  return { status, headers, outcome, ageSeconds, provenance, ...body };
 }
 
 export function withHeaders(resource: Resource, headers: HeaderMap): Resource {
-  const { status, statusText, length, ageSeconds, outcome, bytes, seekable } = resource;
+  const { status, statusText, length, ageSeconds, outcome, provenance, bytes, seekable } = resource;
   const open: Resource['open'] = (start, end) => resource.open(start, end);
   const body = { length, bytes, seekable, open, close: () => resource.close() };
-  return { status, statusText, headers, ageSeconds, outcome, ...body };
-}
-
-/** Edits a document on its way to one client. The cache keeps the original. */
-export function rewritten(
-  resource: Resource,
-  agentUrl: string,
-  rewrite: (chunks: Chunks) => Chunks,
-): Resource {
-  const headers = without(resource.headers, [...ABOUT_THE_BYTES, 'accept-ranges', 'etag']);
-  if (resource.headers.etag !== undefined) {
-    const hash = createHash('sha256').update(`${agentUrl} ${resource.headers.etag}`);
-    headers.etag = `W/"${hash.digest('hex').slice(0, 32)}"`;
-  }
-  return {
-    ...withHeaders(resource, headers),
-    length: undefined,
-    bytes: undefined,
-    seekable: false,
-    open() {
-      const body = resource.open();
-      return bodyFrom(rewrite(readIndex(body))[Symbol.asyncIterator](), () => body.close());
-    },
-  };
-}
-
-/** For a response that was asked for in gzip whatever the client accepts, and is not rewritten. */
-export function decoded(resource: Resource): Resource {
-  if (resource.headers['content-encoding'] !== 'gzip') return resource;
-  return rewritten(resource, '', (chunks) => chunks);
+  return { status, statusText, headers, ageSeconds, outcome, provenance, ...body };
 }
 
 export function isJson(resource: Resource): boolean {
@@ -108,7 +103,11 @@ export function isJson(resource: Resource): boolean {
 }
 
 /** Call on a signed index just fetched: the detached signature held for the old one is now wrong. */
-export async function dropOldSignature(cache: Cache, index: Resource, url: string): Promise<void> {
+export async function dropOldSignature(
+  cache: SourceCache,
+  index: Resource,
+  url: string,
+): Promise<void> {
   const { forward, forwardStatus } = index.outcome;
   const wasReplaced = (forward === 'stale' || forward === 'request') && forwardStatus === 200;
   if (wasReplaced) await cache.invalidate(url).catch(() => undefined);

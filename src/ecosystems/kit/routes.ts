@@ -2,19 +2,22 @@ import ipaddr from 'ipaddr.js';
 import { HttpError } from '../../base/errors.ts';
 
 const HOST = /^(\[[0-9a-f:.]+\]|[a-z0-9_][a-z0-9_.-]*)(:\d{1,5})?$/i;
-const DIGEST = '(?:sha1-[0-9a-f]{40}|sha256-[0-9a-f]{64}|sha512-[0-9a-f]{128})';
+const DIGEST = '(?:md5-[0-9a-f]{32}|sha1-[0-9a-f]{40}|sha256-[0-9a-f]{64}|sha512-[0-9a-f]{128})';
 const LINK_DIGESTS = new RegExp(`^(${DIGEST}(?:\\.${DIGEST})?)/(.*)$`, 's');
 const LOCAL_RANGES = ['loopback', 'private', 'uniqueLocal'];
 
 /** Translates between URLs and the `[SCHEME/]HOST/PATH` that follows a source's route. */
 export class Routes {
   private readonly upstreamSchemes = new Map<string, string>();
+  /** All that the spelling of links depends on. */
+  readonly fingerprint: string;
 
   constructor(upstreamUrls: readonly string[]) {
     for (const url of upstreamUrls.filter((text) => URL.canParse(text))) {
       const { host, protocol } = new URL(url);
       this.upstreamSchemes.set(host, protocol.slice(0, -1));
     }
+    this.fingerprint = [...this.upstreamSchemes].join();
   }
 
   /** Throws an HttpError unless `spelled` starts with a host. */

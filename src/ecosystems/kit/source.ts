@@ -7,7 +7,7 @@ import type { SourceRequest } from '../types.ts';
 import type { Routes } from './routes.ts';
 
 /** A request as a source sees it. */
-export interface Ask extends SourceRequest {
+export interface RoutedRequest extends SourceRequest {
   /** The URL's path, still percent-encoded, without the query. */
   path: string;
   /** The route named this source. Otherwise it must claim only what is plainly its own. */
@@ -29,19 +29,27 @@ export interface Plan {
 }
 
 /** The rules of one ecosystem. Undefined leaves a URL to other sources, and then to RFC 9111. */
-export type Source = (ask: Ask) => Plan | undefined;
+export type Source = (routed: RoutedRequest) => Plan | undefined;
+
+export type SourceCache = Pick<Cache, 'get' | 'invalidate'>;
 
 export interface SourceTools {
   context: Context;
-  cache: Cache;
+  cache: SourceCache;
   origin: Origin;
   routes: Routes;
 }
 
-export const IMMUTABLE: UrlPolicy = { kind: 'immutable', followRedirects: true };
-export const MUTABLE: UrlPolicy = { kind: 'mutable', freshSeconds: 0, followRedirects: true };
+const FILE: UrlPolicy = { content: 'file', followRedirects: true };
+export const IMMUTABLE: UrlPolicy = { ...FILE, kind: 'immutable', sameForAll: true };
+/** An index, which may list more for a client that has logged in. */
+export const MUTABLE: UrlPolicy = { ...FILE, kind: 'mutable', freshSeconds: 0 };
 /** A package with a version in its name, until an index gives its digest. */
-export const VERSIONED: UrlPolicy = { ...MUTABLE, freshSeconds: SOURCE_UNLISTED_FRESH_SECONDS };
+export const VERSIONED: UrlPolicy = {
+  ...MUTABLE,
+  freshSeconds: SOURCE_UNLISTED_FRESH_SECONDS,
+  sameForAll: true,
+};
 
 export function header(headers: HeaderMap, name: string): string {
   return String(headers[name] ?? '');
@@ -78,5 +86,8 @@ export function withoutQuery(url: string): string {
  * the digest as well and can never stand in for the plain URL.
  */
 export function linkedPolicy(digest: string | undefined): UrlPolicy {
-  return digest ? { ...IMMUTABLE, digest, variant: digest } : IMMUTABLE;
+  if (!digest) return VERSIONED;
+  // MD5 is too weak to share bytes by, but it still tells one upload from the next.
+  if (digest.startsWith('md5:')) return { ...VERSIONED, variant: digest };
+  return { ...IMMUTABLE, digest, variant: digest };
 }

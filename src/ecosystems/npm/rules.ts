@@ -4,14 +4,15 @@ import { IndexDigests, withDigest } from '../kit/indexes/index-digests.ts';
 import { Links } from '../kit/links.ts';
 import type { Chunks } from '../kit/parse/decompress.ts';
 import { editJson, isJsonObject, type JsonObject } from '../kit/parse/json.ts';
-import { decoded, getHeld, isJson, rewritten, sibling } from '../kit/responses.ts';
+import { getHeld, isJson, sibling } from '../kit/responses.ts';
+import { decoded, getDocument, rewrittenOnce } from '../kit/rewriting.ts';
 import {
-  type Ask,
   decodePath,
   header,
   IMMUTABLE,
   linkedPolicy,
   MUTABLE,
+  type RoutedRequest,
   type Source,
   type SourceTools,
 } from '../kit/source.ts';
@@ -51,19 +52,19 @@ export function npmSource({ cache, context, routes }: SourceTools): Source {
     return cache.get(withDigest(request, listed ?? expected));
   }
 
-  async function serveDocument(request: CacheRequest, ask: Ask): Promise<Resource> {
-    const resource = await cache.get({ ...request, firstByte: undefined });
+  async function serveDocument(request: CacheRequest, routed: RoutedRequest): Promise<Resource> {
+    const resource = await getDocument(cache, request);
     // A static mirror may give its documents no useful type, but a client says what it expects.
-    const isExpected = header(ask.headers, 'accept').includes('json');
+    const isExpected = header(routed.headers, 'accept').includes('json');
     const isUntyped = /^(|text\/plain.*|application\/octet-stream)$/.test(
       header(resource.headers, 'content-type'),
     );
     if (resource.status !== 200 || !(isJson(resource) || (isExpected && isUntyped)))
       return decoded(resource);
-    const links = new Links(routes, 'npm', ask, request.url);
+    const links = new Links(routes, 'npm', routed, request.url);
     digests.distrust(request);
-    const reader = ask.mount ? `${ask.mount} ${header(ask.headers, 'user-agent')}` : '';
-    return rewritten(resource, ask.agentUrl + reader, async function* (chunks) {
+    const reader = `${links.reader} ${omitsUsualLinks(routed)}`;
+    return rewrittenOnce(cache, request, resource, reader, async function* (chunks) {
       const table = new DigestTable();
       yield* editJson(chunks, DISTS, (dist) => {
         const url = links.resolve(dist.tarball);
@@ -72,8 +73,8 @@ export function npmSource({ cache, context, routes }: SourceTools): Source {
         // A plain link suits lock files. It is enough wherever a tarball's URL names its document.
         const isPlain = documentOf(url.href) === request.url;
         if (digest && isPlain) table.add(nameOf(url.href), digest);
-        dist.tarball = ask.mount
-          ? (portableLink(url, request.url, ask) ?? dist.tarball)
+        dist.tarball = routed.mount
+          ? (portableLink(url, request.url, routed) ?? dist.tarball)
           : links.viaAgent(url, digest && !isPlain ? [digest] : []);
         // npm asks its registry's host for this link's path alone, so the route has to be in it.
         const attestations = isJsonObject(dist.attestations) ? dist.attestations : {};
@@ -84,8 +85,8 @@ export function npmSource({ cache, context, routes }: SourceTools): Source {
     });
   }
 
-  return (ask) => {
-    const { url, path, headers, named, linkDigests } = ask;
+  return (routed) => {
+    const { url, path, headers, named, linkDigests } = routed;
     if (linkDigests.length > 0) return { policy: linkedPolicy(linkDigests[0]) };
     const document = documentOf(url);
     if (document) return { policy: IMMUTABLE, serve: (request) => serveTarball(request, document) };
@@ -102,7 +103,7 @@ export function npmSource({ cache, context, routes }: SourceTools): Source {
     return {
       ...form,
       url: url.replace(/(\/@[^/]+?)(?:\/|%2F)([^/?]+)$/, '$1%2f$2'),
-      serve: (request) => serveDocument(request, ask),
+      serve: (request) => serveDocument(request, routed),
     };
   };
 }
@@ -132,13 +133,18 @@ function digestOfDist({ integrity, shasum }: JsonObject): string | undefined {
  * the agent by itself. pnpm and Yarn 2 and later do not, but they leave a link out of their lock
  * file if it is the usual one under their registry.
  */
-function portableLink(tarball: URL, document: string, ask: Ask): string | undefined {
+function portableLink(tarball: URL, document: string, routed: RoutedRequest): string | undefined {
   const [, registry = '', scope = '', name] = TARBALL.exec(tarball.href) ?? [];
   const path = tarball.href.slice(registry.length);
   const isUsual =
     documentOf(tarball.href) === document && path.startsWith(`${scope}${name}/-/${name}-`);
-  const omitsUsualLinks = OMITS_USUAL_LINKS.test(header(ask.headers, 'user-agent'));
-  return isUsual && omitsUsualLinks ? `${ask.agentUrl}${ask.mount}${path}` : undefined;
+  return isUsual && omitsUsualLinks(routed)
+    ? `${routed.agentUrl}${routed.mount}${path}`
+    : undefined;
+}
+
+function omitsUsualLinks({ mount, headers }: RoutedRequest): boolean {
+  return mount !== undefined && OMITS_USUAL_LINKS.test(header(headers, 'user-agent'));
 }
 
 async function learnDigests(chunks: Chunks, table: DigestTable): Promise<void> {

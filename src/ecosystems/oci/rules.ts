@@ -1,23 +1,15 @@
-import { createHash } from 'node:crypto';
-import { LRUCache } from 'lru-cache';
 import { within } from '../../base/deadline.ts';
-import { HttpError } from '../../base/errors.ts';
-import type { Cache } from '../../cache/index.ts';
 import type { Config } from '../../config/index.ts';
-import type { CacheRequest, HeaderMap, Resource, UrlPolicy } from '../../http/index.ts';
+import { type CacheRequest, isHead, type Resource, saysHtml } from '../../http/index.ts';
 import { parseDigest } from '../kit/indexes/digest-table.ts';
-import { scopedKey } from '../kit/indexes/index-digests.ts';
-import { getHeld, inMemory, withBytes, withHeaders } from '../kit/responses.ts';
+import { askHead, withBytes } from '../kit/responses.ts';
 import type { Routes } from '../kit/routes.ts';
-import {
-  folderOf,
-  header,
-  IMMUTABLE,
-  MUTABLE,
-  type Source,
-  type SourceTools,
-} from '../kit/source.ts';
-import { SOURCE_INDEX_WAIT_MS, SOURCE_MANIFESTS_BYTES } from '../limits.ts';
+import { header, MUTABLE, type Source, type SourceTools } from '../kit/source.ts';
+import { SOURCE_PROBE_WAIT_MS } from '../limits.ts';
+import { LOGIN_OFFER } from './login.ts';
+import { API_VERSION, contentPolicy, namingDigest, Tags } from './tags.ts';
+
+export { ANY_MANIFEST } from './tags.ts';
 
 const DOCKER_HUB = 'registry-1.docker.io';
 const DOCKER_HUB_NAMES = ['docker.io', 'index.docker.io', DOCKER_HUB];
@@ -25,15 +17,6 @@ const ENDPOINT = /\/v2\/.+\/(blobs|manifests|referrers|tags)\/([^/]+)$/;
 /** As in an image's name, a host has a dot or a port. A port follows `_` where `:` cannot. */
 const NAMES_HOST =
   /^(https?\/[^/]+|localhost(?:_\d+)?|[^/]*[.:][^/]*)\/(.+\/(?:blobs|manifests|referrers|tags)\/.*)$/;
-/** Every kind of manifest, as containerd asks for a tag. A pinned tag is kept under this. */
-export const ANY_MANIFEST = [
-  '*/*',
-  'application/vnd.docker.distribution.manifest.list.v2+json',
-  'application/vnd.docker.distribution.manifest.v2+json',
-  'application/vnd.oci.image.index.v1+json',
-  'application/vnd.oci.image.manifest.v1+json',
-].join(', ');
-const API_VERSION = { 'docker-distribution-api-version': 'registry/2.0' };
 
 /** The URL for what follows `/v2/`. The registry is named by `?ns=`, the path, or the config. */
 export function locateImage(pathAndQuery: string, routes: Routes, config: Config): string {
@@ -57,107 +40,47 @@ export function locateImage(pathAndQuery: string, routes: Routes, config: Config
   return url.href;
 }
 
-export function ociSource({ cache }: SourceTools): Source {
-  const manifests = new LRUCache<string, Resource & { bytes: Buffer }>({
-    maxSize: SOURCE_MANIFESTS_BYTES,
-    sizeCalculation: ({ bytes }, key) => bytes.length + key.length + 1024,
-  });
-
-  /** A tag's answer is the manifest itself, so the digest that it names can always be served. */
-  async function serveTag(request: CacheRequest): Promise<Resource> {
-    const resource = await getTag(cache, { ...request, firstByte: undefined });
-    if (resource.status !== 200) return resource;
-    const manifest = await inMemory(resource);
-    const claimed = header(manifest.headers, 'docker-content-digest');
-    const algorithm = claimed.startsWith('sha512:') ? 'sha512' : 'sha256';
-    const digest = `${algorithm}:${createHash(algorithm).update(manifest.bytes).digest('hex')}`;
-    // The old signed format is hashed without its signatures.
-    if (header(manifest.headers, 'content-type').includes('prettyjws')) return manifest;
-    if (claimed && claimed !== digest) {
-      if (request.policy.digest || !parseDigest(claimed)) {
-        throw new HttpError(502, "the registry's manifest does not match its digest");
-      }
-      // Given the digest, the cache drops the copy that fails it.
-      return serveTag({ ...request, policy: { ...request.policy, digest: claimed } });
-    }
-    const answer = withBytes(
-      { ...manifest, headers: namingDigest(manifest.headers, digest) },
-      manifest.bytes,
-    );
-    const url = folderOf(request.url) + digest;
-    const isNew = !manifests.has(scopedKey(request, url));
-    manifests.set(scopedKey(request, url), answer);
-    if (isNew && manifest.outcome.tier === 'origin') {
-      // Other agents, and this one after a restart, must find it by its digest too.
-      const byDigest = { url, headers: request.headers, policy: contentPolicy(digest) };
-      await cache
-        .get(byDigest)
-        .then(inMemory)
-        .catch(() => undefined);
-    }
-    return answer;
-  }
+export function ociSource(tools: SourceTools): Source {
+  const { cache, origin } = tools;
+  const tags = new Tags(tools);
 
   async function serveByDigest(request: CacheRequest, digest: string): Promise<Resource> {
-    const named = manifests.get(scopedKey(request));
-    const fallBack = named && { ...named, outcome: { tier: 'ram' as const } };
-    const resource = await cache.get(request).catch((error) => fallBack ?? Promise.reject(error));
-    if (resource.status < 300) return withHeaders(resource, namingDigest(resource.headers, digest));
-    if (fallBack) resource.close();
-    return fallBack ?? resource;
+    // A client that pushes asks with a HEAD what it need not send, and only the registry knows.
+    if (isHead(request) && request.headers.authorization !== undefined) {
+      const asking = askHead(origin, request);
+      const answer = await within(SOURCE_PROBE_WAIT_MS, asking).catch(() => undefined);
+      if (answer?.status === 404) return answer;
+      if (answer?.status === 200 && !saysHtml(answer.headers)) return namingDigest(answer, digest);
+    }
+    const resource = await cache.get(request);
+    return resource.status < 300 ? namingDigest(resource, digest) : resource;
   }
 
   return ({ path, headers, named }) => {
     if (named && path.endsWith('/v2/')) return { policy: {}, serve: async () => versionCheck() };
     const [, kind, reference] = ENDPOINT.exec(path) ?? [];
-    if (!kind) return undefined;
     const digest = parseDigest(reference);
     if (digest && (kind === 'blobs' || kind === 'manifests')) {
       return { policy: contentPolicy(digest), serve: (request) => serveByDigest(request, digest) };
     }
+    if (!kind || kind === 'blobs') return named ? { policy: { anonymousBearer: true } } : undefined;
     const accepted = header(headers, 'accept')
       .split(',')
       .map((type) => type.trim());
-    const isImageClient = named || accepted.some((type) => /vnd\.(oci|docker)\./.test(type));
-    if (kind === 'blobs' || !isImageClient) return undefined;
+    if (!named && !accepted.some((type) => /vnd\.(oci|docker)\./.test(type))) return undefined;
     const accept = [...new Set(accepted)].sort().join(', ') || '*/*';
-    const policy = { ...MUTABLE, anonymousBearer: true, variant: accept };
-    return { policy, headers: { accept }, serve: kind === 'manifests' ? serveTag : undefined };
+    const policy = { ...MUTABLE, anonymousBearer: true, sameForAll: true, variant: accept };
+    if (kind !== 'manifests') return { policy, headers: { accept } };
+    return {
+      policy: { ...policy, checksByHead: true },
+      headers: { accept },
+      serve: (request) => tags.serve(request),
+    };
   };
-}
-
-/** While the registry is away, the answer to a wider question serves a client that accepts it. */
-async function getTag(cache: Cache, request: CacheRequest): Promise<Resource> {
-  const asking = cache.get(request);
-  const answer = await within(SOURCE_INDEX_WAIT_MS, asking).catch(() => undefined);
-  if (answer) return answer;
-  const held = await getHeld(cache, {
-    url: request.url,
-    headers: { ...request.headers, accept: ANY_MANIFEST },
-    policy: { ...request.policy, variant: ANY_MANIFEST },
-  });
-  const accepted = header(request.headers, 'accept').split(', ');
-  if (
-    held &&
-    (accepted.includes('*/*') || accepted.includes(header(held.headers, 'content-type')))
-  ) {
-    asking.then((late) => late.close()).catch(() => undefined);
-    return held;
-  }
-  held?.close();
-  return asking;
-}
-
-function contentPolicy(digest: string): UrlPolicy {
-  return { ...IMMUTABLE, digest, anonymousBearer: true };
-}
-
-function namingDigest(headers: HeaderMap, digest: string): HeaderMap {
-  return { ...headers, ...API_VERSION, 'docker-content-digest': digest };
 }
 
 /** Answered here, so that clients ask for no token and a pull can start while the uplink is down. */
 function versionCheck(): Resource {
-  const headers = { ...API_VERSION, 'content-type': 'application/json' };
+  const headers = { ...API_VERSION, ...LOGIN_OFFER, 'content-type': 'application/json' };
   return withBytes({ status: 200, headers, outcome: { tier: 'ram' } }, Buffer.from('{}'));
 }

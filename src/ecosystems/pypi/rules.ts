@@ -1,47 +1,50 @@
-import type { CacheRequest, Resource } from '../../http/index.ts';
+import { type CacheRequest, hasBinaryName, type Resource } from '../../http/index.ts';
 import { digestOf, parseDigest } from '../kit/indexes/digest-table.ts';
 import { Links } from '../kit/links.ts';
 import type { Chunks } from '../kit/parse/decompress.ts';
 import { editJson, isJsonObject, type JsonObject } from '../kit/parse/json.ts';
 import { attributeOf, cutBefore, findAttribute } from '../kit/parse/text.ts';
-import { decoded, isJson, rewritten } from '../kit/responses.ts';
+import { isJson } from '../kit/responses.ts';
+import { decoded, getDocument, rewrittenOnce } from '../kit/rewriting.ts';
 import {
-  type Ask,
   header,
-  IMMUTABLE,
   linkedPolicy,
   MUTABLE,
+  type RoutedRequest,
   type Source,
   type SourceTools,
+  VERSIONED,
 } from '../kit/source.ts';
 
 const JSON_FORM = 'application/vnd.pypi.simple.v1+json';
 const HTML_FORM = 'application/vnd.pypi.simple.v1+html';
 const FILE = /-v?\d[^/]*\.(whl|tar\.gz|tar\.bz2|tar\.xz|tgz|zip|egg)(\.metadata)?$/;
 const PROJECT_PAGE = /(\/\+?simple\/)([\w.-]+)\/?$/;
+const INDEX_ROOT = /\/\+?simple\/?$/;
 // It matches an unfinished tag too, so that no page can make it backtrack.
 const LINK_TAG = /<(a|base)\s(?:[^<>"']+|"[^"]*"?|'[^']*'?)*/gi;
 
 /** PEP 503 (HTML), PEP 691 (JSON) and PEP 658 (metadata files). */
 export function pypiSource({ cache, routes }: SourceTools): Source {
-  async function servePage(request: CacheRequest, ask: Ask): Promise<Resource> {
-    const links = new Links(routes, 'pypi', ask, request.url);
-    const resource = links.inHeaders(await cache.get({ ...request, firstByte: undefined }));
+  async function servePage(request: CacheRequest, routed: RoutedRequest): Promise<Resource> {
+    const links = new Links(routes, 'pypi', routed, request.url);
+    const resource = links.inHeaders(await getDocument(cache, request));
     const isHtml = header(resource.headers, 'content-type').includes('html');
     if (resource.status !== 200 || !(isHtml || isJson(resource))) return decoded(resource);
-    return rewritten(resource, ask.agentUrl, (chunks) =>
+    return rewrittenOnce(cache, request, resource, links.reader, (chunks) =>
       isHtml
         ? rewriteHtml(chunks, links)
         : editJson(chunks, [['files', '*']], (file) => rewriteFile(file, links)),
     );
   }
 
-  return (ask) => {
-    const { url, path, headers, named, linkDigests } = ask;
+  return (routed) => {
+    const { url, path, headers, named, linkDigests } = routed;
     if (linkDigests.length > 0) {
       return { policy: linkedPolicy(linkDigests[path.endsWith('.metadata') ? 1 : 0]) };
     }
-    if (named && FILE.test(path)) return { policy: IMMUTABLE };
+    if (named && FILE.test(path)) return { policy: VERSIONED };
+    if (hasBinaryName(path)) return named ? { policy: MUTABLE } : undefined;
     const accept = header(headers, 'accept');
     const isInstaller = /^(pip|uv|poetry|pdm)\//i.test(header(headers, 'user-agent'));
     if (
@@ -52,12 +55,14 @@ export function pypiSource({ cache, routes }: SourceTools): Source {
       return undefined;
     }
     const form = preferredForm(accept);
+    const isOfProject = PROJECT_PAGE.test(path) || (isInstaller && !INDEX_ROOT.test(path));
+    const content = isOfProject ? 'links' : undefined;
     return {
       url: url.replace(PROJECT_PAGE, (_, index, name) => `${index}${normalise(name)}/`),
       // Redirects go back to the client, as relative links depend on where a page was found.
-      policy: { ...MUTABLE, followRedirects: false, variant: form },
+      policy: { ...MUTABLE, content, followRedirects: false, variant: form },
       headers: { accept: form, 'accept-encoding': 'gzip' },
-      serve: (request) => servePage(request, ask),
+      serve: (request) => servePage(request, routed),
     };
   };
 }
@@ -90,10 +95,16 @@ function linkTo(
   return links.viaAgent(url, file ? [file, ...(metadata ? [metadata] : [])] : []);
 }
 
+function md5Of(hash: string): string | undefined {
+  return /^md5=[0-9a-f]{32}$/i.test(hash) ? hash.toLowerCase().replace('=', ':') : undefined;
+}
+
 function rewriteFile(file: JsonObject, links: Links): void {
   const strongest = (hashes: unknown): string | undefined =>
     isJsonObject(hashes)
-      ? (digestOf('sha256', hashes.sha256) ?? digestOf('sha512', hashes.sha512))
+      ? (digestOf('sha256', hashes.sha256) ??
+        digestOf('sha512', hashes.sha512) ??
+        md5Of(`md5=${hashes.md5}`))
       : undefined;
   const url = links.resolve(file.url);
   const metadata = file['core-metadata'] ?? file['dist-info-metadata'];
@@ -109,7 +120,12 @@ async function* rewriteHtml(chunks: Chunks, links: Links): AsyncGenerator<Buffer
     if (name.toLowerCase() === 'base') base = url;
     const metadata =
       attributeOf(tag, 'data-core-metadata') ?? attributeOf(tag, 'data-dist-info-metadata');
-    const link = linkTo(url, links, parseDigest(url.hash.slice(1)), parseDigest(metadata));
+    const link = linkTo(
+      url,
+      links,
+      parseDigest(url.hash.slice(1)) ?? md5Of(url.hash.slice(1)),
+      parseDigest(metadata),
+    );
     const quoted = link.replaceAll('&', '&amp;').replaceAll('"', '&quot;');
     return `${tag.slice(0, href.start)}href="${quoted}"${tag.slice(href.end)}`;
   };

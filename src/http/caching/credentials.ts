@@ -25,3 +25,7 @@ export function credentialOf(requestHeaders: HeaderMap): string | undefined {
   }
   return found && fingerprint(found.sort().join('\n'));
 }
+
+export function withoutCredentials(headers: HeaderMap): HeaderMap {
+  return Object.fromEntries(Object.entries(headers).filter(([name]) => !isCredentialField(name)));
+}

@@ -4,6 +4,8 @@ import type { HeaderMap } from '../types.ts';
 export interface Stored {
   status: number;
   headers: HeaderMap;
+  /** It came from behind a redirect to a signed link, and is kept under the URL that redirects. */
+  viaSignedLink?: boolean;
 }
 
 /** RFC 9111 §1.2.2: larger numbers of seconds count as this one. */

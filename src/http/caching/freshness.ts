@@ -1,4 +1,5 @@
 import { HEURISTIC_FRACTION, HEURISTIC_MAX_SECONDS } from '../limits.ts';
+import { isMissing, isRedirect } from '../statuses.ts';
 import type { HeaderMap, UrlPolicy } from '../types.ts';
 import { responseDirectives } from './directives.ts';
 import { fieldOf, parseHttpDate, parseSeconds, perHeaders, type Stored } from './fields.ts';
@@ -41,9 +42,16 @@ export const freshnessOf = perHeaders((headers): Freshness => {
   };
 });
 
-/** What a source knows about a URL holds for its 200s only. */
-export function kindOf(stored: Stored, policy: UrlPolicy): UrlPolicy['kind'] {
-  return stored.status === 200 ? policy.kind : undefined;
+/**
+ * What a source knows about a URL holds for its 200s. Its 404s and redirects are `remembered`: asked
+ * again each time, and kept only so that a client can take the same steps during an outage.
+ */
+export function kindOf(stored: Stored, policy: UrlPolicy): UrlPolicy['kind'] | 'remembered' {
+  const { status } = stored;
+  if (status === 200) return policy.kind ?? (stored.viaSignedLink ? 'mutable' : undefined);
+  if (!isMissing(status) && !isRedirect(status)) return undefined;
+  if (policy.kind) return 'remembered';
+  return policy.content && !freshnessOf(stored.headers).explicit ? 'remembered' : undefined;
 }
 
 export function allowsHeuristic({ status, headers }: Stored): boolean {
@@ -65,6 +73,7 @@ export function initialAgeSeconds(
 export function lifetimeSeconds(stored: Stored, policy: UrlPolicy): number {
   const kind = kindOf(stored, policy);
   if (kind === 'immutable') return Number.POSITIVE_INFINITY;
+  if (kind === 'remembered') return 0;
   const { explicit, heuristic, upstreamAge } = freshnessOf(stored.headers);
   // A source's period runs from our own fetch, however long a CDN had held the response.
   if (kind === 'mutable') return policy.freshSeconds ? policy.freshSeconds + upstreamAge : 0;

@@ -33,6 +33,7 @@ export function reuse(
   if (kind === 'immutable') return 'fresh';
   const lifetime = lifetimeSeconds(stored, request.policy);
   const asked = requestDirectives(request.headers);
+  if (kind === 'remembered') return asked.has('only-if-cached') ? 'fresh' : 'validate';
   if (clientRefuses(asked, ageSeconds, lifetime)) return 'validate';
   if (ageSeconds < lifetime) return 'fresh';
 

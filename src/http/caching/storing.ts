@@ -1,4 +1,5 @@
 import { STATUS_CODES } from 'node:http';
+import { isMissing } from '../statuses.ts';
 import type { CacheRequest, HeaderMap } from '../types.ts';
 import { type Directives, requestDirectives, responseDirectives } from './directives.ts';
 import { fieldOf, type Stored, tokensOf } from './fields.ts';
@@ -36,12 +37,16 @@ function couldBeReused(request: CacheRequest, response: Stored): boolean {
 export function whyNotStorable(request: CacheRequest, response: Stored): string | undefined {
   const { status, headers } = response;
   if (status < 200 || PERSONAL_STATUSES.has(status)) return 'status';
+  if (request.policy.tentative && status !== 200) return 'status';
   if (tokensOf(fieldOf(headers, 'vary')).includes('*')) return 'vary-star';
   const kind = kindOf(response, request.policy);
   // Signed download URLs say `private` of the link. Bytes that match a digest are nobody's own.
   if (kind === 'immutable' && request.policy.digest) return undefined;
   const forbidden = whyForbidden(request, response);
   if (forbidden || kind) return forbidden;
+  // A filter's refusal, say, must not take the place of a package.
+  if (request.policy.kind || (request.policy.content && status >= 400 && !isMissing(status)))
+    return 'status';
 
   const given = responseDirectives(headers).directives;
   if (request.headers.authorization !== undefined && !allowsAuthorized(given)) {

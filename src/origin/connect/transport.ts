@@ -30,6 +30,12 @@ export interface Hop {
   headers: HeaderMap;
   body?: Readable;
   signal?: AbortSignal;
+  /** Called as each chunk of the body is sent. */
+  onUpload?(): void;
+}
+
+export function authorised(hop: Hop, authorization: string | undefined): Hop {
+  return authorization ? { ...hop, headers: { ...hop.headers, authorization } } : hop;
 }
 
 type PoolOptions = ClientRequestArgs & { way: Path };
@@ -116,6 +122,7 @@ export class Transport {
       request.on('socket', () => {
         this.totals.requests++;
         timer = setTimeout(() => request.destroy(silence(who, this.timeoutMs)), this.timeoutMs);
+        if (hop.onUpload) hop.body?.on('data', hop.onUpload);
         hop.body?.on('data', () => timer?.refresh()).pipe(request);
       });
       request.on('response', (message) => {

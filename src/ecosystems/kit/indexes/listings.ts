@@ -1,5 +1,4 @@
 import { LRUCache } from 'lru-cache';
-import type { Cache } from '../../../cache/index.ts';
 import type { CacheRequest, Resource } from '../../../http/index.ts';
 import {
   SOURCE_GENERATION_HOLD_MS,
@@ -7,7 +6,7 @@ import {
   SOURCE_LISTINGS_BYTES,
 } from '../../limits.ts';
 import { ifOk, inMemory, sibling } from '../responses.ts';
-import { folderOf, MUTABLE } from '../source.ts';
+import { folderOf, MUTABLE, type SourceCache } from '../source.ts';
 import { scopedKey } from './index-digests.ts';
 
 /** Digests of a repository's indexes, by their path below the folder of the file that lists them. */
@@ -17,6 +16,8 @@ interface Known {
   listing: Listing;
   /** The name under which the listing was found, if it was. */
   name?: string;
+  /** The folder that a redirector led to, and when it did. */
+  mirror?: { folder: string; chosenAtMs: number };
   bytes: number;
   checkedAtMs: number;
   /** Set if a client was sent this listing: the indexes that have been asked for since. */
@@ -34,7 +35,7 @@ export class Listings {
   });
 
   constructor(
-    private readonly cache: Cache,
+    private readonly cache: SourceCache,
     /** The names that such a file may have, the preferred one first. */
     private readonly names: readonly string[],
     private readonly parse: (text: string) => Listing,
@@ -42,13 +43,30 @@ export class Listings {
 
   /** Answers a client's request for a listing, and notes what the client was told. */
   async serve(request: CacheRequest): Promise<Resource> {
-    const resource = await this.cache.get({ ...request, firstByte: undefined });
+    const folder = folderOf(request.url);
+    const { mirror, takenSinceServed } = this.known.get(scopedKey(request, folder)) ?? {};
+    // Another client is about to ask for indexes, and another mirror might be of another generation.
+    const isInUse =
+      takenSinceServed?.size === 0 &&
+      performance.now() - (mirror?.chosenAtMs ?? -Infinity) < SOURCE_INDEX_TRUST_MS;
+    const asked = isInUse ? this.onSameMirror(request, folder) : request;
+    const resource = await this.cache.get({ ...asked, firstByte: undefined });
     if (resource.status !== 200) return resource;
     const whole = await inMemory(resource);
-    const folder = folderOf(request.url);
-    const known = this.store(request, folder, request.url.slice(folder.length), whole.bytes);
-    known.takenSinceServed = new Set();
+    this.store(asked, folder, whole).takenSinceServed = new Set();
     return whole;
+  }
+
+  /** Mirrors lag behind each other, so a repository's files come from the one that sent its listing. */
+  onSameMirror(request: CacheRequest, folder: string): CacheRequest {
+    const there = this.known.get(scopedKey(request, folder))?.mirror?.folder;
+    if (there === undefined) return request;
+    let root = folder;
+    while (!request.url.startsWith(root)) root = folderOf(root.slice(0, -1));
+    const below = folder.slice(root.length);
+    if (!there.endsWith(`/${below}`)) return request;
+    const mirror = there.slice(0, there.length - below.length) + request.url.slice(root.length);
+    return { ...request, policy: { ...request.policy, mirror } };
   }
 
   /**
@@ -77,26 +95,33 @@ export class Listings {
     if (isTrusted && !recheck) return known.listing;
     for (const name of new Set([...(known?.name ? [known.name] : []), ...this.names])) {
       try {
-        const resource = ifOk(await this.cache.get(sibling(request, folder + name, MUTABLE)));
-        if (resource)
-          return this.store(request, folder, name, (await inMemory(resource)).bytes).listing;
+        const asked = this.onSameMirror(sibling(request, folder + name, MUTABLE), folder);
+        const resource = ifOk(await this.cache.get(asked));
+        if (resource) return this.store(asked, folder, await inMemory(resource)).listing;
       } catch {
         // The origin is away and no copy is held, so another name would only wait again.
         break;
       }
     }
-    return this.store(request, folder, undefined, Buffer.alloc(0)).listing;
+    return this.store(request, folder).listing;
   }
 
   private store(
     request: CacheRequest,
     folder: string,
-    name: string | undefined,
-    bytes: Buffer,
+    found?: Resource & { bytes: Buffer },
   ): Known {
-    const listing = this.parse(bytes.toString());
-    const known: Known = { listing, name, bytes: bytes.length, checkedAtMs: performance.now() };
-    this.known.set(scopedKey(request, folder), known);
+    const key = scopedKey(request, folder);
+    const checkedAtMs = performance.now();
+    const name = found && request.url.slice(folder.length);
+    const listing = this.parse(found?.bytes.toString() ?? '');
+    const known: Known = { listing, name, bytes: found?.bytes.length ?? 0, checkedAtMs };
+    const place = found?.provenance?.mirror;
+    if (place?.endsWith(`/${name}`)) {
+      const earlier = request.policy.mirror ? this.known.get(key)?.mirror : undefined;
+      known.mirror = { folder: folderOf(place), chosenAtMs: earlier?.chosenAtMs ?? checkedAtMs };
+    }
+    this.known.set(key, known);
     return known;
   }
 }

@@ -1,0 +1,129 @@
+import { createHash } from 'node:crypto';
+import { bodyOf } from '../../base/body.ts';
+import { within } from '../../base/deadline.ts';
+import { HttpError } from '../../base/errors.ts';
+import {
+  type CacheRequest,
+  isHead,
+  isRateLimit,
+  type Resource,
+  type Supply,
+  type UrlPolicy,
+  withoutCredentials,
+} from '../../http/index.ts';
+import { parseDigest } from '../kit/indexes/digest-table.ts';
+import { askHead, getHeld, inMemory, isOutage, sibling, withHeaders } from '../kit/responses.ts';
+import { folderOf, header, IMMUTABLE, type SourceTools, without } from '../kit/source.ts';
+import { SOURCE_INDEX_WAIT_MS } from '../limits.ts';
+
+const MANIFEST_TYPES = [
+  'application/vnd.docker.distribution.manifest.list.v2+json',
+  'application/vnd.docker.distribution.manifest.v2+json',
+  'application/vnd.oci.image.index.v1+json',
+  'application/vnd.oci.image.manifest.v1+json',
+];
+/** Every kind of manifest, as containerd asks for a tag. A pinned tag is kept under this. */
+export const ANY_MANIFEST = ['*/*', ...MANIFEST_TYPES].join(', ');
+export const API_VERSION = { 'docker-distribution-api-version': 'registry/2.0' };
+
+export function contentPolicy(digest: string): UrlPolicy {
+  return { ...IMMUTABLE, digest, anonymousBearer: true };
+}
+
+export function namingDigest(resource: Resource, digest: string): Resource {
+  const headers = { ...resource.headers, ...API_VERSION, 'docker-content-digest': digest };
+  return withHeaders(resource, headers);
+}
+
+/** A tag's last manifest of one type, whichever Accept list fetched it. */
+const typePolicy = (type: string): UrlPolicy => ({ ...IMMUTABLE, variant: `type ${type}` });
+
+/** Answers requests for tags. The answer is the manifest, so the digest that it names can be served. */
+export class Tags {
+  constructor(private readonly tools: Pick<SourceTools, 'cache' | 'origin'>) {}
+
+  async serve(request: CacheRequest): Promise<Resource> {
+    const resource = await this.get({ ...request, firstByte: undefined });
+    if (isRateLimit(resource) && isHead(request)) {
+      // A registry that has no more pulls to give still answers a HEAD.
+      resource.close();
+      return askHead(this.tools.origin, request);
+    }
+    if (resource.status !== 200) return resource;
+    const manifest = await inMemory(resource);
+    const claimed = header(manifest.headers, 'docker-content-digest');
+    const algorithm = claimed.startsWith('sha512:') ? 'sha512' : 'sha256';
+    const digest = `${algorithm}:${createHash(algorithm).update(manifest.bytes).digest('hex')}`;
+    // The old signed format is hashed without its signatures.
+    if (header(manifest.headers, 'content-type').includes('prettyjws')) return manifest;
+    if (claimed && claimed !== digest) {
+      if (request.policy.digest || !parseDigest(claimed)) {
+        throw new HttpError(502, "the registry's manifest does not match its digest");
+      }
+      // Given the digest, the cache drops the copy that fails it.
+      return this.serve({ ...request, policy: { ...request.policy, digest: claimed } });
+    }
+    await this.keepCopies(request, manifest, digest);
+    return namingDigest(manifest, digest);
+  }
+
+  /** During an outage, what another Accept list fetched serves a client that accepts its type. */
+  private async get(request: CacheRequest): Promise<Resource> {
+    const asking = this.tools.cache.get(request);
+    const answer = await within(SOURCE_INDEX_WAIT_MS, asking).catch(() => undefined);
+    if (answer && !isOutage(answer)) return answer;
+    const held = await this.newestHeld(request);
+    if (!held) return asking;
+    asking.then((unused) => unused.close()).catch(() => undefined);
+    return { ...held, outcome: { ...held.outcome, detail: 'stale-if-error' } };
+  }
+
+  private async newestHeld(request: CacheRequest): Promise<Resource | undefined> {
+    const accepted = header(request.headers, 'accept')
+      .split(', ')
+      .map((type) => type.split(';')[0]);
+    const accepts = (type: string): boolean => accepted.includes('*/*') || accepted.includes(type);
+    const { url } = request;
+    const places = [
+      ...MANIFEST_TYPES.filter(accepts).map((type) => sibling(request, url, typePolicy(type))),
+      {
+        url,
+        headers: { ...request.headers, accept: ANY_MANIFEST },
+        policy: { ...request.policy, variant: ANY_MANIFEST },
+      },
+    ];
+    const found = await Promise.all(places.map((place) => getHeld(this.tools.cache, place)));
+    const [newest] = found
+      .filter((held) => held && accepts(header(held.headers, 'content-type')))
+      .sort((a, b) => (a?.ageSeconds ?? 0) - (b?.ageSeconds ?? 0));
+    for (const held of found) if (held !== newest) held?.close();
+    return newest;
+  }
+
+  /** Under its digest and its type, with no second request, and as privately as it was fetched. */
+  private async keepCopies(
+    request: CacheRequest,
+    { provenance, headers, bytes, outcome }: Resource & { bytes: Buffer },
+    digest: string,
+  ): Promise<void> {
+    if (!provenance) return;
+    const supply: Supply = {
+      from: { ...provenance, generation: digest },
+      status: 200,
+      headers: without(headers, ['vary', 'age']),
+      length: bytes.length,
+      open: () => bodyOf(bytes),
+    };
+    const owner = provenance.private
+      ? request
+      : { ...request, headers: withoutCredentials(request.headers) };
+    const copies = [sibling(owner, folderOf(request.url) + digest, contentPolicy(digest))];
+    const type = header(headers, 'content-type');
+    // What stood in for the registry's answer may be older than the copy that is there.
+    if (MANIFEST_TYPES.includes(type) && !outcome.detail?.startsWith('stale-'))
+      copies.push(sibling(owner, request.url, typePolicy(type)));
+    await Promise.allSettled(
+      copies.map((copy) => this.tools.cache.get({ ...copy, supply }).then(inMemory)),
+    );
+  }
+}
