@@ -2,7 +2,12 @@ export { makeInvite, outwardAddresses, seedsOf } from './invite.ts';
 export { adoptKey, communityOf, type KeyChange, readKey, writeKey } from './key-store.ts';
 export { formatKey, parseKey } from './key-text.ts';
 export { bytesOfLength, generateKey, type KeyMaterial, publicKeyOf, rawPublicOf } from './keys.ts';
-export { describeLeftBehind, findLeftBehind, type LeftBehind } from './left-behind.ts';
+export {
+  communityFolder,
+  describeLeftBehind,
+  findLeftBehind,
+  type LeftBehind,
+} from './left-behind.ts';
 export { INVITE_MAX_CHARACTERS } from './limits.ts';
 export { IDENTITY_CLONED, idOf, openMachine, renewMachine } from './machine.ts';
 export {

@@ -12,7 +12,7 @@ export interface LeftBehind {
   bytes: number;
 }
 
-/** The admin key outlives a rekey, and differs in another community. */
+/** Where all that the admin key governs is kept. That key outlives a rekey, unlike the secret. */
 export function communityFolder(dataDir: string, adminPublic: KeyObject): string {
   const admin = adminPublic.export({ format: 'der', type: 'spki' });
   return join(dataDir, 'collections', shortHash(admin));

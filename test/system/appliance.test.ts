@@ -88,7 +88,10 @@ test('agents that met over link-local addresses move to IPv4, and follow a new l
   for (const host of hosts) await host.shell('ip address flush dev eth0 scope global');
   const key = await keygen();
   const agents = await Promise.all(hosts.map((host) => startOn(host, { key, upstreams })));
-  for (const { url } of await untilOneGroup(agents)) expect(URL.canParse(url)).toBe(true);
+  for (const { url } of await untilOneGroup(agents, ({ broker }) => broker.connected)) {
+    expect(URL.canParse(url)).toBe(true);
+  }
+  expect((await agents[1].cli('doctor')).stdout).toMatch(/^warn +agent +it listens on IPv4/m);
 
   const lease = (host, address) =>
     host.shell(`ip -4 address flush dev eth0; ip address add ${address}/24 dev eth0
@@ -193,13 +196,13 @@ test('a stepped clock costs no member, file or collection; leave says what stays
       const { stdout } = await stepped.host.run('curl', ['-sI', 'http://127.0.0.1:3142/_/status']);
       return isReached(new Date(/^date: (.*)/im.exec(stdout)[1]).getFullYear());
     });
-    expect(
-      (await steady.json('doctor')).checks.filter(
-        ({ check, verdict }) => ['peers', 'community', 'name'].includes(check) && verdict !== 'ok',
-      ),
-    ).toEqual([]);
     expect(await stepped.get('/collections/handouts/a.txt')).toBe('hello');
   }
+  expect(
+    (await steady.json('doctor')).checks.filter(
+      ({ check, verdict }) => ['peers', 'community', 'name'].includes(check) && verdict !== 'ok',
+    ),
+  ).toEqual([]);
   expect(stepped.log().slice(logged.length)).not.toMatch(/group/);
 
   const { stdout } = await stepped.cli('leave');

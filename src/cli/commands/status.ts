@@ -65,7 +65,7 @@ function describeLocalName({ name, state, holder = 'another member' }: LocalName
   return `${name} leads to ${leadsTo[state]}`;
 }
 
-function describeBroker({ kind, connected, error, fix }: BrokerStatus & { fix?: string }): string {
+function describeBroker({ kind, connected, error, fix }: BrokerStatus): string {
   const state = connected ? `connected${error ? `, but ${error}` : ''}` : (error ?? 'connecting');
   return `${kind}, ${state}${fix ? `. ${fix}` : ''}`;
 }

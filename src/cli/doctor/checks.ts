@@ -2,6 +2,7 @@ import type { DescribedSetting } from '../../config/index.ts';
 import type { About } from '../../control/index.ts';
 import type { LocalNameStatus } from '../../gateway/index.ts';
 import type { Diagnosis } from '../../group/index.ts';
+import type { Endpoint } from '../../http/index.ts';
 import type { Status } from '../../telemetry/index.ts';
 import { checkClients } from './client-checks.ts';
 import type { Finding } from './finding.ts';
@@ -18,6 +19,7 @@ import {
   judgeLocalName,
   judgeMulticast,
   judgePeers,
+  judgeReach,
 } from './network-checks.ts';
 import { checkDefaultRoute, type Probe } from './uplink-check.ts';
 
@@ -37,8 +39,13 @@ type Check = (facts: Facts) => Finding | Finding[] | Promise<Finding | Finding[]
 /** Run and printed in this order. A check with nothing to say gives an empty list. */
 export const CHECKS: Check[] = [
   ({ about, status }) => judgeVersion({ ...about, name: status.name }),
+  ({ diagnosis, settings }) => judgeReach(diagnosis, settings.listen?.value as Endpoint),
   ({ diagnosis, settings }) =>
-    judgeMulticast(diagnosis, Number(settings['group.multicast_port']?.value)),
+    judgeMulticast(
+      diagnosis,
+      Number(settings['group.multicast_port']?.value),
+      !!settings['group.multicast']?.value,
+    ),
   ({ diagnosis }) => judgePeers(diagnosis),
   ({ diagnosis }) => judgeCommunity(diagnosis),
   ({ status }) => judgeLocalName(status.localName as LocalNameStatus | undefined),

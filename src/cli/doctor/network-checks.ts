@@ -1,9 +1,10 @@
 import type { LocalNameStatus } from '../../gateway/index.ts';
 import type { Diagnosis } from '../../group/index.ts';
+import type { Endpoint } from '../../http/index.ts';
 import { addressOf, type BrokerStatus } from '../../telemetry/index.ts';
 import { type Finding, verdictsOf } from './finding.ts';
 
-export function judgeMulticast(diagnosis: Diagnosis, port: number): Finding {
+export function judgeMulticast(diagnosis: Diagnosis, port: number, isWanted: boolean): Finding {
   const { ok, skip, warn, fail } = verdictsOf('multicast');
   const fix = `Allow UDP ${port} in the firewall, and turn off the access point's client isolation; or name a member with --peer HOST.`;
   if (diagnosis.addresses.length === 0) {
@@ -13,12 +14,25 @@ export function judgeMulticast(diagnosis: Diagnosis, port: number): Finding {
     case 'arriving':
       return ok(`arrives on ${diagnosis.addresses.join(', ')}`);
     case 'off':
-      return skip('turned off by `group.multicast`');
+      if (!isWanted) return skip('turned off by `group.multicast`');
+      return warn(
+        `another program has UDP port ${port}`,
+        'Stop it, or set `group.multicast_port` on every agent.',
+      );
     case 'silent':
       return warn('other members send it, but none arrives here', fix);
     case 'untested':
       return skip('no other member has been heard', `One may be running unheard. ${fix}`);
   }
+}
+
+export function judgeReach({ addresses }: Diagnosis, listen: Endpoint): Finding[] {
+  const hasOnlyIpv6 = addresses.length > 0 && addresses.every((address) => address.includes(':'));
+  if (!hasOnlyIpv6 || listen.host !== '0.0.0.0') return [];
+  const fix = `Check DHCP; on a network without IPv4, set \`listen\` to [::]:${listen.port}.`;
+  return [
+    verdictsOf('agent').warn('it listens on IPv4, and this machine has no such address', fix),
+  ];
 }
 
 export function judgePeers(diagnosis: Diagnosis): Finding[] {

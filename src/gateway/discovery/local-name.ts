@@ -56,7 +56,7 @@ export async function answerToLocalName(
     const { state, holder } = status() ?? {};
     if (wasTaken || state !== 'taken') return;
     wasTaken = true;
-    context.log.warn(
+    context.log.info(
       `${name} leads to ${holder}, which is not in this community; join it, or set clients.local_name`,
     );
   }
