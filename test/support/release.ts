@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process';
 import { existsSync, readFileSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 
@@ -20,6 +20,10 @@ export async function buildRelease(commit, folder) {
   if (Object.keys(devDependencies).every((name) => existsSync(join(modules, name)))) {
     symlinkSync(modules, join(folder, 'node_modules'));
   }
-  await run(process.execPath, ['scripts/prepare.mjs'], { cwd: folder });
+  // The npm among the project's own tools is an old one that a test library brings.
+  const PATH = process.env.PATH.split(delimiter)
+    .filter((each) => !each.includes('node_modules'))
+    .join(delimiter);
+  await run(process.execPath, ['scripts/prepare.mjs'], { cwd: folder, env: { ...process.env, PATH } });
   return join(folder, 'dist/mashcache.mjs');
 }
