@@ -24,6 +24,9 @@ export async function buildRelease(commit, folder) {
   const PATH = process.env.PATH.split(delimiter)
     .filter((each) => !each.includes('node_modules'))
     .join(delimiter);
-  await run(process.execPath, ['scripts/prepare.mjs'], { cwd: folder, env: { ...process.env, PATH } });
+  await run(process.execPath, ['scripts/prepare.mjs'], {
+    cwd: folder,
+    env: { ...process.env, PATH },
+  });
   return join(folder, 'dist/mashcache.mjs');
 }

@@ -128,13 +128,15 @@ test('a group works as one while it is upgraded a machine at a time', async () =
   };
 
   /** Enough files that each agent is the winner of some. */
-  async function shareAndPurge(admin, folder) {
+  async function shareAndPurge(admin, folder, isMixed) {
     const order = [admin, ...agents.filter((agent) => agent !== admin)];
     const paths = Array.from({ length: 9 }, (_, at) => `${folder}/shared/${at}`);
     for (const [round, edition] of ['first', 'second'].entries()) {
       for (const [at, path] of paths.entries()) {
         const digest = offer(path, at === 0 ? LARGE : SMALL, path + edition);
         await expectEverywhere(`/files${path}`, digest, order);
+        // For a minute after a purge, a released agent's copy cannot be told from the purged one.
+        if (round > 0 && isMixed) continue;
         expect([path, origin.count(path)]).toEqual([path, round + 1]);
       }
       const purges = [
@@ -183,7 +185,7 @@ test('a group works as one while it is upgraded a machine at a time', async () =
     // The last machine is the released admin, until its turn comes.
     for (const admin of new Set([upgraded, agents.at(-1)])) {
       const name = `stage-${stage}-${admin.name}`;
-      await shareAndPurge(admin, `/${name}`);
+      await shareAndPurge(admin, `/${name}`, upgraded !== agents.at(-1));
       await pinAndPublish(admin, name);
       await expectLasting();
     }
