@@ -1,6 +1,6 @@
 import { authorityOf, type Endpoint } from './addresses.ts';
 
-export const listensEverywhere = (host: string): boolean => ['', '0.0.0.0', '::'].includes(host);
+const listensEverywhere = (host: string): boolean => ['', '0.0.0.0', '::'].includes(host);
 
 /**
  * Where clients reach a server, on a machine that others know as `ownHost`. Loopback stands in
