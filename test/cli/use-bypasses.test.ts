@@ -182,7 +182,7 @@ test("apt's https sources get the agent as their first mirror, in both formats",
   expect(readdirSync(root, { recursive: true })).toEqual(before);
 });
 
-test('dnf keeps its mirrors behind the agent, and names the repositories that stay direct', async () => {
+test('dnf gets the agent in place of its mirrors, and names the repositories that stay direct', async () => {
   const original = [
     '[fedora]\n#baseurl=http://download.example/pub/$releasever/\nmetalink=https://example.org/metalink',
     '[plain]\nbaseurl=https://a.example.org/os,https://b.example.org/os',
@@ -192,11 +192,11 @@ test('dnf keeps its mirrors behind the agent, and names the repositories that st
   ].join('\n');
   const { printed, written } = await roundTrip(clientWith('dnf', original));
   expect(written.match(/^baseurl=.*/gm)).toEqual([
-    `baseurl=${AGENT}/dnf/download.fedoraproject.org/pub/$releasever/`,
+    `baseurl=${AGENT}/dnf/download.fedoraproject.org/pub/$releasever/ https://download.fedoraproject.org/pub/$releasever/`,
     `baseurl=${AGENT}/dnf/a.example.org/os https://a.example.org/os,https://b.example.org/os`,
     'baseurl=https://example.org/os',
   ]);
-  expect(written).toContain('\nmetalink=');
+  expect(written).not.toContain('\nmetalink=');
   expect(printed.match(/\[\w+\](?= in )/g)).toEqual(['[listed]', '[private]']);
 });
 

@@ -253,7 +253,7 @@ testWith(
   const wasCached = () =>
     origin.requests.findLast(({ path }) => path.endsWith(name)).headers.via !== undefined;
   await install(listed, lone);
-  expect(wasCached(), 'before the mirrors').toBe(true);
+  expect(wasCached(), 'in place of the mirrors').toBe(true);
   await install(listed, lone, () => lone.kill());
   expect(wasCached(), 'with the agent off').toBe(false);
   await expectOneDownload([origin], files[name], (agent) =>

@@ -11,7 +11,9 @@ export const apt: Client = async (setup) => {
   const { agent, file } = setup;
   if (file && SOURCES_FILE.test(file)) {
     const root = resolve(dirname(file)).replace(/\/sources\.list\.d$/, '');
-    return { ...(await rerouteSources(setup, root, [file])), isSet: false };
+    const sources = await rerouteSources(setup, root, [file]);
+    if (sources.changes.length > 0) return { ...sources, isSet: false };
+    return { ...sources, isSet: false, notes: [`Found no https source to change in ${file}.`] };
   }
   const keys = ['PARTS', 'Dir::Etc::parts/d', 'PROXY', 'Acquire::http::Proxy'];
   keys.push('DETECTOR', 'Acquire::http::Proxy-Auto-Detect');

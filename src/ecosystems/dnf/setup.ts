@@ -7,6 +7,7 @@ import type { Change, Client, Setup } from '../setup/types.ts';
 const BASE_URL = /^(\s*baseurl\s*=\s*)(["']?)(https?:\/\/[^\s,"']+)(.*)$/;
 const SUGGESTED_URL = /^#\s*baseurl\s*=\s*(https?:\/\/[^/\s]+)(\S*)/;
 const MIRROR_LIST = /^\s*(metalink|mirrorlist)\s*=/;
+const SWITCHED_OFF = '# Switched off by mashcache use: ';
 const LOGIN = /^\s*(username|password|sslclientcert)\s*=/;
 const DISABLED = /^\s*enabled\s*=\s*(0|no|false)/i;
 /** Fedora's files suggest a host that does not exist. Its redirector has the same layout. */
@@ -47,35 +48,40 @@ export const dnf: Client = async (setup) => {
     isSet,
     probes: [/http[^\s$]+/.exec(changes[0]?.snippet ?? '')?.[0].replace(/(?<=\/)[^/]*$/, '')],
     bypasses,
-    notes: ['dnf goes on to the other URLs and mirrors of a repository while the agent is away.'],
+    notes: [
+      'dnf would prefer a metalink or mirrorlist, so these are switched off. It goes on to the next URL while the agent is away.',
+    ],
   };
 };
 
-/** Puts the agent before a repository's own URLs, and so before any mirrors. */
+/** dnf would try a repository's mirrors before the agent, so they are switched off. */
 function rerouted(setup: Setup, section: string[]): string[] {
   if (section.some((line) => LOGIN.test(line))) return section;
-  if (section.some((line) => /^\s*baseurl\s*=/.test(line))) {
-    return section.map((line) => {
-      const [, lead, quote, url = '', rest] = BASE_URL.exec(line) ?? [];
-      const first = reroutedUrl(setup, 'dnf', url);
-      return first ? `${lead}${quote}${first} ${url}${rest}` : line;
-    });
-  }
+  const edited = withAgentFirst(setup, section);
+  if (!edited.some(leadsToAgent)) return section;
+  return edited.map((line) => (MIRROR_LIST.test(line) ? SWITCHED_OFF + line : line));
+}
+
+function withAgentFirst(setup: Setup, section: string[]): string[] {
+  const edit = (line: string): string => {
+    const [, lead, quote, url = '', rest] = BASE_URL.exec(line) ?? [];
+    const first = reroutedUrl(setup, 'dnf', url);
+    return first ? `${lead}${quote}${first} ${url}${rest}` : line;
+  };
+  if (section.some((line) => /^\s*baseurl\s*=/.test(line))) return section.map(edit);
   const place = section.findIndex((line) => MIRROR_LIST.test(line));
   const [, origin, path] = section.map((line) => SUGGESTED_URL.exec(line)).find(Boolean) ?? [];
   if (place < 0 || !origin) return section;
-  const suggested = origin === PLACEHOLDER ? FEDORA_REDIRECTOR : origin;
-  const mirror = setup.host === undefined ? suggested : parseRegistry(setup.host).origin;
-  // `--host` picks a repository, or stands in for the placeholder.
-  const url = reroutedUrl(setup, 'dnf', (origin === PLACEHOLDER ? mirror : origin) + path);
-  return url ? section.toSpliced(place, 0, ...marked([`baseurl=${url}`])) : section;
+  const standIn = parseRegistry(setup.host ?? FEDORA_REDIRECTOR).origin;
+  const line = `baseurl=${origin === PLACEHOLDER ? standIn : origin}${path}`;
+  return section.toSpliced(place, 0, ...marked([edit(line)]));
 }
 
 function restored(lines: string[]): string[] {
   return withoutMarked(lines).map((line) => {
     const [, lead, quote, url = '', rest = ''] = BASE_URL.exec(line) ?? [];
     const own = pastAgent(url, 'dnf');
-    if (own === url) return line;
+    if (own === url) return line.startsWith(SWITCHED_OFF) ? line.slice(SWITCHED_OFF.length) : line;
     // Version 0.1 replaced the URL, and did not keep it as the next one.
     return `${lead}${quote}${rest.startsWith(' http') ? rest.slice(1) : own + rest}`;
   });

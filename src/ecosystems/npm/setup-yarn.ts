@@ -19,7 +19,11 @@ export const yarn: Client = async (setup) => {
     const both = [await forClassic(), await forModern()];
     return { changes: both.flatMap(({ changes }) => changes), isSet: false };
   }
-  return isAtLeast((await ask(user, 'yarn', '--version')) ?? '', 2, 0) ? forModern() : forClassic();
+  const version = await ask(user, 'yarn', '--version');
+  const isModern = version
+    ? isAtLeast(version, 2, 0)
+    : await glanceAt(join(user.home, '.yarnrc.yml'));
+  return isModern ? forModern() : forClassic();
 };
 
 async function classic(setup: Setup, path: string): Promise<Instructions> {

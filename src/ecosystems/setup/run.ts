@@ -87,7 +87,8 @@ export async function undoSetup(name: ClientName, choices: Choices): Promise<str
 
 /** How each client that is installed here is set up. */
 export async function surveyClients(): Promise<ClientSurvey[]> {
-  const setup = { agent: new URL('http://localhost'), user: await invokingUser(), isUndo: false };
+  const user = { ...(await invokingUser()), filesOnly: true };
+  const setup = { agent: new URL('http://localhost'), user, isUndo: false };
   const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin'];
   const isInstalled = (name: ClientName): boolean =>
     (CLIENTS[name].programs ?? [name]).some((program) =>
@@ -95,7 +96,7 @@ export async function surveyClients(): Promise<ClientSurvey[]> {
     );
   return Promise.all(
     CLIENT_NAMES.filter(isInstalled).map(async (name) => {
-      // One whose settings `use` cannot work with has not been set up by it either.
+      // One whose files name no registry that `use` can work with has not been set up.
       const found = await instructionsFor(name, setup).catch(() => undefined);
       return { name, isSet: found?.isSet ?? false, bypasses: said(found?.bypasses) };
     }),

@@ -15,6 +15,8 @@ export interface Change extends Edit {
 /** Whose settings are read and written. */
 export interface User {
   home: string;
+  /** Start none of their programs: on a Pi, each takes seconds. */
+  filesOnly?: boolean;
   /** Set under sudo, where the user is not the one that this process runs as. */
   sudo?: { name: string; uid: number; gid: number };
 }

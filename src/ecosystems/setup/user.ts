@@ -25,10 +25,11 @@ export async function invokingUser(): Promise<User> {
 
 /** What a program prints when `user` asks it. Undefined if it is not installed. */
 export async function ask(
-  { home, sudo }: User,
+  { home, sudo, filesOnly }: User,
   program: string,
   ...args: string[]
 ): Promise<string | undefined> {
+  if (filesOnly) return undefined;
   // Corepack's stand-ins for pnpm and Yarn would otherwise download them.
   const env = { ...process.env, HOME: home, COLUMNS: '10000', COREPACK_ENABLE_NETWORK: '0' };
   const options = { timeout: CLIENT_TIMEOUT_MS, env, uid: sudo?.uid, gid: sudo?.gid };
