@@ -11,7 +11,7 @@ export interface EmbeddedBroker extends Stoppable {
   port: number;
 }
 
-/** Listens on each of `hosts`, at `port` or, if that is taken, at a free one. */
+/** Listens on each of `hosts`, or everywhere, at `port` or, if that is taken, at a free one. */
 export async function startEmbeddedBroker(
   access: BrokerAccess,
   hosts: readonly string[],
@@ -44,7 +44,8 @@ async function listenOnAll(
 ): Promise<Server[]> {
   const servers: Server[] = [];
   try {
-    for (const host of hosts) {
+    // Without a host, Node takes IPv6 too where there is any. Some members have nothing else.
+    for (const host of hosts.length > 0 ? hosts : [undefined]) {
       const server = createServer({ noDelay: true, keepAlive: true }, accept);
       await once(server.listen(portOf(servers) ?? port, host), 'listening');
       // A failed accept, as when descriptors run out, costs that one client a retry.

@@ -62,7 +62,7 @@ export class BrokerHost {
     const { startEmbeddedBroker } = await import('./embedded.ts');
     const broker = await startEmbeddedBroker(
       new BrokerAccess(identity.keys, config.mqtt.discovery_prefix),
-      config.interface.length > 0 ? config.interface : ['0.0.0.0'],
+      config.interface,
       config.mqtt.port,
     );
     log.info(`running the group's MQTT broker on port ${broker.port}`);
