@@ -5,7 +5,7 @@ import { formatBytes } from '../base/format.ts';
 import { inParallel } from '../base/parallel.ts';
 import { count } from '../base/schemas.ts';
 import type { ControlCall } from '../control/index.ts';
-import type { Sources } from '../ecosystems/index.ts';
+import { imageTargets, type Sources } from '../ecosystems/index.ts';
 import { COLLECTIONS_CALL_DEADLINE_MS, type DocumentRef } from '../log/index.ts';
 import type { Origin } from '../origin/index.ts';
 import { planPin } from './assignment.ts';
@@ -14,7 +14,6 @@ import { type RunStatus, runMethod } from './methods.ts';
 import type { PinParts } from './parts.ts';
 import { type PinReport, reportOnPin } from './report.ts';
 import { surveyKeepers } from './run.ts';
-import { imageTargets } from './targets/image.ts';
 import {
   encodePinList,
   pinKey,

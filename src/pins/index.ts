@@ -3,5 +3,4 @@ export { PIN_CALL, PINS_CALL, UNPIN_CALL } from './commands.ts';
 export { PinLedger } from './keeper/ledger.ts';
 export type { PinReport } from './report.ts';
 export { startPins } from './start.ts';
-export { type ImageReference, parseImageReference } from './targets/image-reference.ts';
 export { type PinFile, parsePinFile } from './targets/pin-file.ts';

@@ -6,8 +6,6 @@ export const PIN_PARALLEL_FETCHES = 4;
 export const PIN_MAX_JOBS = 64;
 /** How long a call waits on a fetch before it reports progress instead. */
 export const PIN_POLL_MS = 500;
-/** An image's manifest or index. Registries commonly refuse larger ones. */
-export const PIN_IMAGE_MANIFEST_MAX_BYTES = 4 * 1024 * 1024;
 /** One write of the ledger covers a burst of fetches. A pin is acknowledged only after it. */
 export const PIN_SAVE_DELAY_MS = 1000;
 /** The first pause before a purged or changed item is fetched again. It doubles after a failure. */

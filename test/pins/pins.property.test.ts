@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { UserError } from '../../src/base/errors.ts';
+import { parseImageReference } from '../../src/ecosystems/oci/image-reference.ts';
 import { planPin } from '../../src/pins/assignment.ts';
-import { parseImageReference } from '../../src/pins/targets/image-reference.ts';
 import { parsePinFile } from '../../src/pins/targets/pin-file.ts';
 import { fuzz } from '../support/admin.ts';
 

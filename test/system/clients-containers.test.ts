@@ -4,7 +4,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { request as httpRequest } from 'node:http';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { afterAll, onTestFinished, test } from 'vitest';
+import { afterAll, expect, onTestFinished, test } from 'vitest';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { createNetwork } from '../support/network.ts';
 import { sampleBytes, sha256, startOrigin } from '../support/origin.ts';
@@ -171,6 +171,46 @@ test('podman', async () => {
     await podman(machine, user, 'pull', image);
     return payloadIn(join(user.home, 'storage'));
   });
+});
+
+/** From now on it gives tokens only for this login, and images only for a token. */
+function makePrivate(registry, login) {
+  const serve = registry.routes['*'];
+  const challenge = `Bearer realm="${registry.url}/token",service="registry"`;
+  registry.routes['/token'] = ({ headers }, response) =>
+    headers.authorization === `Basic ${btoa(login)}`
+      ? response.writeHead(200, { 'content-type': 'application/json' }).end('{"token":"pass"}')
+      : response.writeHead(401).end();
+  registry.routes['*'] = (request, response) =>
+    request.headers.authorization === 'Bearer pass'
+      ? serve(request, response)
+      : response.writeHead(401, { 'www-authenticate': challenge }).end();
+}
+
+test('a private image is cached for those who log in as use says, and for nobody else', async () => {
+  const registry = await startRegistry();
+  const { image, payload, layer } = await pushImage(registry, 'private');
+  makePrivate(registry, 'me:secret');
+  const machine = await newMachine(registry);
+  const login = ['login', '--tls-verify=false', '--username', 'me', '--password', 'secret'];
+  const newPuller = async (...hosts) => {
+    const user = newUser();
+    user.env.REGISTRY_AUTH_FILE = join(user.home, 'auth.json');
+    for (const host of hosts) await skopeo(user.env, ...login, host);
+    const said = await use(agents[0], user.env, 'podman', '--host', registry.url, '--write');
+    return { ...user, mirror: /podman login \S+ (\S+)/.exec(said)?.[1] };
+  };
+  const [first, second] = [await newPuller(image.split('/')[0]), await newPuller()];
+  const copy = ({ home, env }) => skopeo(env, 'copy', `docker://${image}`, `dir:${home}/image`);
+  await skopeo(first.env, ...login, first.mirror);
+  await copy(first);
+  expect(sha256(readFileSync(join(first.home, 'image', sha256(layer))))).toBe(sha256(layer));
+  await expect(copy(second)).rejects.toThrow();
+  const sent = registry.bytesSent();
+  await podman(machine, second, ...login, first.mirror);
+  await podman(machine, second, 'pull', image);
+  expect(sha256(payloadIn(join(second.home, 'storage')))).toBe(sha256(payload));
+  expect(registry.bytesSent() - sent).toBeLessThan(8192);
 });
 
 test('containerd', async () => {

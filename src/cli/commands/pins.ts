@@ -4,14 +4,13 @@ import { text as readAll } from 'node:stream/consumers';
 import { messageOf, UserError } from '../../base/errors.ts';
 import { formatBytes } from '../../base/format.ts';
 import { decodeTypedText, parseDuration, parseSize } from '../../config/index.ts';
+import { type ImageReference, parseImageReference } from '../../ecosystems/index.ts';
 import {
-  type ImageReference,
   PIN_CALL,
   PINS_CALL,
   type PinFile,
   type PinReport,
   type PinResult,
-  parseImageReference,
   parsePinFile,
   UNPIN_CALL,
 } from '../../pins/index.ts';

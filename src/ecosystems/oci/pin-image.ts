@@ -3,10 +3,17 @@ import { collect } from '../../base/body.ts';
 import { UserError } from '../../base/errors.ts';
 import { count } from '../../base/schemas.ts';
 import { sha256Hex } from '../../base/sha256.ts';
-import { ANY_MANIFEST, type Sources } from '../../ecosystems/index.ts';
-import { PIN_IMAGE_MANIFEST_MAX_BYTES } from '../limits.ts';
+import { SOURCE_DOCUMENT_MAX_BYTES } from '../limits.ts';
+import type { Sources } from '../types.ts';
 import type { ImageReference } from './image-reference.ts';
-import type { Target } from './pin-list.ts';
+import { ANY_MANIFEST } from './tags.ts';
+
+interface Target {
+  url: string;
+  source: string;
+  accept?: string;
+  length?: number;
+}
 
 const descriptor = v.object({
   digest: v.pipe(v.string(), v.regex(/^sha(256|512):[0-9a-f]+$/)),
@@ -77,7 +84,7 @@ async function readManifest(sources: Sources, { url, source }: Target): Promise<
     headers: { accept: ANY_MANIFEST },
     agentUrl: '',
   });
-  if (resource.status === 200) return collect(resource.open(), PIN_IMAGE_MANIFEST_MAX_BYTES);
+  if (resource.status === 200) return collect(resource.open(), SOURCE_DOCUMENT_MAX_BYTES);
   resource.close();
   throw new UserError(`the registry answered ${resource.status} for ${url}`);
 }
