@@ -1,3 +1,4 @@
+import type { Doorway } from './base/doorway.ts';
 import type { Events } from './base/events.ts';
 import type { Log } from './base/log.ts';
 import type { Config } from './config/index.ts';
@@ -11,4 +12,6 @@ export interface Context {
   log: Log;
   events: Events;
   control: Control;
+  /** Keeps the clients' port open across a restart in place. */
+  doorway?: Doorway;
 }

@@ -11,3 +11,5 @@ export const CRON_LATE_MS = 5 * 60_000;
 export const GARBAGE_BYTES = 1 * MiB;
 /** How long a connection may outlive its own address. */
 export const ADDRESS_CHECK_MS = 2000;
+/** Clients that may wait while the agent restarts in place. */
+export const DOORWAY_MAX_WAITING = 1024;

@@ -5,6 +5,7 @@ import { connect, isIP, type LookupFunction, type Socket } from 'node:net';
 import * as tls from 'node:tls';
 import { AddressWatch } from '../../base/address-watch.ts';
 import { HttpError, messageOf, UserError } from '../../base/errors.ts';
+import { trustedAuthorities } from '../../base/trust.ts';
 import { type Address, authorityOf, type Endpoint } from '../../http/index.ts';
 import { silence, unreachable } from '../failures.ts';
 import { ORIGIN_ADDRESS_ATTEMPT_MS } from '../limits.ts';
@@ -101,9 +102,7 @@ export class Dialer {
 
   private encrypt(socket: Socket, endpoint: Endpoint): Promise<Socket> {
     // Made on first use: the root certificates cost memory that an idle agent does not need.
-    this.trust ??= tls.createSecureContext(
-      this.extraAuthorities ? { ca: [...tls.rootCertificates, this.extraAuthorities] } : {},
-    );
+    this.trust ??= tls.createSecureContext({ ca: trustedAuthorities(this.extraAuthorities) });
     const { host } = endpoint;
     const servername = isIP(host) ? undefined : host.replace(/\.$/, '');
     const secured = tls.connect({ socket, host, servername, secureContext: this.trust });

@@ -2,6 +2,7 @@ import { connect as connectTcp, isIP } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import mqtt, { type IClientOptions, type MqttClient } from 'mqtt';
 import { AddressWatch } from '../../base/address-watch.ts';
+import { trustedAuthorities } from '../../base/trust.ts';
 import { MQTT_CONNECT_MS, MQTT_KEEPALIVE_SECONDS } from '../limits.ts';
 import { addressOf, type Endpoint } from './endpoint.ts';
 
@@ -10,7 +11,7 @@ export function connectOnce(
   endpoint: Endpoint,
   session: Pick<IClientOptions, 'clientId' | 'will'>,
 ): MqttClient {
-  const { url, username, password, ca } = endpoint;
+  const { url, username, password } = endpoint;
   const options: IClientOptions = {
     ...session,
     username,
@@ -24,6 +25,7 @@ export function connectOnce(
     writeCache: false,
   };
   const { scheme, host, port } = addressOf(url);
+  const ca = scheme === 'mqtts' || scheme === 'wss' ? trustedAuthorities(endpoint.ca) : undefined;
   // `connect` loads the WebSocket and SOCKS libraries, which plain sockets can do without.
   if (scheme.startsWith('ws')) return mqtt.connect(url, { ...options, ca });
   const servername = isIP(host) ? undefined : host;
