@@ -14,7 +14,7 @@ import {
 } from './gateway/index.ts';
 import { type RunningGroup, startGroup, watchSharingHours } from './group/index.ts';
 import { Documents, startLog } from './log/index.ts';
-import { createOrigin } from './origin/index.ts';
+import { createOrigin, PORTALS_CALL } from './origin/index.ts';
 import { startPeers } from './peer/index.ts';
 import { PinLedger, startPins } from './pins/index.ts';
 import { rankWinners } from './placement/index.ts';
@@ -76,6 +76,7 @@ async function startParts(context: Context, own: Own): Promise<string> {
   const holdings = new StoreHoldings(store);
   const peers = own(await startPeers(context));
   const origin = own(createOrigin(context));
+  context.control.handle(PORTALS_CALL, () => origin.portals());
   // Some of what it holds may have been purged while it was off.
   if (holdings.stats().parts > 0) holdings.setCaughtUp(false);
 

@@ -21,6 +21,7 @@ import {
   judgePeers,
   judgeReach,
 } from './network-checks.ts';
+import { checkPortals } from './portal-check.ts';
 import { checkDefaultRoute, type Probe } from './uplink-check.ts';
 
 /** What is known of a running agent before the checks start. */
@@ -51,6 +52,7 @@ export const CHECKS: Check[] = [
   ({ status }) => judgeLocalName(status.localName as LocalNameStatus | undefined),
   ({ status }) => judgeBroker(status.broker, status.group.parent),
   ({ probes }) => (probes.length > 0 ? probes.map(({ finding }) => finding) : checkDefaultRoute()),
+  ({ dataDir }) => checkPortals(dataDir),
   ({ dataDir, status }) => checkDisk(dataDir, status.store),
   ({ dataDir }) => checkLeftBehind(dataDir),
   ({ probes }) =>

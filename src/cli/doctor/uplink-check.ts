@@ -4,10 +4,13 @@ import { type IncomingMessage, request } from 'node:http';
 import { bodyOfStream, collect } from '../../base/body.ts';
 import { messageOf } from '../../base/errors.ts';
 import { formatDuration } from '../../base/format.ts';
+import { isPortalPage, isRedirect } from '../../http/index.ts';
 import { DOCTOR_PROBE_TIMEOUT_MS } from '../limits.ts';
 import { type Finding, verdictsOf } from './finding.ts';
+import { PORTAL_FIX } from './portal-check.ts';
 
 const { ok, skip, warn, fail } = verdictsOf('uplink');
+const SIGN_IN_LINK = /log[-_]?[io]n|sign[-_]?in|portal|captive|hotspot|splash|guest|block/i;
 const ERROR_TEXT_MAX_BYTES = 4096;
 
 export interface Probe {
@@ -33,7 +36,8 @@ export async function probeOrigin(agentUrl: string, target: string, label: strin
       const fix = response.statusCode === 403 ? 'Add it to `origins.allow`.' : unreachable;
       return { finding: fail(`${label}: ${cause.replace(/^mashcache.*?: /, '')}`, fix) };
     }
-    response.destroy();
+    const portal = await portalIn(response, label);
+    if (portal) return { finding: portal };
     const date = Date.parse(response.headers.date ?? '');
     return {
       finding: ok(`${label} answers in ${formatDuration(performance.now() - startedAt)}`),
@@ -45,6 +49,20 @@ export async function probeOrigin(agentUrl: string, target: string, label: strin
       finding: fail(`${label}: ${signal.aborted ? silence : messageOf(error)}`, unreachable),
     };
   }
+}
+
+/** A file server has no page to send for OPTIONS, while a portal answers everything alike. */
+async function portalIn(response: IncomingMessage, label: string): Promise<Finding | undefined> {
+  const { statusCode: status = 0, headers } = response;
+  const body = bodyOfStream(response);
+  const start = status === 200 ? await body.read().catch(() => undefined) : undefined;
+  body.close();
+  if (status === 511) return fail(`${label}: a captive portal asks for a sign-in`, PORTAL_FIX);
+  const isPage = start !== undefined && isPortalPage('', {}, start);
+  const isSentToSignIn = isRedirect(status) && SIGN_IN_LINK.test(headers.location ?? '');
+  if (!isPage && !isSentToSignIn) return undefined;
+  const answer = isPage ? 'a web page' : `a redirect to ${headers.location?.split('?')[0]}`;
+  return warn(`${label} answers with ${answer}, which may be a captive portal's`, PORTAL_FIX);
 }
 
 /** With no origin to ask, nothing is sent: mashcache contacts no host that its owner did not name. */
