@@ -37,10 +37,16 @@ export function lacksOwnHeaders(head: Head): boolean {
   return head.digest !== undefined && head.headers.date === undefined;
 }
 
+/** A head's `checkedAs`, for a response to this request. */
+export function checkFor({ policy: { content } }: CacheRequest): string {
+  return content === 'download' ? 'file' : (content ?? 'any');
+}
+
 /** A portal's page that got in unchecked. If only its type can be seen, it is fetched once more. */
 function isStoredPage(request: CacheRequest, head: Head, bytes: Buffer | undefined): boolean {
   const { content } = request.policy;
-  if (!content || head.checkedAs === content || head.status !== 200 || head.digest) return false;
+  if (!content || head.checkedAs === checkFor(request) || head.status !== 200 || head.digest)
+    return false;
   if (bytes && !head.split) return impostorIn(request, head.headers, bytes) !== undefined;
   return content !== 'links' && saysHtml(head.headers) && (head.length ?? 0) <= PAGE_MAX_BYTES;
 }

@@ -43,3 +43,5 @@ export const SOURCE_REWRITE_KEPT_MIN_BYTES = 16 * 1024;
 /** A package's digest is reused for this long, or until an index passes, and for so many URLs. */
 export const SOURCE_SETTLED_MS = 1000;
 export const SOURCE_SETTLED_URLS = 256;
+/** Redirects followed to the hub that names a file's version. */
+export const SOURCE_HUB_HOPS = 3;

@@ -198,9 +198,13 @@ export class Dispatcher {
 function relocated(request: IncomingMessage, route: Route, resource: Resource): Resource {
   const hasCredentials = Object.keys(request.headers).some(isCredentialField);
   const mirror = route.source === 'v2' ? imageMirror(route.url) : route.mirror;
-  const relocate = (link: string): string => {
+  const agentUrl = agentUrlOf(request);
+  const relocate = (link: string, field: string): string => {
+    if (link.startsWith(`${agentUrl}/`)) return link;
     const mirrored = mirroredLocation({ ...route, mirror }, link, hasCredentials);
-    return request.url?.[0] === '/' ? mirrored : throughProxy(mirrored);
+    if (request.url?.[0] !== '/') return throughProxy(mirrored);
+    // Many clients of an API take its next page's link as it stands.
+    return field === 'link' && mirrored[0] === '/' ? agentUrl + mirrored : mirrored;
   };
   const headers = withLinksChanged(resource.headers, relocate);
   return Object.create(resource, { headers: { value: headers } });

@@ -27,7 +27,7 @@ import {
   type Store,
 } from '../../store/index.ts';
 import { isCheckable, verified } from '../digest.ts';
-import { lacksOwnHeaders } from '../judge.ts';
+import { checkFor } from '../judge.ts';
 import type { PartRequest } from '../part-request.ts';
 import type { RemoteParts } from '../peers/remote-parts.ts';
 import type { Downloads } from './downloads.ts';
@@ -49,6 +49,7 @@ import {
   confirmedByHead,
   type Failure,
   failureIn,
+  isCheckedByHead,
   OutageError,
 } from './revalidation.ts';
 
@@ -80,7 +81,7 @@ export async function fetchEntry(
 ): Promise<Obtained> {
   const { request } = wanted;
   const stale = previous?.isRevalidatable ? previous.head : undefined;
-  if (stale?.status === 200 && (request.policy.checksByHead || lacksOwnHeaders(stale))) {
+  if (stale && isCheckedByHead(stale, wanted)) {
     const checked = await ask(parts, wanted, stale, {}, 'HEAD');
     checked.response.body.close();
     const headers = confirmedByHead(stale, wanted, checked.response);
@@ -249,7 +250,7 @@ function headOf(
     bornAt,
     seen,
     supersedes: previous && true,
-    checkedAs: policy.content ?? 'any',
+    checkedAs: checkFor(wanted.request),
     ...(response.viaSignedLink && { viaSignedLink: true }),
     ...(response.redirected && !response.viaSignedLink && { mirror: response.redirected.url }),
     ...(supply && { madeFrom: supply.from.generation }),

@@ -106,7 +106,16 @@ export function confirmedByGet(
     : undefined;
 }
 
-/** The same for a HEAD. */
+export function isCheckedByHead(stale: Head, { request }: PartRequest): boolean {
+  const canTell = request.policy.checksByHead && versionField(stale) !== undefined;
+  return stale.status === 200 && (canTell || lacksOwnHeaders(stale));
+}
+
+function versionField({ headers }: Head): string | undefined {
+  return ['docker-content-digest', 'etag'].find((name) => headers[name]);
+}
+
+/** Like `confirmedByGet`. */
 export function confirmedByHead(
   stale: Head,
   { request }: PartRequest,
@@ -123,7 +132,7 @@ export function confirmedByHead(
     // The digest vouches for the bytes whatever the origin makes of a HEAD.
     return { ...stale.headers, ...(isSameSize ? own : { date: new Date().toUTCString() }) };
   }
-  const name = ['docker-content-digest', 'etag'].find((each) => stale.headers[each]);
+  const name = versionField(stale);
   const isSame = isSameSize && name && headers[name] === stale.headers[name];
   return isSame ? freshen(stale.headers, headers) : undefined;
 }

@@ -5,8 +5,10 @@ import {
   type HeaderMap,
   isHead,
   isRedirect,
+  parseHttpUrl,
   type Resource,
   saysHtml,
+  withoutCredentials,
 } from '../../http/index.ts';
 import { digestOf } from '../kit/indexes/digest-table.ts';
 import { scopedKey } from '../kit/indexes/index-digests.ts';
@@ -31,7 +33,12 @@ import {
   type SourceTools,
   without,
 } from '../kit/source.ts';
-import { SOURCE_NOTES, SOURCE_PROBE_REUSE_MS, SOURCE_PROBE_WAIT_MS } from '../limits.ts';
+import {
+  SOURCE_HUB_HOPS,
+  SOURCE_NOTES,
+  SOURCE_PROBE_REUSE_MS,
+  SOURCE_PROBE_WAIT_MS,
+} from '../limits.ts';
 
 const FILE = /\/resolve\/([^/]+)\/./;
 const COMMIT = /^[0-9a-f]{40}$/;
@@ -47,18 +54,27 @@ export function huggingFaceSource({ cache, origin, routes }: SourceTools): Sourc
   /** What the hub said for a client's HEAD, until that client's GET. */
   const probed = new LRUCache<string, Resource>({ max: SOURCE_NOTES, ttl: SOURCE_PROBE_REUSE_MS });
 
+  /** A renamed repository, or a mirror, redirects to the URL that has the hub's headers. */
+  async function askHub(request: CacheRequest, hopsLeft: number): Promise<Resource> {
+    const answer = await askHead(origin, request);
+    const next = parseHttpUrl(header(answer.headers, 'location'), request.url);
+    const leadsOn = isRedirect(answer.status) && !isFromHub(answer) && hopsLeft > 0;
+    if (!leadsOn || !next || !FILE.test(next.pathname)) return answer;
+    const isSameHub = next.origin === new URL(request.url).origin;
+    const headers = isSameHub ? request.headers : withoutCredentials(request.headers);
+    return askHub({ ...request, url: next.href, headers }, hopsLeft - 1);
+  }
+
   /** What the hub says of a file now, without fetching it. Undefined if that is not the hub's word. */
   async function probe(request: CacheRequest): Promise<Resource | undefined> {
     const key = scopedKey(request);
     const recent = isHead(request) ? undefined : probed.get(key);
     probed.delete(key);
     if (recent) return recent;
-    const hub = await askHead(origin, sibling(request, request.url, { kind: 'mutable' }));
-    const isFromHub = HUB_MARKS.some((name) => hub.headers[name] !== undefined);
-    // A repository that was renamed redirects to its new path.
-    const leavesHub = isRedirect(hub.status) && !FILE.test(header(hub.headers, 'location'));
-    const mayBePortal = leavesHub || (saysHtml(hub.headers) && [200, 403].includes(hub.status));
-    if (isOutage(hub) || (!isFromHub && mayBePortal)) return undefined;
+    const hub = await askHub(sibling(request, request.url, { kind: 'mutable' }), SOURCE_HUB_HOPS);
+    const mayBePortal =
+      isRedirect(hub.status) || (saysHtml(hub.headers) && [200, 403].includes(hub.status));
+    if (isOutage(hub) || (mayBePortal && !isFromHub(hub))) return undefined;
     if (isHead(request)) probed.set(key, hub);
     return hub;
   }
@@ -133,6 +149,10 @@ export function huggingFaceSource({ cache, origin, routes }: SourceTools): Sourc
       return undefined;
     return { policy: MUTABLE, serve: (request) => serveApi(request, routed) };
   };
+}
+
+function isFromHub({ headers }: Resource): boolean {
+  return HUB_MARKS.some((name) => headers[name] !== undefined);
 }
 
 /** SHA-256 for a large file, and git's hash for one that is in the repository itself. */

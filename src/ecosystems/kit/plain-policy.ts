@@ -3,12 +3,13 @@ import { type HeaderMap, hasBinaryName, type UrlPolicy } from '../../http/index.
 import { compilePattern } from './patterns.ts';
 import { withoutQuery } from './source.ts';
 
+const OTHER_FILE = /\.(sh|ps1|json|ya?ml|toml|txt|csv|pdf|wasm|sig|asc|gpg|md5|sha\d+)$/i;
 const FIRMWARE = /\.(bin|ota|uf2|dfu)(\.gz)?$/i;
 
 /** What the name alone says of a URL that no source knows. */
 export function plainPolicy(url: string, headers: HeaderMap): UrlPolicy {
   const bare = withoutQuery(url);
-  if (!hasBinaryName(bare)) return {};
+  if (!hasBinaryName(bare)) return OTHER_FILE.test(bare) ? { content: 'download' } : {};
   const content = FIRMWARE.test(bare) ? 'file' : 'download';
   // A link with a query or a session may be good for one request only.
   return { content, sameForAll: bare === url && headers.cookie === undefined };
