@@ -86,7 +86,7 @@ export function impostorIn(
   const { pathname } = new URL(url);
   if (isPortalPage(pathname, headers, start)) return 'web-page';
   const saysText = /^text\/|[/+](json|xml)\b/i.test(fieldOf(headers, 'content-type') ?? '');
-  const mustBeBinary = policy.content === 'file' && !policy.digest && hasBinaryName(pathname);
+  const mustBeBinary = policy.kind && !policy.digest && hasBinaryName(pathname);
   return mustBeBinary && saysText && isText(plainStart(headers, start, PAGE_SNIFFED_BYTES))
     ? 'message'
     : undefined;
@@ -96,5 +96,7 @@ export function impostorIn(
 export function needsLongerStart(policy: UrlPolicy, headers: HeaderMap, start: Buffer): boolean {
   const wanted = policy.content === 'links' ? INDEX_PAGE_SNIFFED_BYTES : PAGE_SNIFFED_BYTES;
   if (start.length >= wanted) return false;
-  return headers['content-encoding'] !== undefined || /^\s*(<|$)/.test(start.toString());
+  const plain = plainStart(headers, start, wanted);
+  const isInflating = headers['content-encoding'] === 'gzip' && plain.length < 4;
+  return isInflating || /^\s*(<|$)/.test(plain.toString());
 }

@@ -189,20 +189,23 @@ class OriginClient implements Origin, Stoppable {
         : this.sendOnce(hop, publicOnly);
     const sendHop = (hop: Hop): Promise<OriginResponse> =>
       policy.anonymousBearer ? this.sendToRegistry(hop, publicOnly, sendPlainly) : sendPlainly(hop);
-    const follows = policy.followRedirects || request.followsSignedLinks;
+    const follows = policy.followRedirects || request.followsOnlyTo;
     if (!follows || !isRepeatable(first)) return sendHop(first);
 
-    const linkKey = `${credential} ${request.url}`;
+    const linkKey = `${credential} ${publicOnly} ${request.url}`;
     const place = policy.mirror ?? (request.resumes ? this.links.get(linkKey) : undefined);
     if (place && !this.isDown(place)) {
       const response = await sendHop(nextHop(first, place)).catch(() => undefined);
       const hasFile = response && (response.status < 300 || response.status === 304);
-      if (hasFile) return { ...response, redirected: { url: place, firstHeaders: {} } };
+      if (hasFile) {
+        const restricted = response.restricted || this.loginFor(first, publicOnly) !== undefined;
+        return { ...response, restricted, redirected: { url: place, firstHeaders: {} } };
+      }
       response?.body.close();
     }
     const following = {
       keptHeaders: policy.firstHopHeaders,
-      onlyToSignedLink: !policy.followRedirects,
+      onlyTo: policy.followRedirects ? undefined : request.followsOnlyTo,
     };
     const response = await followRedirects(first, following, sendHop);
     if (response.redirected && response.status < 300)

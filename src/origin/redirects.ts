@@ -4,7 +4,6 @@ import {
   fieldOf,
   type HeaderMap,
   isRedirect,
-  isSignedLink,
   parseHttpUrl,
   withoutCredentials,
 } from '../http/index.ts';
@@ -19,7 +18,7 @@ interface Following {
   /** Each comes from the earliest hop that sent it. */
   keptHeaders?: readonly string[];
   /** Any other first redirect is the answer. */
-  onlyToSignedLink?: boolean;
+  onlyTo?(target: URL): boolean;
 }
 
 export function nextHop(hop: Hop, location: string): Hop {
@@ -34,15 +33,14 @@ export function nextHop(hop: Hop, location: string): Hop {
 /** The final response. */
 export async function followRedirects(
   first: Hop,
-  { keptHeaders = [], onlyToSignedLink }: Following,
+  { keptHeaders = [], onlyTo }: Following,
   send: (hop: Hop) => Promise<OriginResponse>,
 ): Promise<OriginResponse> {
   const kept: HeaderMap = {};
   const opening = await send(first);
-  const target = locationOf(opening);
-  if (target === undefined) return opening;
-  if (onlyToSignedLink && !(isSignedLink(target) && parseHttpUrl(target, first.url)))
-    return opening;
+  if (locationOf(opening) === undefined) return opening;
+  const target = parseHttpUrl(locationOf(opening) ?? '', first.url);
+  if (onlyTo && !(target && onlyTo(target))) return opening;
   let { restricted } = opening;
   let response = opening;
   let hop = first;
@@ -61,7 +59,7 @@ export async function followRedirects(
     } catch (error) {
       if (!(error instanceof HttpError) || error.status !== 403) throw error;
       // The client may be able to go where this agent may not.
-      if (onlyToSignedLink) return { ...opening, length: 0, body: bodyOf(Buffer.alloc(0)) };
+      if (onlyTo) return { ...opening, length: 0, body: bodyOf(Buffer.alloc(0)) };
       throw new RefusedRedirectError(403, error.message);
     }
     restricted ||= response.restricted;

@@ -15,8 +15,8 @@ export interface OriginRequest {
   publicOnly?: boolean;
   /** The caller has something else to serve, so a rate limit is not waited out. */
   impatient?: boolean;
-  /** Follow redirects to signed links, even if the policy follows no others. */
-  followsSignedLinks?: boolean;
+  /** Where the policy follows no redirects: the targets that are followed all the same. */
+  followsOnlyTo?(target: URL): boolean;
   /** It wants more of a file, so the link that the URL has just led to will do again. */
   resumes?: boolean;
 }

@@ -8,7 +8,7 @@ import { FAULTS, LOGIN, PORTAL_PAGE, startRedirector, startService } from './con
 
 /** Origins stay up to the end, or a later one could get a port that the agents have notes on. */
 const running = [];
-let agents;
+let agents = [];
 beforeAll(async () => {
   running.push(await startTestGroup(2));
   agents = running[0].agents;

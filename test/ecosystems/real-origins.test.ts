@@ -187,6 +187,23 @@ describe("a URL's own headers", () => {
   });
 });
 
+test('the secret mirror that a login is sent to opens nothing to others', async () => {
+  const files = aptFiles({ 'pool/a_1_all.deb': Buffer.from('secret package') });
+  const mirror = await newOrigin(routesOf(files, '/secret'));
+  const origin = await newOrigin({
+    '*': (request, response) =>
+      request.headers.authorization === LOGIN
+        ? redirect(`${mirror.url}/secret${request.url}`)(request, response)
+        : response.writeHead(401).end(),
+  });
+  for (const path of Object.keys(files).reverse()) {
+    expect((await get(`${origin.url}/${path}`, { authorization: LOGIN })).body).toEqual(
+      files[path],
+    );
+    expect((await get(`${origin.url}/${path}`)).status).toBe(401);
+  }
+});
+
 test('a download that differs for each login is not shared', async () => {
   const origin = await newOrigin({
     '*': (request, response) => file(`for ${request.headers.authorization}`)(request, response),

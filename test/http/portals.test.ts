@@ -8,7 +8,11 @@ import { FUZZ } from '../support/fuzz.ts';
 const HTML = { 'content-type': 'text/html' };
 const TEXT = { 'content-type': 'text/plain' };
 const judge = (content, path, headers, body) =>
-  impostorIn({ url: `http://example.org${path}`, policy: { content } }, headers, Buffer.from(body));
+  impostorIn(
+    { url: `http://example.org${path}`, policy: { content, kind: 'mutable' } },
+    headers,
+    Buffer.from(body),
+  );
 
 test.each([
   ['file', '/InRelease', {}, '\ufeff\n<!DOCTYPE HTML PUBLIC>', 'web-page'],

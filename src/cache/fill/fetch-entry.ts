@@ -144,7 +144,7 @@ async function ask(
   const seen = supply?.from.seen ?? store.purges.mark;
   const sentAt = store.clock.now();
   const impatient = policy.tentative || mayStandIn(parts, wanted, stale, 'unreachable');
-  const response = underStableUrl(await askOrigin(origin, wanted, own, { method, impatient }));
+  const response = underStableUrl(url, await askOrigin(origin, wanted, own, { method, impatient }));
   const now = store.clock.now();
   const failure = stale && (await failureIn(origin, wanted, response, stale));
   // Some registries serve a GET but fail a HEAD.

@@ -39,7 +39,7 @@ export async function askOrigin(
     signal,
     publicOnly: !configured,
     impatient: policy.tentative,
-    followsSignedLinks: followsSignedLinks(wanted),
+    followsOnlyTo: (target) => isDownloadLink(wanted, target),
     ...manner,
   });
   if (policy.digest && response.status === 206 && response.headers['content-encoding']) {
@@ -64,22 +64,32 @@ export function supplied({ from, status, headers, length, open }: Supply): Origi
   return { status, statusText, headers: dated, length, restricted: from.restricted, body: open() };
 }
 
-/** A browser, or a client with a login, may be on its way through a site's sign-in pages. */
-function followsSignedLinks({ request: { policy, headers }, isPrivate }: PartRequest): boolean {
+/** Whether a redirect on a plain route is followed, so that the file is kept under its stable URL. */
+function isDownloadLink({ request, isPrivate }: PartRequest, target: URL): boolean {
+  const { policy, headers, url } = request;
   if (policy.followRedirects === false) return false;
-  return policy.content !== undefined || !(isPrivate || acceptsHtml(headers));
+  // A browser, or a client with a login, may be on its way through a site's sign-in pages.
+  const isBrowser = acceptsHtml(headers);
+  if (!policy.content) return !isBrowser && !isPrivate && isSignedLink(target.href);
+  return isBrowser ? isSignedLink(target.href) : mayBeSigned(target.href, url);
+}
+
+/** Signatures have many spellings, but all are a query that the stable URL does not have. */
+function mayBeSigned(link: string, stableUrl: string): boolean {
+  const { search } = new URL(link);
+  return search !== '' && search !== new URL(stableUrl).search;
 }
 
 /**
  * What storage says of caching is about its signed link, so the redirect's word counts. A `no-store`
  * there is about the link too.
  */
-export function underStableUrl(response: OriginResponse): OriginResponse & Stored {
+export function underStableUrl(url: string, response: OriginResponse): OriginResponse & Stored {
   const { redirected, status } = response;
-  if (!redirected || status >= 400 || !isSignedLink(redirected.url)) return response;
+  if (!redirected || status >= 400 || !mayBeSigned(redirected.url, url)) return response;
   const { expires: _, age: __, 'cdn-cache-control': ___, ...headers } = response.headers;
-  const isPrivate = /\bprivate\b/i.test(fieldOf(redirected.firstHeaders, 'cache-control') ?? '');
-  headers['cache-control'] = isPrivate ? 'private' : 'no-cache';
+  const given = fieldOf(redirected.firstHeaders, 'cache-control') ?? 'no-cache';
+  headers['cache-control'] = given.replace(/no-store/gi, 'no-cache');
   return { ...response, headers, viaSignedLink: true };
 }
 

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { within } from '../../base/deadline.ts';
 import { HttpError } from '../../base/errors.ts';
-import type { CacheRequest, Resource } from '../../http/index.ts';
+import { type CacheRequest, credentialOf, type Resource } from '../../http/index.ts';
 import { digestOf } from '../kit/indexes/digest-table.ts';
 import { IndexDigests, withDigest } from '../kit/indexes/index-digests.ts';
 import { KnownIndexes } from '../kit/indexes/known-indexes.ts';
@@ -124,7 +124,9 @@ class AptRepositories {
 
   async servePackage(request: CacheRequest): Promise<Resource> {
     const checked = (await within(SOURCE_INDEX_WAIT_MS, this.asListed(request))) ?? request;
-    if (request.policy === VERSIONED) this.settled.set(request.url, { policy: checked.policy });
+    // What a private index says is for its own client alone.
+    const isShared = request.policy === VERSIONED && credentialOf(request.headers) === undefined;
+    if (isShared) this.settled.set(request.url, { policy: checked.policy });
     return this.cache.get(checked);
   }
 

@@ -55,14 +55,15 @@ export class PublicFirstCache implements SourceCache {
     const own = await getHeld(this.cache, request);
     if (own && request.policy.kind === 'immutable') return own;
     own?.close();
-    const shared = own ? undefined : await this.tryAnonymously(request);
+    if (own) return this.cache.get(request);
+    const shared = await this.tryAnonymously(request);
     if (shared && (await this.servesEveryone(request, shared))) {
       this.refusals.delete(host);
       return shared;
     }
     shared?.close();
     const resource = await this.cache.get(request);
-    if (shared && !isOutage(shared) && resource.status < 300) {
+    if (resource.status < 300 && !(shared && isOutage(shared))) {
       this.refusals.set(repository, 1);
       this.refusals.set(host, refusedAtHost() + 1);
     }
@@ -71,12 +72,10 @@ export class PublicFirstCache implements SourceCache {
 
   private async tryAnonymously(request: CacheRequest): Promise<Resource | undefined> {
     const headers = withoutCredentials(request.headers);
+    // The mirror that a login was sent to may be at a secret address.
+    const policy = { ...request.policy, tentative: true, mirror: undefined };
     try {
-      return await this.cache.get({
-        ...request,
-        headers,
-        policy: { ...request.policy, tentative: true },
-      });
+      return await this.cache.get({ ...request, headers, policy });
     } catch (error) {
       // A login would not make a silent origin answer.
       if (error instanceof HttpError && error.status !== 504) return undefined;

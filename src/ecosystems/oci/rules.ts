@@ -9,8 +9,6 @@ import { SOURCE_PROBE_WAIT_MS } from '../limits.ts';
 import { LOGIN_OFFER } from './login.ts';
 import { API_VERSION, contentPolicy, namingDigest, Tags } from './tags.ts';
 
-export { ANY_MANIFEST } from './tags.ts';
-
 const DOCKER_HUB = 'registry-1.docker.io';
 const DOCKER_HUB_NAMES = ['docker.io', 'index.docker.io', DOCKER_HUB];
 const ENDPOINT = /\/v2\/.+\/(blobs|manifests|referrers|tags)\/([^/]+)$/;
