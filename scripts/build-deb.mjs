@@ -1,4 +1,5 @@
 // Packs dist/ as a Debian package, into the folder given or the checkout, and prints its path.
+// With --arch, which may be repeated, each package carries its own Node.
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import {
@@ -10,11 +11,23 @@ import {
   symlinkSync,
   writeFileSync,
 } from 'node:fs';
+import { register } from 'node:module';
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { parseArgs } from 'node:util';
 import { gzipSync } from 'node:zlib';
 
+register('./run-typescript.mjs', import.meta.url);
+const { NODE_BUILDS, fetchNode } = await import('../src/cli/service/node-builds.ts');
+
+const { values: options, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    arch: { type: 'string', multiple: true, default: ['all'] },
+    compression: { type: 'string', default: 'xz' },
+  },
+});
 const root = fileURLToPath(new URL('..', import.meta.url));
 const read = (path) => readFileSync(join(root, path), 'utf8');
 const { version } = JSON.parse(read('package.json'));
@@ -30,31 +43,46 @@ const changelog = `mashcache (${debianVersion}) unstable; urgency=medium
  -- ${maintainer}  ${date.toUTCString().replace('GMT', '+0000')}
 `;
 
-const files = {
-  // Only by its extension does Node 20 know that it is an ES module, so the command is a link.
-  'usr/share/mashcache/mashcache.mjs': read('dist/mashcache.mjs').replace(
-    /^#!.*/,
-    '#!/usr/bin/node',
-  ),
-  'usr/lib/systemd/system/mashcache.service': read('packaging/mashcache.service'),
-  'usr/lib/sysusers.d/mashcache.conf': read('packaging/mashcache.sysusers'),
-  'usr/share/doc/mashcache/copyright': `${read('LICENSE')}\n${read('dist/THIRD-PARTY-LICENSES')}`,
-  'usr/share/doc/mashcache/changelog.gz': gzip(changelog),
-  'usr/share/man/man1/mashcache.1.gz': gzip(read('packaging/mashcache.1')),
-};
-const kibibytes = Object.values(files).reduce(
-  (sum, { length }) => sum + Math.ceil(length / 1024),
-  0,
-);
 const md5 = (content) => createHash('md5').update(content).digest('hex');
 
-const controlFiles = {
-  'DEBIAN/control': `Package: mashcache
+async function filesFor(architecture) {
+  const node = architecture === 'all' ? undefined : await fetchNode(architecture);
+  const nodePath = node ? 'usr/lib/mashcache/node' : 'usr/bin/node';
+  const licences = [read('LICENSE'), read('dist/THIRD-PARTY-LICENSES')];
+  if (node)
+    licences.push(`/${nodePath} is Node.js ${NODE_BUILDS[architecture].version}.`, node.licence);
+  return {
+    // Only by its extension does Node 20 know that it is an ES module, so the command is a link.
+    'usr/share/mashcache/mashcache.mjs': read('dist/mashcache.mjs').replace(
+      /^#!.*/,
+      `#!/${nodePath}`,
+    ),
+    'usr/lib/systemd/system/mashcache.service': read('packaging/mashcache.service'),
+    'usr/lib/sysusers.d/mashcache.conf': read('packaging/mashcache.sysusers'),
+    'usr/share/doc/mashcache/copyright': licences.join('\n'),
+    'usr/share/doc/mashcache/changelog.gz': gzip(changelog),
+    'usr/share/man/man1/mashcache.1.gz': gzip(read('packaging/mashcache.1')),
+    ...(node && {
+      [nodePath]: node.binary,
+      'usr/share/lintian/overrides/mashcache': read('packaging/debian/lintian-overrides'),
+    }),
+  };
+}
+
+// All have one name, so that dpkg replaces one by another and no purge can take the other's data.
+function controlFilesFor(architecture, files) {
+  const kibibytes = Object.values(files).reduce(
+    (sum, { length }) => sum + Math.ceil(length / 1024),
+    0,
+  );
+  const runtime = NODE_BUILDS[architecture]?.depends ?? 'nodejs (>= 20)';
+  return {
+    'DEBIAN/control': `Package: mashcache
 Version: ${debianVersion}
-Architecture: all
+Architecture: ${architecture}
 Maintainer: ${maintainer}
 Installed-Size: ${kibibytes}
-Depends: nodejs (>= 20), init-system-helpers (>= 1.60), systemd | systemd-standalone-sysusers | systemd-sysusers
+Depends: ${runtime}, init-system-helpers (>= 1.60), systemd | systemd-standalone-sysusers | systemd-sysusers
 Section: net
 Priority: optional
 Description: LAN cache that pools the disks of small machines
@@ -62,29 +90,48 @@ Description: LAN cache that pools the disks of small machines
  image or a firmware file crosses the uplink once. No machine is special,
  and any may be switched off.
 `,
-  'DEBIAN/md5sums': Object.entries(files)
-    .map(([path, content]) => `${md5(content)}  ${path}\n`)
-    .join(''),
-  'DEBIAN/postinst': read('packaging/debian/postinst'),
-  'DEBIAN/prerm': read('packaging/debian/prerm'),
-  'DEBIAN/postrm': read('packaging/debian/postrm'),
-};
+    'DEBIAN/md5sums': Object.entries(files)
+      .map(([path, content]) => `${md5(content)}  ${path}\n`)
+      .join(''),
+    ...(architecture === 'armhf' && { 'DEBIAN/preinst': read('packaging/debian/preinst') }),
+    'DEBIAN/postinst': read('packaging/debian/postinst'),
+    'DEBIAN/prerm': read('packaging/debian/prerm'),
+    'DEBIAN/postrm': read('packaging/debian/postrm'),
+  };
+}
 
-process.umask(0o022);
-const tree = mkdtempSync(join(tmpdir(), 'mashcache-deb-'));
-try {
-  chmodSync(tree, 0o755);
-  for (const [path, content] of Object.entries({ ...files, ...controlFiles })) {
-    mkdirSync(dirname(join(tree, path)), { recursive: true });
-    writeFileSync(join(tree, path), content, {
-      mode: `${content}`.startsWith('#!') ? 0o755 : 0o644,
-    });
+function pack(files, output) {
+  const tree = mkdtempSync(join(tmpdir(), 'mashcache-deb-'));
+  try {
+    chmodSync(tree, 0o755);
+    for (const [path, content] of Object.entries(files)) {
+      const isProgram = path.endsWith('/node') || `${content.slice(0, 2)}` === '#!';
+      mkdirSync(dirname(join(tree, path)), { recursive: true });
+      writeFileSync(join(tree, path), content, { mode: isProgram ? 0o755 : 0o644 });
+    }
+    mkdirSync(join(tree, 'usr/bin'));
+    symlinkSync('../share/mashcache/mashcache.mjs', join(tree, 'usr/bin/mashcache'));
+    execFileSync('dpkg-deb', [
+      '--root-owner-group',
+      `-Z${options.compression}`,
+      '--build',
+      tree,
+      output,
+    ]);
+  } finally {
+    rmSync(tree, { recursive: true });
   }
-  mkdirSync(join(tree, 'usr/bin'));
-  symlinkSync('../share/mashcache/mashcache.mjs', join(tree, 'usr/bin/mashcache'));
-  const output = resolve(process.argv[2] ?? root, `mashcache_${debianVersion}_all.deb`);
-  execFileSync('dpkg-deb', ['--root-owner-group', '-Zxz', '--build', tree, output]);
+}
+
+const known = ['all', ...Object.keys(NODE_BUILDS)];
+if (!options.arch.every((architecture) => known.includes(architecture))) {
+  console.error(`--arch takes one of ${known.join(', ')}`);
+  process.exit(2);
+}
+process.umask(0o022);
+for (const architecture of options.arch) {
+  const files = await filesFor(architecture);
+  const output = resolve(positionals[0] ?? root, `mashcache_${debianVersion}_${architecture}.deb`);
+  pack({ ...files, ...controlFilesFor(architecture, files) }, output);
   console.log(output);
-} finally {
-  rmSync(tree, { recursive: true });
 }

@@ -177,6 +177,25 @@ test.runIf(isRoot)('service install, and again as an upgrade', async () => {
   expect(read('var/lib/mashcache/key.json')).toContain(key);
 });
 
+test.runIf(isRoot)(
+  "an image gets a Node for its own architecture, and not this machine's memory cap",
+  async () => {
+    const root = emptySystem();
+    const read = (path) => readFileSync(join(root, path), 'latin1');
+    cpSync('/usr/aarch64-linux-gnu/lib/libc.so.6', join(root, 'usr/bin/sh'), { dereference: true });
+    writeFileSync(join(root, 'usr/bin/node'), '');
+    writeFileSync(join(root, 'var/lib/dpkg/status'), 'Package: nodejs\nVersion: 18.19.0+dfsg-6\n');
+    expect(await runCli(['service', 'install', '--root', root])).toMatchObject({ code: 0 });
+    const [, node] = /ExecStart="(.+?)"/.exec(read('etc/systemd/system/mashcache.service'));
+    expect((await run('readelf', ['-h', join(root, node)])).stdout).toContain('AArch64');
+    expect(read('etc/systemd/system/mashcache.service.d/profile.conf')).toContain(
+      'MemoryMax=infinity',
+    );
+    expect((await runCli(['service', 'uninstall', '--root', root])).code).toBe(0);
+    expect(readdirSync(join(root, 'usr/local/bin'))).toEqual([]);
+  },
+);
+
 async function buildDeb() {
   const { stdout } = await run(process.execPath, [
     join(ROOT, 'scripts/build-deb.mjs'),

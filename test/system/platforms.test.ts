@@ -1,12 +1,14 @@
 import { execFile } from 'node:child_process';
-import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
 import { BUNDLE, keygen, runCli } from '../support/bundle.ts';
+import { testFolder } from '../support/folder.ts';
 import { untilGrouped } from '../support/group.ts';
 import { startSharing } from '../support/sharing.ts';
+import { buildDeb } from './install-machines.ts';
 
 const CACHE = join(homedir(), '.cache/mashcache-tests');
 const run = promisify(execFile);
@@ -28,35 +30,55 @@ async function nodeBuild(architecture, version) {
   return binary;
 }
 
-const emulators = {
-  arm64: ['qemu-aarch64-static', '-L', '/usr/aarch64-linux-gnu'],
-  armv7l: ['qemu-arm-static', '-L', '/usr/arm-linux-gnueabihf'],
+async function expectToShareWithNative(node, version, bundle) {
+  expect((await runCli(['--version'], { command: node })).stdout).toBe(`v${version}\n`);
+  const sharing = await startSharing();
+  const key = await keygen();
+  const native = await sharing.start('native', { key });
+  await untilGrouped([native]);
+  const other = await sharing.start('other', {
+    key,
+    command: [...node, bundle],
+    set: { profile: 'pi-zero-2' },
+  });
+  await untilGrouped([native, other]);
+  await sharing.expectOneFetch([other, native]);
+  expect(await other.stop()).toMatchObject({
+    code: 0,
+    stderr: expect.not.stringMatching(/Warning|flag/),
+  });
+}
+
+test.runIf(process.arch === 'x64').each(['20.11.0', '26.15.1'])(
+  'with Node %s, the bundle joins an x64 agent and shares a file',
+  async (version) => expectToShareWithNative([await nodeBuild('x64', version)], version, BUNDLE),
+);
+
+const LIBRARY_PACKAGES = {
+  libatomic: 'libatomic1',
+  libgcc_s: 'libgcc-s1',
+  'libstdc++': 'libstdc++6',
+  libc: 'libc6',
 };
 
+// install-booted.test.ts runs the package for amd64.
 test.runIf(process.arch === 'x64').each([
-  ['x64', '20.11.0'],
-  ['x64', '26.15.1'],
-  ['arm64', '20.19.6'],
-  ['armv7l', '20.11.0'],
+  ['arm64', '20.20.2', ['qemu-aarch64-static', '-L', '/usr/aarch64-linux-gnu']],
+  ['armhf', '20.11.0', ['qemu-arm-static', '-L', '/usr/arm-linux-gnueabihf']],
 ])(
-  'on %s with Node %s, the bundle joins an x64 agent and shares a file',
-  async (architecture, version) => {
-    const node = [...(emulators[architecture] ?? []), await nodeBuild(architecture, version)];
-    expect((await runCli(['--version'], { command: node })).stdout).toBe(`v${version}\n`);
-    const sharing = await startSharing();
-    const key = await keygen();
-    const native = await sharing.start('native', { key });
-    await untilGrouped([native]);
-    const other = await sharing.start('other', {
-      key,
-      command: [...node, BUNDLE],
-      set: { profile: 'pi-zero-2' },
-    });
-    await untilGrouped([native, other]);
-    await sharing.expectOneFetch([other, native]);
-    expect(await other.stop()).toMatchObject({
-      code: 0,
-      stderr: expect.not.stringMatching(/Warning|flag/),
-    });
+  'the package for %s, with its Node %s, joins an x64 agent and shares a file',
+  async (architecture, version, emulator) => {
+    const [deb, root] = [await buildDeb(architecture), testFolder()];
+    await run('dpkg-deb', ['--raw-extract', deb, root]);
+    const read = (path) => readFileSync(join(root, path), 'utf8');
+    const node = join(root, /^#!(.*)/.exec(read('usr/bin/mashcache'))[1]);
+    expect(read('usr/share/doc/mashcache/copyright')).toContain('Copyright Node.js contributors');
+    expect(read('DEBIAN/control')).toContain(`Architecture: ${architecture}\n`);
+    expect(read('DEBIAN/control')).not.toContain('nodejs');
+    const { stdout: needed } = await run('readelf', ['-d', node]);
+    for (const [library, name] of Object.entries(LIBRARY_PACKAGES)) {
+      expect(read('DEBIAN/control').includes(name)).toBe(needed.includes(`[${library}.so`));
+    }
+    await expectToShareWithNative([...emulator, node], version, join(root, 'usr/bin/mashcache'));
   },
 );

@@ -4,6 +4,7 @@ import { runInNewContext } from 'node:vm';
 import { type Config, type ConfigFlags, loadConfig, redact } from '../../config/index.ts';
 import { withExamples, withFolderOptions, withSettingOptions } from '../cli.ts';
 import { SHUTDOWN_TIMEOUT_MS, SMALL_MEMORY_BYTES } from '../limits.ts';
+import { startNotifying } from '../service/notify.ts';
 import type { Cli } from '../types.ts';
 
 export function addRunCommand({ program }: Cli): void {
@@ -64,8 +65,10 @@ async function run(flags: ConfigFlags): Promise<void> {
   tuneProcess(loaded.config.service);
 
   const signalled = untilSignalled();
+  const systemd = process.env.NOTIFY_SOCKET ? startNotifying() : undefined;
   const { superviseAgent } = await import('../../supervisor.ts');
   const agent = await superviseAgent(loaded, { key });
+  systemd?.ready();
   await Promise.race([signalled, agent.ended]);
   await agent.stop();
   process.exit(0);

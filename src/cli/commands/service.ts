@@ -26,6 +26,17 @@ export function addServiceCommands({ program }: Cli): void {
     await installService(targetAt(root), flags, start);
   });
 
+  const take = service
+    .command('take-invite')
+    .description('store and erase an invite on the boot partition; the unit does so at each start')
+    .option(...ROOT_OPTION);
+  withExamples(take, ['sudo mashcache service take-invite --root /mnt/image']).action(
+    async ({ root }) => {
+      const { takeInvite } = await import('../service/install.ts');
+      await takeInvite(targetAt(root));
+    },
+  );
+
   const uninstall = service
     .command('uninstall')
     .description('stop and remove the service; the key, config and cache stay')

@@ -8,7 +8,13 @@ const FIRST_FREE_PORT = 1024;
 const quoted = (path: string): string => JSON.stringify(path.replaceAll('%', '%%'));
 
 export function unitText(node: string, bundle: string): string {
-  return unit.replace(/^ExecStart=.*$/m, () => `ExecStart=${quoted(node)} ${quoted(bundle)} run`);
+  return unit.replaceAll('/usr/bin/mashcache', () => `${quoted(node)} ${quoted(bundle)}`);
+}
+
+export const COMMAND_HEAD = '#!/bin/sh\n# Written by "mashcache service install".\n';
+
+export function commandText(node: string, bundle: string): string {
+  return `${COMMAND_HEAD}exec ${node} ${bundle} "$@"\n`;
 }
 
 /** What the unit needs to know of this machine's configuration. */

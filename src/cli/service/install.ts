@@ -1,29 +1,35 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, realpathSync } from 'node:fs';
-import { chmod, chown, mkdir, readdir, readFile, rm, stat } from 'node:fs/promises';
+import { chmod, chown, lstat, mkdir, readdir, readFile, rm, stat } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import sysusers from '../../../packaging/mashcache.sysusers?raw';
 import { writeDurably } from '../../base/durable-file.ts';
-import { UserError } from '../../base/errors.ts';
+import { messageOf, UserError } from '../../base/errors.ts';
 import {
   type Config,
   type ConfigFlags,
+  type LoadedConfig,
   loadConfig,
   SERVICE_CONFIG_FILE,
   SERVICE_DATA_DIR,
   settingsOfFlags,
   userDataDir,
 } from '../../config/index.ts';
-import { agentComesUp } from '../../control/index.ts';
 import { adoptKey, parseKey, readKey } from '../../identity/index.ts';
-import { configText, dropInText, unitText } from './files.ts';
+import { takeBootInvite } from './boot-invite.ts';
+import { COMMAND_HEAD, commandText, configText, dropInText, unitText } from './files.ts';
+import { architectureOf, findNode } from './image.ts';
+import { fetchNode } from './node-builds.ts';
 
 const PACKAGED_UNIT = '/usr/lib/systemd/system/mashcache.service';
 const UNIT = '/etc/systemd/system/mashcache.service';
 const DROP_IN = `${UNIT}.d/profile.conf`;
 const SYSUSERS = '/etc/sysusers.d/mashcache.conf';
 const PROGRAM_FOLDER = '/usr/local/lib/mashcache';
+/** In an image, nothing else has installed the command. */
+const COMMAND = '/usr/local/bin/mashcache';
+const OWN_NODE = `${PROGRAM_FOLDER}/node`;
 
 export interface Target {
   /** "/", or a mounted image. */
@@ -53,11 +59,7 @@ export async function installService(
     );
   }
   // The service will not see this shell's environment, so it plays no part.
-  const { config, chosen } = loadConfig(
-    { ...flags, config: hasConfig ? configFile : '/dev/null' },
-    {},
-  );
-  if (!chosen.has('data_dir')) config.data_dir = SERVICE_DATA_DIR;
+  const { config, chosen } = loadServiceConfig(target, flags, {});
   if ('data_dir' in settings) settings.data_dir = config.data_dir;
 
   if (!existsSync(join(target.root, PACKAGED_UNIT))) await installProgram(target);
@@ -66,6 +68,10 @@ export async function installService(
     await put(target, SERVICE_CONFIG_FILE, configText(settings), 0o640);
     await chown(configFile, 0, owner.gid);
   }
+  if (target.root !== '/' && chosen.get('service.memory_max')?.place.endsWith('(detected)')) {
+    config.service.memory_max = 0;
+    target.say('The image gets no memory cap, since no profile names its board.');
+  }
   await put(target, DROP_IN, dropInText(config));
   await prepareData(target, config, owner);
   if (!start) return;
@@ -73,8 +79,8 @@ export async function installService(
   if (!isBooted(target))
     return target.say('systemd is not running here; it starts at the next boot.');
   run('systemctl', 'daemon-reload');
-  run('systemctl', 'restart', 'mashcache.service');
-  if (!(await agentComesUp(config.data_dir))) {
+  // It returns once the agent has said that it is ready.
+  if (spawnSync('systemctl', ['restart', 'mashcache.service']).status !== 0) {
     throw new UserError(
       'the service is installed but has not started; see "journalctl -u mashcache"',
     );
@@ -93,8 +99,31 @@ export async function uninstallService(target: Target): Promise<void> {
   for (const path of [UNIT, DROP_IN, SYSUSERS, PROGRAM_FOLDER]) {
     await rm(join(target.root, path), { recursive: true, force: true });
   }
+  if (await isCommandOurs(target)) await rm(join(target.root, COMMAND), { force: true });
   if (isBooted(target)) run('systemctl', 'daemon-reload');
   target.say(`Removed the service. ${SERVICE_CONFIG_FILE} and the data folder are kept.`);
+}
+
+/** The unit runs this before each start, in the agent's own environment. */
+export async function takeInvite(target: Target): Promise<void> {
+  const outcome = await takeBootInvite(target.root, () =>
+    join(target.root, loadServiceConfig(target, {}, process.env).config.data_dir),
+  );
+  if (outcome) target.say(outcome);
+}
+
+function loadServiceConfig(
+  { root }: Target,
+  flags: ConfigFlags,
+  environment: NodeJS.ProcessEnv,
+): LoadedConfig {
+  const file = join(root, environment.MASHCACHE_CONFIG || SERVICE_CONFIG_FILE);
+  const loaded = loadConfig(
+    { ...flags, config: existsSync(file) ? file : '/dev/null' },
+    environment,
+  );
+  if (!loaded.chosen.has('data_dir')) loaded.config.data_dir = SERVICE_DATA_DIR;
+  return loaded;
 }
 
 function requireRoot(): void {
@@ -133,15 +162,48 @@ async function put(
 
 /** The service cannot see home folders, so it gets its own copy of whatever lives in one. */
 async function installProgram(target: Target): Promise<void> {
+  const node = await (target.root === '/' ? nodeOfHost(target) : nodeOfImage(target));
   const bundle = join(PROGRAM_FOLDER, 'mashcache.mjs');
   await put(target, bundle, await readFile(realpathSync(process.argv[1] ?? '')), 0o755);
-  let node = process.execPath;
-  if (!/^\/(usr|opt|bin|nix|snap)\//.test(node)) {
-    node = join(PROGRAM_FOLDER, 'node');
-    await put(target, node, await readFile(process.execPath), 0o755);
-  }
   await put(target, SYSUSERS, sysusers);
   await put(target, UNIT, unitText(node, bundle));
+  if (target.root !== '/' && (await isCommandOurs(target))) {
+    await put(target, COMMAND, commandText(node, bundle), 0o755);
+  }
+}
+
+/** False where npm, or the owner, has put one there. */
+async function isCommandOurs({ root }: Target): Promise<boolean> {
+  const path = join(root, COMMAND);
+  const found = await lstat(path).catch(() => undefined);
+  return !found || (found.isFile() && (await readFile(path, 'utf8')).startsWith(COMMAND_HEAD));
+}
+
+async function nodeOfHost(target: Target): Promise<string> {
+  if (/^\/(usr|opt|bin|nix|snap)\//.test(process.execPath)) return process.execPath;
+  await put(target, OWN_NODE, await readFile(process.execPath), 0o755);
+  return OWN_NODE;
+}
+
+/** This machine's Node may be for another architecture, so an image never gets a copy of it. */
+async function nodeOfImage(target: Target): Promise<string> {
+  const own = await findNode(target.root);
+  if (own?.version) return own.path;
+  const architecture = await architectureOf(target.root);
+  if (own || !architecture) {
+    const path = own?.path ?? '/usr/bin/node';
+    target.say(`Check that ${path} in the image is Node 20.11 or later, for its architecture.`);
+    return path;
+  }
+  target.say(`The image has no Node 20.11 or later; fetching one for ${architecture}.`);
+  const { binary, licence } = await fetchNode(architecture).catch((error) => {
+    throw new UserError(
+      `${messageOf(error)}; mend that, or install Node 20.11 or later in the image first`,
+    );
+  });
+  await put(target, OWN_NODE, binary, 0o755);
+  await put(target, `${OWN_NODE}.LICENSE`, licence);
+  return OWN_NODE;
 }
 
 async function makeUser({ root }: Target): Promise<Owner> {
