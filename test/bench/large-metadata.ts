@@ -9,6 +9,7 @@ import { sha256, startOrigin } from '../support/origin.ts';
 import { jsonFile } from '../support/registries.ts';
 
 const READERS = 20;
+const REPEATS = 100;
 const PACKAGES = 65_000;
 const POLL_MS = 20;
 
@@ -25,6 +26,15 @@ async function get(path) {
 
 const procFile = (name) => readFileSync(`/proc/${agent.pid}/${name}`, 'utf8');
 const cpuSeconds = () => Number(procFile('schedstat').split(' ')[0]) / 1e9;
+
+const peakMiB = () => Math.round(Number(/VmHWM:\s*(\d+)/.exec(procFile('status'))[1]) / 1024);
+
+async function cpuMsEach(read) {
+  for (let count = 0; count < READERS; count++) await read();
+  const start = cpuSeconds();
+  for (let count = 0; count < REPEATS; count++) await read();
+  return +(((cpuSeconds() - start) * 1000) / REPEATS).toFixed(1);
+}
 
 async function measure(title, work) {
   const start = { ms: performance.now(), cpu: cpuSeconds(), bytes: origin.bytesSent() };
@@ -47,7 +57,7 @@ async function measure(title, work) {
     statusMedianMs: Math.round(waits[waits.length >> 1]),
     statusWorstMs: Math.round(waits.at(-1)),
     originMegabytes: +((origin.bytesSent() - start.bytes) / 1e6).toFixed(1),
-    peakResidentMiB: Math.round(Number(/VmHWM:\s*(\d+)/.exec(procFile('status'))[1]) / 1024),
+    peakResidentMiB: peakMiB(),
   });
 }
 
@@ -70,6 +80,9 @@ async function npmDocument() {
   await measure(`${READERS} readers of one npm document`, () =>
     Promise.all(Array.from({ length: READERS }, read)),
   );
+  const unchanged = await cpuMsEach(read);
+  const plain = await cpuMsEach(() => get(`/http/127.0.0.1:${origin.port}/big`));
+  console.log('CPU for one more reader, ms', { unchanged, plain, peakResidentMiB: peakMiB() });
 }
 
 async function aptIndex() {

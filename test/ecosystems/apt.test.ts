@@ -215,6 +215,6 @@ describe('the file of known indexes', () => {
     writeFileSync(path, encodeCbor({ version: 2 }));
     await new KnownIndexes(agent.context, 'apt').add('http://example.org/b');
     expect(readFileSync(path)).toEqual(encodeCbor({ version: 2 }));
-    expect(agent.lines.join('\n')).toContain('from a newer mashcache');
+    expect(agent.lines.join('\n')).toContain('was written by a newer mashcache');
   });
 });
