@@ -9,8 +9,8 @@ if [ ${#packages[@]} -eq 0 ]; then
     iproute2 nftables curl openssl procps mosquitto mosquitto-clients
     avahi-daemon libnss-mdns faketime
     gnupg apt-utils dpkg-dev auto-apt-proxy python3-pip python3-venv skopeo docker-registry
-    containerd docker.io podman
-    chromium fonts-dejavu-core prometheus lintian systemd git
+    containerd docker.io docker-compose podman runc
+    chromium fonts-dejavu-core prometheus lintian systemd systemd-container git
     qemu-user-static libstdc++6-arm64-cross libatomic1-arm64-cross
     libstdc++6-armhf-cross libatomic1-armhf-cross gcc libc6-dev gcc-arm-none-eabi
   )
