@@ -1,4 +1,5 @@
 import * as v from 'valibot';
+import { quickCheck } from '../base/quick-check.ts';
 import { contactSchema } from '../peer/index.ts';
 import { SEGMENT_BYTES } from './limits.ts';
 
@@ -68,6 +69,7 @@ export function fromSent({ ageMs, ...fields }: SentHead, now: number): Head {
 /** What a part's file says of itself. */
 export const metaSchema = v.object({ head: headSchema, segment: v.optional(v.number()) });
 export type Meta = v.InferOutput<typeof metaSchema>;
+export const isMeta: (value: unknown) => value is Meta = quickCheck(metaSchema);
 
 /** A clock that lost its time across a restart leaves items from the future, of unknown age. */
 const UNKNOWN_AGE_SECONDS = 2 ** 31;

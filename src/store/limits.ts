@@ -8,6 +8,19 @@ export const PART_META_MAX_BYTES = 512 * KiB;
 /** Large reads make few system calls. Past the count, readers make do with one block each. */
 export const DISK_READ_BYTES = 512 * KiB;
 export const DISK_READ_BUFFERS = 8;
+/** Buffers that wait for the next read of a small part. */
+export const DISK_SPARE_BUFFERS = 8;
+/** The event loop may wait this long for a small part, on average. A card's own read takes longer. */
+export const DISK_USUAL_READ_MS = 0.25;
+export const DISK_USUAL_WRITE_MS = 1;
+/** Once it has waited this much more, the thread pool takes over, for so many times as long. */
+export const DISK_STALL_MS = 10;
+export const DISK_PAUSE_PER_STALL = 20;
+export const DISK_PAUSE_MAX_MS = 60_000;
+/** The loop does not try a disk that takes this long to answer the thread pool. */
+export const DISK_ANSWER_MS = 50;
+/** Nor one that has been left alone this long, and may have gone to sleep. */
+export const DISK_IDLE_MS = 5000;
 /** Start-up waits this long for the scan of the store; the rest goes on while serving. */
 export const STORE_SCAN_WAIT_MS = 200;
 /** Files that a scan or a purge has open at once. */
@@ -35,6 +48,8 @@ export const CATALOGUE_FRAME_ROWS = 32;
 export const CATALOGUE_SLACK_ROWS = 4096;
 /** Larger parts are left to the kernel's page cache. */
 export const RAM_ITEM_MAX_BYTES = 256 * KiB;
+/** A full RAM tier takes a part that is asked for again within about this many others. */
+export const RAM_CANDIDATES = 128;
 /** How long requests wait for an agent that is catching up on purges. */
 export const CATCH_UP_WAIT_MS = 3000;
 /** What a file takes on disk is rounded up to this. */

@@ -1,25 +1,18 @@
-import { LRUCache } from 'lru-cache';
-import * as v from 'valibot';
 import { type Deferred, deferred, within } from '../base/deadline.ts';
+import { garbageCounter } from '../base/garbage.ts';
 import { AgingClock } from './clock.ts';
 import type { Disk } from './disk/disk.ts';
 import { DamageError } from './disk/part-format.ts';
-import { type Head, type Meta, metaSchema } from './head.ts';
+import type { WholePart } from './disk/small-files.ts';
+import { type Head, isMeta, type Meta } from './head.ts';
 import { CATCH_UP_WAIT_MS, RAM_ITEM_MAX_BYTES } from './limits.ts';
 import { overBytes, type Part, type Spool } from './part.ts';
 import { isEntryId } from './part-id.ts';
 import { PurgeRules } from './purge-rules.ts';
+import { own, type RamPart, RamTier } from './ram-tier.ts';
 
-export interface RamPart extends Meta {
-  bytes: Buffer;
-  /** When a hit on it last counted for placement. */
-  countedAt?: number;
-  /** The revision of the purges that it was last held against. */
-  cleanAt?: number;
-}
-
-/** What a head and its bookkeeping weigh on the heap, beside the text of its headers. */
-const RAM_OVERHEAD_BYTES = 1500;
+type GatedDraft = Spool & { commit(meta: Meta): Promise<void>; isStored(): boolean };
+type Whole = Meta & { bytes: Buffer };
 
 /**
  * This agent's own copies: small hot parts in RAM, over the disk. It is the one gate through which
@@ -28,19 +21,16 @@ const RAM_OVERHEAD_BYTES = 1500;
 export class Store {
   readonly purges = new PurgeRules();
   readonly clock = new AgingClock();
-  readonly ram: LRUCache<string, RamPart>;
+  readonly ram: RamTier;
   readonly pinListeners: ((entryId: string) => void)[] = [];
+  private readonly countGarbage = garbageCounter();
   private catchingUp: Deferred<void> | undefined;
 
   constructor(
     readonly disk: Disk,
     ramBytes: number,
   ) {
-    this.ram = new LRUCache({
-      maxSize: Math.max(1, ramBytes),
-      sizeCalculation: ({ head, bytes }) =>
-        bytes.length + head.url.length + JSON.stringify(head.headers).length + RAM_OVERHEAD_BYTES,
-    });
+    this.ram = new RamTier(ramBytes);
   }
 
   setCaughtUp(isCaughtUp: boolean): void {
@@ -81,35 +71,45 @@ export class Store {
     return part;
   }
 
+  /** A small part, from RAM or from a disk that has been quick. If undefined, `open` may have it. */
+  openNow(id: string): RamPart | undefined {
+    if (this.catchingUp) return undefined;
+    return this.fromRam(id) ?? this.letThrough(id, this.disk.small.readNow(id));
+  }
+
   async open(id: string): Promise<Part | undefined> {
-    const hot = this.fromRam(id);
-    if (hot) {
-      const { head, segment, bytes } = hot;
-      return { head, segment, ...overBytes(bytes), outcome: { tier: 'ram' } };
-    }
-    const part = await this.fromDisk(id);
-    // It may have been replaced or dropped while it was being read.
-    if (part?.bytes && this.isOnDisk(id) && !this.ram.has(id)) this.remember(id, part, part.bytes);
-    return part;
+    if (this.catchingUp) return undefined;
+    const small = this.openNow(id) ?? this.letThrough(id, await this.disk.small.read(id));
+    if (!small) return this.fromDisk(id);
+    const { head, segment, tier, release } = small;
+    const bytes = own(small.bytes);
+    release?.();
+    if (release) this.countGarbage(bytes.length);
+    return { head, segment, ...overBytes(bytes), outcome: { tier } };
   }
 
   /** Past the RAM tier, which may have a pinned entry's successor. */
   async fromDisk(id: string): Promise<Part | undefined> {
     const stored = this.catchingUp ? undefined : await this.disk.read(id, RAM_ITEM_MAX_BYTES);
     if (!stored) return undefined;
-    const meta = v.safeParse(metaSchema, stored.meta);
-    const { length, bytes, close } = stored;
-    if (bytes || !meta.success) close();
-    if (!meta.success) return void this.disk.damaged(id, new DamageError('its head is malformed'));
+    const { meta, length, bytes, close } = stored;
+    const isSound = isMeta(meta);
+    if (bytes || !isSound) close();
+    if (!isSound) return void this.disk.damaged(id, new DamageError('its head is malformed'));
     const read: Part['read'] = (start, end = length) => stored.read(start, Math.min(end, length));
     const access = bytes ? overBytes(bytes) : { length, read, close };
-    return this.admit({ ...meta.output, ...access, outcome: { tier: 'disk' } });
+    const { head, segment } = meta;
+    return this.admit({ head, segment, ...access, outcome: { tier: 'disk' } });
   }
 
-  remember(id: string, { head, segment }: Meta, bytes: Buffer): void {
-    const fits = bytes.length <= Math.min(RAM_ITEM_MAX_BYTES, this.ram.maxSize);
-    if (!fits || this.purges.outlaws(head)) return;
-    this.ram.set(id, { head, segment, bytes: unpooled(bytes), countedAt: 0, cleanAt: -1 });
+  /** Keeps a small part in RAM. */
+  remember(id: string, meta: Meta, bytes: Buffer): void {
+    if (!this.purges.outlaws(meta.head)) this.ram.keep(id, meta, bytes);
+  }
+
+  /** Like `remember`, for a part that a disk here or at a peer has too. A full tier may decline. */
+  offer(id: string, meta: Meta, bytes: Buffer): void {
+    if (this.ram.wants(id, bytes.length)) this.remember(id, meta, bytes);
   }
 
   /**
@@ -119,26 +119,38 @@ export class Store {
   async draft(id: string, { head, length }: Part, force: boolean): Promise<Spool | undefined> {
     if (this.purges.outlaws(head)) return undefined;
     this.ram.delete(id);
-    if (isEntryId(id) && this.isPinned(id)) {
-      await this.outdatePin(id, head.generation, force);
-      if (head.status !== 200 || head.split || head.length === undefined) return undefined;
-    }
+    if (this.isPinnedEntry(id) && !(await this.mayReplacePin(id, head, force))) return undefined;
     const spool = await this.openDraft(id, length ?? 0, force);
-    if (!spool && this.isOnDisk(id) && this.disk.health.fault === undefined) this.drop(id);
+    if (!spool) this.dropOutdated(id, head);
     return spool;
   }
 
-  /** Writes a part that is whole in memory, in place of any other, if placement takes it. */
-  async save(id: string, { head, segment, bytes }: RamPart, force: boolean): Promise<void> {
-    const spool = await this.openDraft(id, bytes.length, force);
-    try {
-      await spool?.append(bytes);
-      await spool?.commit?.({ head, segment });
-    } catch {
-      // The disk's health has the cause.
+  /** Like a `draft` and its commit, for a part that is whole in memory. True if it is on disk. */
+  async put(id: string, part: Whole, force: boolean): Promise<boolean> {
+    const { head, segment, bytes } = part;
+    if (this.purges.outlaws(head)) return false;
+    const { disk } = this;
+    const isStored = disk.isWritable
+      ? disk.small.writeNow(id, { head, segment }, bytes, force)
+      : undefined;
+    if (isStored) this.offer(id, part, bytes);
+    else this.remember(id, part, bytes);
+    if (isStored !== undefined) return isStored;
+    if (this.isPinnedEntry(id) && !(await this.mayReplacePin(id, head, force))) return false;
+    const began = performance.now();
+    const draft = await this.openDraft(id, bytes.length, force);
+    if (!draft) {
+      this.dropOutdated(id, head);
+      return false;
     }
-    spool?.release();
-    if (!this.ram.has(id)) this.remember(id, { head, segment }, bytes);
+    disk.small.writes.answered(began, performance.now());
+    return writeWhole(draft, part);
+  }
+
+  /** Replaces even a pinned entry, for a caller who has all of its successor's segments on disk. */
+  async save(id: string, part: Whole, force: boolean): Promise<void> {
+    const draft = await this.openDraft(id, part.bytes.length, force);
+    if (draft) await writeWhole(draft, part);
   }
 
   /** Changes the head of an entry, if it is still of that generation. */
@@ -157,6 +169,33 @@ export class Store {
     else if (isEntryId(id)) void this.outdatePin(id);
   }
 
+  private letThrough(id: string, whole: WholePart | undefined): RamPart | undefined {
+    if (!whole || !isMeta(whole.meta) || this.purges.outlaws(whole.meta.head)) return undefined;
+    const { bytes, release } = whole;
+    const { head, segment } = whole.meta;
+    // RAM may have got a newer version while this one was being read.
+    if (!this.ram.has(id)) this.offer(id, whole.meta, bytes);
+    return { head, segment, bytes, tier: 'disk', release };
+  }
+
+  private isPinnedEntry(id: string): boolean {
+    return isEntryId(id) && this.isPinned(id);
+  }
+
+  /** Marks the pin as outdated. Only a successor that is whole in its entry may take its place. */
+  private async mayReplacePin(id: string, successor: Head, isBeingKept: boolean): Promise<boolean> {
+    await this.outdatePin(id, successor.generation, isBeingKept);
+    return successor.status === 200 && !successor.split && successor.length !== undefined;
+  }
+
+  /** Placement has declined the part's next version. */
+  private dropOutdated(id: string, successor: Head): void {
+    if (this.ram.peek(id)?.head !== successor) this.ram.delete(id);
+    if (!this.isOnDisk(id) || this.disk.health.fault !== undefined) return;
+    if (!this.isPinned(id)) this.disk.inventory.drop(id);
+    else if (isEntryId(id)) void this.outdatePin(id);
+  }
+
   private async outdatePin(id: string, successor?: string, isBeingKept = false): Promise<void> {
     const isNews = (head: Head): boolean => head.generation !== successor && !head.outdated;
     await this.amendOnDisk(id, isNews, { outdated: true });
@@ -170,9 +209,8 @@ export class Store {
     change: Partial<Head>,
   ): Promise<void> {
     return this.disk.amend(id, (stored) => {
-      const meta = v.safeParse(metaSchema, stored);
-      if (!meta.success || !applies(meta.output.head)) return undefined;
-      return { head: { ...meta.output.head, ...change } };
+      if (!isMeta(stored) || !applies(stored.head)) return undefined;
+      return { head: { ...stored.head, ...change } };
     });
   }
 
@@ -180,7 +218,7 @@ export class Store {
     id: string,
     bodyBytes: number,
     force: boolean,
-  ): Promise<Spool | undefined> {
+  ): Promise<GatedDraft | undefined> {
     const { mark } = this.purges;
     const draft = await this.disk.draft(id, bodyBytes, force);
     if (!draft) return undefined;
@@ -188,7 +226,7 @@ export class Store {
       const marked = { url: meta.head.url, seen: meta.head.seen ?? mark };
       if (this.purges.outlaws(marked)) return;
       await draft.commit(meta);
-      this.ram.delete(id);
+      if (this.ram.peek(id)?.head !== meta.head) this.ram.delete(id);
       // A purge that came during the commit found nothing to delete.
       if (this.purges.outlaws(marked)) this.disk.inventory.drop(id);
     };
@@ -196,16 +234,20 @@ export class Store {
       append: (chunk) => draft.append(chunk),
       read: (start, end) => draft.read(start, end),
       commit,
+      isStored: () => draft.isStored && this.isOnDisk(id),
       abandon: () => draft.abandon(),
       release: () => draft.release(),
     };
   }
 }
 
-/** A small buffer is a slice of a shared 8 KiB one, all of which it would keep alive. */
-function unpooled(bytes: Buffer): Buffer {
-  if (bytes.length === bytes.buffer.byteLength) return bytes;
-  const own = Buffer.allocUnsafeSlow(bytes.length);
-  bytes.copy(own);
-  return own;
+async function writeWhole(draft: GatedDraft, { head, segment, bytes }: Whole): Promise<boolean> {
+  try {
+    await draft.append(bytes);
+    await draft.commit({ head, segment });
+  } catch {
+    // The disk's health has the cause.
+  }
+  draft.release();
+  return draft.isStored();
 }

@@ -1,7 +1,6 @@
-import * as v from 'valibot';
 import { plainSpelling } from '../../http/index.ts';
 import { crc32 } from '../disk/checksum.ts';
-import { type Head, metaSchema } from '../head.ts';
+import { type Head, isMeta } from '../head.ts';
 
 /** All that a response's lifetime depends on. */
 const FRESHNESS_HEADERS = [
@@ -33,9 +32,8 @@ export interface Listing extends Omit<Row, 'stamp'> {
 
 /** Undefined if `meta` is malformed. */
 export function rowOf(id: string, meta: unknown, stamp: number): Row | undefined {
-  const parsed = v.safeParse(metaSchema, meta);
-  if (!parsed.success) return undefined;
-  const { head, segment } = parsed.output;
+  if (!isMeta(meta)) return undefined;
+  const { head, segment } = meta;
   const { url, length, generation, bornAt, seen, status } = head;
   const headers: Head['headers'] = {};
   for (const name of segment === undefined ? FRESHNESS_HEADERS : []) {

@@ -27,6 +27,7 @@ import {
 import { diskBytesOfBody, diskBytesOfFile } from './part-format.ts';
 import { Room } from './room.ts';
 import { Scan } from './scan.ts';
+import { SmallFiles } from './small-files.ts';
 
 /** An open part. Either `read` it once, or `close` it. */
 export interface StoredPart {
@@ -44,6 +45,7 @@ export type Outlook = Pick<PlacementOptions, 'heldNearby' | 'isFirstWinner'>;
 /** Parts on disk, under the placement policy. `meta` is the caller's, and the catalogue's. */
 export class Disk {
   readonly buffers = new ReadBuffers();
+  readonly small = new SmallFiles(this);
   readonly health: DiskHealth;
   readonly inventory: Inventory;
   readonly catalogue: Catalogue;
@@ -103,6 +105,10 @@ export class Disk {
     return this.inventory.capacityBytes;
   }
 
+  get isWritable(): boolean {
+    return this.health.fault === undefined && !this.stopped;
+  }
+
   /** False only if the part is certainly absent: until the scan is over, the index may be behind. */
   mayHave(id: string): boolean {
     return this.scan.running !== undefined || this.inventory.has(id);
@@ -159,7 +165,7 @@ export class Disk {
 
   /** Undefined if placement declines the part or the disk is failing. An earlier version stays. */
   async draft(id: string, bodyBytes: number, force: boolean): Promise<Draft | undefined> {
-    if (this.health.fault !== undefined || this.stopped) return undefined;
+    if (!this.isWritable) return undefined;
     const reservation = this.inventory.reserve(id, diskBytesOfBody(bodyBytes), force);
     if (!reservation) return undefined;
     try {

@@ -171,6 +171,11 @@ export class Inventory {
     return this.turns.run(id, change);
   }
 
+  /** Whether something is being done to the part's file. */
+  isBusy(id: string): boolean {
+    return this.turns.has(id);
+  }
+
   /** Waits for the commits and deletes begun so far. */
   async idle(): Promise<void> {
     await this.turns.idle();

@@ -2,6 +2,7 @@
 // last because a body's length and checksums are known only once it has been written.
 import * as v from 'valibot';
 import { decodeCbor, encodeCbor } from '../../base/cbor.ts';
+import { quickCheck } from '../../base/quick-check.ts';
 import { BLOCK_BYTES, PART_META_MAX_BYTES } from '../limits.ts';
 import { crc32 } from './checksum.ts';
 
@@ -20,6 +21,7 @@ const descriptionSchema = v.object({
   meta: v.unknown(),
 });
 export type Description = v.InferOutput<typeof descriptionSchema>;
+const isDescription = quickCheck(descriptionSchema);
 
 export class DamageError extends Error {}
 
@@ -51,7 +53,8 @@ export function decodeTrailer(tail: Buffer, id: string, fileBytes: number): Desc
   if (crc32(encoded) !== tail.readUInt32BE(tail.length - FOOTER_BYTES + 4)) {
     throw new DamageError('its description fails its checksum');
   }
-  const description = v.parse(descriptionSchema, decodeCbor(encoded));
+  const description = decodeCbor(encoded);
+  if (!isDescription(description)) throw new DamageError('its description is malformed');
   if (description.id !== id || description.length + trailer !== fileBytes) {
     throw new DamageError('its description belongs to another file');
   }

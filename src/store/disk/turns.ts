@@ -12,6 +12,10 @@ export class Turns {
     return result;
   }
 
+  has(id: string): boolean {
+    return this.last.has(id);
+  }
+
   /** Waits for the changes begun so far. */
   async idle(): Promise<void> {
     await Promise.all(this.last.values());
