@@ -23,11 +23,14 @@ import { handlePurge, startPurge } from './purge/index.ts';
 import { startRekey } from './rekey/index.ts';
 import { startReplication } from './replication/index.ts';
 import { startSearch } from './search/index.ts';
+import { type SettingsParts, watchTraffic } from './settings/index.ts';
 import { BlobStore, Disk, Store, StoreHoldings, startUpkeep } from './store/index.ts';
 import { startTelemetry } from './telemetry/index.ts';
 
 export interface RunningAgent extends Stoppable {
   url: string;
+  /** For those who look after its settings. */
+  parts: SettingsParts;
 }
 
 /** Mounted by parts that start after the gateway. */
@@ -45,18 +48,18 @@ export async function runAgent(context: Context): Promise<RunningAgent> {
   };
   let stopping: Promise<void> | undefined;
   try {
-    const url = await startParts(context, (part) => {
+    const running = await startParts(context, (part) => {
       started.push(part);
       return part;
     });
-    return { url, stop: () => (stopping ??= stopAll()) };
+    return { ...running, stop: () => (stopping ??= stopAll()) };
   } catch (error) {
     await stopAll();
     throw error;
   }
 }
 
-async function startParts(context: Context, own: Own): Promise<string> {
+async function startParts(context: Context, own: Own): Promise<Omit<RunningAgent, 'stop'>> {
   const ledger = own(await PinLedger.open(context));
   // The store opens before there is a group for its placement to look at.
   let grouped: RunningGroup | undefined;
@@ -138,5 +141,6 @@ async function startParts(context: Context, own: Own): Promise<string> {
   own(await advertiseAptProxy(context, gateway));
   telemetry.addState('localName', own(await answerToLocalName(context, { gateway, group })).status);
   await log.whenCaughtUp();
-  return `http://${gateway.host.includes(':') ? `[${gateway.host}]` : gateway.host}:${gateway.port}`;
+  const url = `http://${gateway.host.includes(':') ? `[${gateway.host}]` : gateway.host}:${gateway.port}`;
+  return { url, parts: { log, group, peers, telemetry, isBusy: watchTraffic(traffic) } };
 }

@@ -3,7 +3,10 @@
 export interface AgentOptions {
   /** A key or an invite. Without one, the data folder's own is used, or a new community made. */
   key?: string;
-  /** The keys of the config file, nested as there. The environment and files are not read. */
+  /**
+   * The keys of the config file, nested as there. They win over what `mashcache config set` has put
+   * in the data folder or the community. The environment and other files are not read.
+   */
   config?: AgentConfig;
   /** Receives the log in place of standard error. */
   log?: (line: string) => void;

@@ -1,5 +1,4 @@
 import type * as Api from './api.d.ts';
-import { createLog } from './base/log.ts';
 import { loadPlainConfig } from './config/index.ts';
 import { callAgent } from './control/index.ts';
 import { INVITE_CALL } from './identity/index.ts';
@@ -8,12 +7,14 @@ import { STATUS_CALL } from './telemetry/index.ts';
 
 export const startAgent: typeof Api.startAgent = async ({ key, config = {}, log } = {}) => {
   const loaded = loadPlainConfig(config);
-  const { data_dir: dataDir, log_level: level } = loaded.config;
-  const { url, stop } = await superviseAgent(loaded, { key, log: log && createLog(level, log) });
+  const dataDir = loaded.config.data_dir;
+  const agent = await superviseAgent(loaded, { key, write: log });
   return {
-    url,
+    get url() {
+      return agent.url;
+    },
     status: () => callAgent(dataDir, STATUS_CALL),
     invite: () => callAgent(dataDir, INVITE_CALL, { admin: false }),
-    stop,
+    stop: agent.stop,
   };
 };

@@ -14,8 +14,10 @@ export interface ContextOptions {
   ready?: Promise<unknown>;
 }
 
-export const standardErrorLog = (config: Config): Log =>
-  createLog(config.log_level, (line) => process.stderr.write(`${line}\n`));
+const toStandardError = (line: string): void => void process.stderr.write(`${line}\n`);
+
+export const logFor = (config: Config, write = toStandardError): Log =>
+  createLog(config.log_level, write);
 
 /** Takes the data folder, and loads or makes the identity in it. */
 export async function openContext(
@@ -23,7 +25,7 @@ export async function openContext(
   options: ContextOptions = {},
 ): Promise<Context & Stoppable> {
   const given = options.key === undefined ? undefined : parseKey(options.key, 'MASHCACHE_KEY');
-  const log = options.log ?? standardErrorLog(config);
+  const log = options.log ?? logFor(config);
   const control = await startControl(config.data_dir, options.ready);
   try {
     const identity = await openIdentity(config, given, log);

@@ -3,6 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { version } from '../package.json';
 import { runAgent } from './agent.ts';
 import { deferred } from './base/deadline.ts';
+import { Doorway } from './base/doorway.ts';
 import { messageOf } from './base/errors.ts';
 import type { Log } from './base/log.ts';
 import type { Stoppable } from './base/stoppable.ts';
@@ -19,7 +20,8 @@ import {
   outwardAddresses,
   renewMachine,
 } from './identity/index.ts';
-import { openContext, standardErrorLog } from './open-context.ts';
+import { logFor, openContext } from './open-context.ts';
+import { readShared, Settings, watchSettings } from './settings/index.ts';
 
 const ADD_A_MACHINE =
   'To add a machine: run "mashcache invite" here, and "mashcache join INVITE" there.';
@@ -32,22 +34,36 @@ export interface SupervisedAgent extends Stoppable {
 
 interface Life extends Stoppable {
   url: string;
+  log: Log;
   /** Resolves to what to log, when the agent must start afresh. */
   outdated: Promise<string>;
 }
 
-/** Runs an agent, and starts it afresh whenever its key or id changes: every part derives from them. */
+/** What stays the same from one life to the next. */
+interface Lasting {
+  settings: Settings;
+  doorway: Doorway;
+  isKeyFixed: boolean;
+  write?: (line: string) => void;
+  /** Clients keep their address across a restart, even if the port was left to the system. */
+  port: number;
+}
+
+/** Runs an agent, and starts it afresh whenever its key, id or settings change: every part derives from them. */
 export async function superviseAgent(
   loaded: LoadedConfig,
-  options: { key?: string; log?: Log },
+  { key, write }: { key?: string; write?: (line: string) => void },
 ): Promise<SupervisedAgent> {
-  const log = options.log ?? standardErrorLog(loaded.config);
-  for (const warning of loaded.warnings) log.warn(warning);
-  const isKeyFixed = options.key !== undefined;
-  let life = await begin(loaded, log, isKeyFixed, options.key);
-  const { url } = life;
-  // Clients keep their address across a restart, even if the port was left to the system.
-  loaded.config.listen.port = Number(new URL(url).port || 80);
+  for (const warning of loaded.warnings) logFor(loaded.config, write).warn(warning);
+  const doorway = new Doorway();
+  const settings = new Settings(loaded);
+  const lasting = { settings, doorway, isKeyFixed: key !== undefined, write, port: 0 };
+  const beginSomehow = (given?: string): Promise<Life> =>
+    begin(lasting, given).catch((error: unknown) => {
+      if (settings.retreat(error)) return begin(lasting, given);
+      throw error;
+    });
+  let life = await beginSomehow(key);
 
   const stopping = deferred();
   let isStopping = false;
@@ -56,15 +72,18 @@ export async function superviseAgent(
       const cause = await Promise.race([life.outdated, stopping.promise]);
       // Lets the call that changed the key send its answer.
       await nextTurn();
+      doorway.isKeptOpen = !isStopping;
       await life.stop();
       if (isStopping) return;
-      log.info(`${cause}; restarting with the cache kept.`);
-      life = await begin(loaded, log, isKeyFixed);
+      life.log.info(`${cause}; restarting with the cache kept.`);
+      life = await beginSomehow();
     }
-  })();
+  })().finally(() => doorway.shut());
   ended.catch(() => undefined);
   return {
-    url,
+    get url() {
+      return life.url;
+    },
     ended,
     stop() {
       isStopping = true;
@@ -74,16 +93,19 @@ export async function superviseAgent(
   };
 }
 
-async function begin(
-  loaded: LoadedConfig,
-  log: Log,
-  isKeyFixed: boolean,
-  key?: string,
-): Promise<Life> {
+async function begin(lasting: Lasting, key?: string): Promise<Life> {
+  const { settings, doorway, isKeyFixed, write } = lasting;
   const ready = deferred();
   const outdated = deferred<string>();
-  const context = await openContext(loaded.config, { key, log, ready: ready.promise });
+  const own = settings.local.config;
+  const opened = await openContext(own, { key, log: logFor(own, write), ready: ready.promise });
   try {
+    const loaded = await settings.choose(
+      await readShared(own.data_dir, opened.identity.keys.adminPublic),
+    );
+    loaded.config.listen.port ||= lasting.port;
+    const log = logFor(loaded.config, write);
+    const context = { ...opened, config: loaded.config, log, doorway };
     context.events.subscribe(({ type, reason }) => {
       if (type === KEY_CHANGED) outdated.resolve('The key has changed');
       if (type !== IDENTITY_CLONED) return;
@@ -96,8 +118,12 @@ async function begin(
     await fitDisk(loaded, { remember: true });
     const agent = await runAgent(context);
     const url = (): string => usableUrl(agent.url, loaded.config.interface);
+    lasting.port = Number(new URL(agent.url).port || 80);
+    await settings.started();
+    const watch = watchSettings(context, settings, agent.parts);
+    void watch.due.then((keys) => outdated.resolve(`Settings have changed (${keys.join(', ')})`));
     handleMembershipCalls(context, isKeyFixed);
-    context.control.handle(CONFIG_CALL, () => describeConfig(loaded));
+    context.control.handle(CONFIG_CALL, () => describeConfig(settings.withSources(loaded)));
     context.control.handle(ABOUT_CALL, () => about(context, url()));
     context.control.handle(EVENTS_CALL, () => context.events.recent);
     ready.resolve();
@@ -108,10 +134,10 @@ async function begin(
     });
     // Said at each start, and not only the first, which may have failed on a taken port.
     if (keys.adminPrivate) log.info(ADD_A_MACHINE);
-    const stop = (): Promise<void> => agent.stop().finally(context.stop);
-    return { url: url(), outdated: outdated.promise, stop };
+    const stop = (): Promise<void> => watch.stop().then(agent.stop).finally(context.stop);
+    return { url: url(), log, outdated: outdated.promise, stop };
   } catch (error) {
-    await context.stop();
+    await opened.stop();
     throw error;
   }
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { open, rename, rm } from 'node:fs/promises';
+import { type FileHandle, open, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
 
 /** After a power cut the file holds the old content or the new, never a mix. */
@@ -7,12 +7,15 @@ export async function writeDurably(
   path: string,
   content: Uint8Array | string,
   mode = 0o600,
+  /** Runs before the file takes its place, as to give it an owner. */
+  prepare?: (draft: FileHandle) => Promise<void>,
 ): Promise<void> {
   const aside = `${path}.${randomUUID()}.tmp`;
   try {
     const file = await open(aside, 'wx', mode);
     try {
       await file.writeFile(content);
+      await prepare?.(file);
       await file.sync();
     } finally {
       await file.close();

@@ -18,3 +18,6 @@ export const DOCTOR_PROBE_TIMEOUT_MS = 10_000;
 export const DEMO_STEP_TIMEOUT_MS = 90_000;
 /** With a memory cap up to this, the garbage collector trades some speed for about 30 MiB. */
 export const SMALL_MEMORY_BYTES = 256 * 1024 * 1024;
+/** How long `config set` waits for agents to restart, each in its turn and after its downloads. */
+export const SETTING_WAIT_MS = 60_000;
+export const SETTING_POLL_MS = 200;

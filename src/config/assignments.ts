@@ -32,13 +32,45 @@ export function assignmentsOfTable(
   });
 }
 
+/** A key, or one entry of a table such as `upstreams`. */
+export interface Slot {
+  key: ConfigKey;
+  entry?: string;
+}
+
+export const pathOf = ({ key, entry }: Slot): string =>
+  entry === undefined ? key.path : `${key.path}.${entry}`;
+
+export function slotOf(path: string, place: string): Slot {
+  const [, parent = '', entry] = /^([^.]+)\.(.+)$/.exec(path) ?? [];
+  const table = findKey(parent);
+  if (table?.isOpenTable) return { key: table, entry };
+  const key = findKey(path);
+  if (!key) throw unknownKey(path, undefined, place);
+  return { key };
+}
+
+/** What an assignment puts where. A table gives a value for each of its entries. */
+export function valuesOf({ key, value }: Assignment): [Slot, unknown][] {
+  if (!key.isOpenTable) return [[{ key }, value]];
+  return Object.entries(value as object).map(([entry, each]) => [{ key, entry }, each]);
+}
+
+/** Where the last of these assignments that gives `path` a value is. */
+export function placeIn(assignments: Assignment[], path: string): string | undefined {
+  return assignments.findLast(
+    (each) => each.key.path === path || valuesOf(each).some(([slot]) => pathOf(slot) === path),
+  )?.place;
+}
+
+export function assignmentOfValue({ key, entry }: Slot, value: unknown, place: string): Assignment {
+  return checked(key, entry === undefined ? value : { [entry]: value }, place);
+}
+
 /** The assignment that text from a flag or a variable stands for. */
 export function assignmentOfText(path: string, typed: string, place: string): Assignment {
-  const [, parent = '', name = ''] = /^([^.]+)\.(.+)$/.exec(path) ?? [];
-  const table = findKey(parent);
-  if (table?.isOpenTable) return checked(table, { [name]: typed }, place);
-  const key = findKey(path);
-  if (!key) throw unknownKey(path, typed, place);
+  const { key, entry } = slotOf(path, place);
+  if (entry !== undefined) return checked(key, { [entry]: typed }, place);
   const literal = parseLiteral(typed.trim());
   const isMarkedUp = /^\s*["'[{]/.test(typed);
   const readings = isMarkedUp ? [literal, typed] : [typed, literal];

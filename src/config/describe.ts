@@ -1,7 +1,9 @@
+import { isDeepStrictEqual } from 'node:util';
 import { defaultName } from './default-name.ts';
 import { CONFIG_KEYS } from './keys.ts';
 import type { LoadedConfig } from './load.ts';
 import { redact } from './redact.ts';
+import type { Config } from './schema.ts';
 
 export interface DescribedSetting {
   /** In bytes or milliseconds where it has a unit; null if unset. */
@@ -21,9 +23,7 @@ export function describeConfig({ config, chosen }: LoadedConfig): Record<string,
   return Object.fromEntries(
     CONFIG_KEYS.map(({ path, fallback }) => {
       const assignment = chosen.get(path);
-      const value = path
-        .split('.')
-        .reduce<unknown>((table, name) => (table as Record<string, unknown>)[name], config);
+      const value = valueAt(config, path);
       const described = {
         value: redact(path, workedOut[path] ?? value) ?? null,
         typed: redact(path, workedOut[path] ?? assignment?.value ?? fallback) ?? null,
@@ -32,4 +32,14 @@ export function describeConfig({ config, chosen }: LoadedConfig): Record<string,
       return [path, described];
     }),
   );
+}
+
+const valueAt = (config: Config, path: string): unknown =>
+  path
+    .split('.')
+    .reduce<unknown>((table, name) => (table as Record<string, unknown>)[name], config);
+
+export function changedKeys(from: Config, to: Config): string[] {
+  const paths = CONFIG_KEYS.map(({ path }) => path);
+  return paths.filter((path) => !isDeepStrictEqual(valueAt(from, path), valueAt(to, path)));
 }

@@ -7,8 +7,8 @@ import { CONFIG_FILE_MAX_BYTES } from './limits.ts';
 import { expandHome } from './places.ts';
 import { decodeTypedText } from './values/typed-text.ts';
 
-export function readConfigFile(path: string): Assignment[] {
-  const text = decodeTypedText(readBytes(path));
+export function readConfigFile(path: string, bytes = readBytes(path)): Assignment[] {
+  const text = decodeTypedText(bytes);
   const lines = text.split('\n');
   // A legacy code page is harmless in a comment. In a value, guessing it could misread a path.
   const garbled = lines.findIndex((line) =>
@@ -27,14 +27,14 @@ export function readConfigFile(path: string): Assignment[] {
     if (!key.isOpenTable && assignments.find((other) => other.key === key) !== assignment) {
       throw new UserError(`${place}: ${key.path} is set twice; remove one`, 2);
     }
-    if (!/(_dir|_file|\.ca)$/.test(key.path) || typeof value !== 'string' || !value) {
+    if (!key.isPath || typeof value !== 'string' || !value) {
       return assignment;
     }
     return { ...assignment, value: resolve(dirname(path), expandHome(value)) };
   });
 }
 
-function readBytes(path: string): Buffer {
+export function readBytes(path: string): Buffer {
   try {
     if (statSync(path).size <= CONFIG_FILE_MAX_BYTES) return readFileSync(path);
   } catch (error) {
@@ -49,7 +49,7 @@ function readBytes(path: string): Buffer {
   throw new UserError(`${path} is too large to be a config file`, 2);
 }
 
-function parseText(text: string, path: string): Record<string, unknown> {
+export function parseText(text: string, path: string): Record<string, unknown> {
   try {
     return parse(text);
   } catch (error) {

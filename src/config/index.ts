@@ -1,5 +1,16 @@
+export {
+  type Assignment,
+  assignmentOfText,
+  assignmentOfValue,
+  pathOf,
+  placeIn,
+  type Slot,
+  slotOf,
+  valuesOf,
+} from './assignments.ts';
 export { defaultName } from './default-name.ts';
-export { type DescribedSetting, describeConfig } from './describe.ts';
+export { changedKeys, type DescribedSetting, describeConfig } from './describe.ts';
+export { contentOf, saveConfigFile, withValues } from './edit/edit-file.ts';
 export { fitDisk } from './fit-disk.ts';
 export { GROUP_MAX_CHILDREN } from './limits.ts';
 export {
@@ -7,9 +18,13 @@ export {
   type LoadedConfig,
   loadConfig,
   loadPlainConfig,
+  locateConfig,
   settingsOfFlags,
+  tryContent,
+  withCommunity,
 } from './load.ts';
-export { SERVICE_CONFIG_FILE, SERVICE_DATA_DIR, userDataDir } from './places.ts';
+export { whyNotShared } from './machine-keys.ts';
+export { expandHome, SERVICE_CONFIG_FILE, SERVICE_DATA_DIR, userDataDir } from './places.ts';
 export { PROFILE_NAMES } from './profiles.ts';
 export { redact, showValue } from './redact.ts';
 export type { Config } from './schema.ts';

@@ -10,6 +10,8 @@ export interface ConfigKey {
   about: string;
   /** Whether users choose the names below it, as under `upstreams`. */
   isOpenTable: boolean;
+  /** Whether its value names a file or a folder. */
+  isPath: boolean;
 }
 
 type KeySchema = v.OptionalSchema<v.GenericSchema & { entries?: v.ObjectEntries }, unknown>;
@@ -20,7 +22,8 @@ function keysOf(entries: v.ObjectEntries, prefix: string): ConfigKey[] {
     const path = prefix + name;
     const about = v.getDescription(schema);
     if (about === undefined && schema.entries) return keysOf(schema.entries, `${path}.`);
-    return [{ path, schema, fallback, about: about ?? '', isOpenTable: schema.type === 'record' }];
+    const kind = { isOpenTable: schema.type === 'record', isPath: /_(dir|file)$/.test(path) };
+    return [{ path, schema, fallback, about: about ?? '', ...kind }];
   });
 }
 

@@ -1,4 +1,5 @@
-import { resolve } from 'node:path';
+import { existsSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import * as v from 'valibot';
 import { UserError } from '../base/errors.ts';
 import {
@@ -10,7 +11,13 @@ import {
 } from './assignments.ts';
 import { readConfigFile } from './file.ts';
 import { findKey, nearestKey, variableOf } from './keys.ts';
-import { defaultConfigFile, defaultDataDir, type Environment, expandHome } from './places.ts';
+import {
+  DATA_DIR_CONFIG_FILE,
+  defaultDataDir,
+  type Environment,
+  expandHome,
+  locateFile,
+} from './places.ts';
 import { applyProfiles } from './profiles.ts';
 import { type Config, configSchema } from './schema.ts';
 import { list } from './values/values.ts';
@@ -35,6 +42,12 @@ export interface LoadedConfig {
   /** The winning assignment of each key that is not at its default. */
   chosen: Map<string, Assignment>;
   warnings: string[];
+  /** What this machine's flags, environment and file say, weakest first. */
+  local: Assignment[];
+  /** The file that `config set` edits. It may not exist yet. */
+  file: string;
+  /** Loads again, with the file as it is now. */
+  reload(): LoadedConfig;
 }
 
 /** A config from values shaped like the file, over the profiles and the defaults. */
@@ -42,22 +55,59 @@ export function parseConfig(plain: unknown): Config {
   return loadPlainConfig(plain).config;
 }
 
+/** Of files, it reads only the one that `config set` makes in the data folder. */
 export function loadPlainConfig(plain: unknown): LoadedConfig {
   if (!isTable(plain)) throw new UserError('the configuration must be an object', 2);
-  const assignments = assignmentsOfTable(plain, () => 'options');
-  return { ...combine(assignments, process.env), warnings: [] };
+  const given = assignmentsOfTable(plain, () => 'options');
+  const file = join(dataDirIn(given, process.env), DATA_DIR_CONFIG_FILE);
+  const local = [...(existsSync(file) ? readConfigFile(file) : []), ...given];
+  const reload = (): LoadedConfig => loadPlainConfig(plain);
+  return { ...combine(local, process.env), warnings: [], local, file, reload };
 }
 
 /** Flags over the environment, over the file, over profiles, over defaults. */
 export function loadConfig(flags: ConfigFlags, environment: Environment): LoadedConfig {
-  const file = flags.config ?? (environment.MASHCACHE_CONFIG || defaultConfigFile(environment));
   const warnings: string[] = [];
-  const assignments = [
-    ...(file === undefined ? [] : readConfigFile(expandHome(file))),
-    ...fromEnvironment(environment, warnings),
-    ...fromFlags(flags),
-  ];
-  return { ...combine(assignments, environment), warnings };
+  const given = [...fromEnvironment(environment, warnings), ...fromFlags(flags)];
+  const { file, isNamed } = locateFile(flags, environment, dataDirIn(given, environment));
+  const local = [...(isNamed || existsSync(file) ? readConfigFile(file) : []), ...given];
+  const reload = (): LoadedConfig => loadConfig(flags, environment);
+  return { ...combine(local, environment), warnings, local, file, reload };
+}
+
+/** Where `loadConfig` would look, for when what the file holds is wrong. */
+export function locateConfig(
+  flags: ConfigFlags,
+  environment: Environment,
+): { file: string; dataDir: string } {
+  const dataDir = dataDirIn(
+    [...fromEnvironment(environment, []), ...fromFlags(flags)],
+    environment,
+  );
+  return { file: locateFile(flags, environment, dataDir).file, dataDir };
+}
+
+/** What the file would give with this content, and the assignments that win over it. */
+export function tryContent(
+  file: string,
+  content: Buffer,
+  flags: ConfigFlags,
+  environment: Environment,
+): { config: Config; stronger: Assignment[] } {
+  const stronger = [...fromEnvironment(environment, []), ...fromFlags(flags)];
+  return { ...combine([...readConfigFile(file, content), ...stronger], environment), stronger };
+}
+
+/** A config of its own, with the community's settings between the local ones and the profiles. */
+export function withCommunity(loaded: LoadedConfig, shared: Assignment[]): LoadedConfig {
+  const combined = combine([...shared, ...loaded.local], {});
+  combined.config.data_dir = loaded.config.data_dir;
+  return { ...loaded, ...combined };
+}
+
+function dataDirIn(given: Assignment[], environment: Environment): string {
+  const typed = given.findLast(({ key }) => key.path === 'data_dir')?.value as string | undefined;
+  return resolve(expandHome(typed || defaultDataDir(environment)));
 }
 
 /** The table that a file would need to say the same as these flags. */
@@ -109,7 +159,10 @@ function fromFlags(flags: ConfigFlags): Assignment[] {
   ];
 }
 
-function combine(given: Assignment[], environment: Environment): Omit<LoadedConfig, 'warnings'> {
+function combine(
+  given: Assignment[],
+  environment: Environment,
+): Pick<LoadedConfig, 'config' | 'chosen'> {
   const named = given.findLast(({ key }) => key.path === 'profile');
   const profiles = applyProfiles(v.parse(list, named?.value ?? []), named?.place ?? '');
   const chosen = lastOfEach([...profiles.assignments, ...given]);
@@ -120,7 +173,7 @@ function combine(given: Assignment[], environment: Environment): Omit<LoadedConf
   }
   const config = result.output;
   config.profile = profiles.names;
-  config.data_dir = resolve(expandHome(config.data_dir || defaultDataDir(environment)));
+  config.data_dir = dataDirIn(given, environment);
   return { config, chosen };
 }
 

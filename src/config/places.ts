@@ -1,9 +1,11 @@
 import { accessSync, constants, existsSync } from 'node:fs';
-import { homedir } from 'node:os';
-import { join } from 'node:path';
+import { devNull, homedir } from 'node:os';
+import { join, resolve } from 'node:path';
 
 export const SERVICE_DATA_DIR = '/var/lib/mashcache';
 export const SERVICE_CONFIG_FILE = '/etc/mashcache/config.toml';
+/** For an agent that has a data folder of its own, and no config file. */
+export const DATA_DIR_CONFIG_FILE = 'settings.toml';
 
 export type Environment = Record<string, string | undefined>;
 
@@ -25,11 +27,21 @@ export function userDataDir(environment: Environment, home: string): string {
   return join(environment.XDG_STATE_HOME || join(home, '.local/state'), 'mashcache');
 }
 
-export function defaultConfigFile(environment: Environment): string | undefined {
+/** The one that is named, or else the first that exists, or else the one to make. */
+export function locateFile(
+  flags: { config?: string },
+  environment: Environment,
+  dataDir: string,
+): { file: string; isNamed: boolean } {
+  const named = flags.config ?? (environment.MASHCACHE_CONFIG || undefined);
+  const own = join(dataDir, DATA_DIR_CONFIG_FILE);
+  if (named === devNull) return { file: own, isNamed: false };
+  if (named !== undefined) return { file: resolve(expandHome(named)), isNamed: true };
   const folder = environment.XDG_CONFIG_HOME || join(homedir(), '.config');
-  const candidates = ownsService() ? [] : [join(folder, 'mashcache/config.toml')];
-  if (ownsService() || process.getuid?.() === 0) candidates.push(SERVICE_CONFIG_FILE);
-  return candidates.find((path) => existsSync(path));
+  const usual = ownsService() ? SERVICE_CONFIG_FILE : join(folder, 'mashcache/config.toml');
+  const candidates = [own, usual, ...(process.getuid?.() === 0 ? [SERVICE_CONFIG_FILE] : [])];
+  const toMake = dataDir === defaultDataDir(environment) ? usual : own;
+  return { file: candidates.find((path) => existsSync(path)) ?? toMake, isNamed: false };
 }
 
 export const expandHome = (path: string): string => path.replace(/^~(?=\/|$)/, () => homedir());

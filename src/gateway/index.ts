@@ -1,3 +1,4 @@
+export { Admission } from './admission.ts';
 export { answerToLocalName, type LocalNameStatus } from './discovery/local-name.ts';
 export { serveProxyConfig } from './discovery/proxy-config.ts';
 export { advertiseAptProxy } from './mdns.ts';

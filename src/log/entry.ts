@@ -38,6 +38,8 @@ const commandSchema = v.variant('type', [
     mirror: v.boolean(),
   }),
   v.object({ type: v.literal('remove') }),
+  // One without a value unsets. Unlike a removal it is never folded, so no old value comes back.
+  v.object({ type: v.literal('setting'), path: v.string(), value: v.optional(v.unknown()) }),
   v.object({
     type: v.literal('fold'),
     purges: v.array(spanSchema),

@@ -1,4 +1,5 @@
 export { CommandLog, hasExpired, type LogChange } from './command-log.ts';
+export { readEarly } from './disk/read-early.ts';
 export { Documents, documentName } from './documents/documents.ts';
 export { type CommandOf, type DocumentRef, documentRef, isOfType, type LogEntry } from './entry.ts';
 export {

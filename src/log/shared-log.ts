@@ -121,7 +121,8 @@ export class SharedLog {
       this.stopping.signal.throwIfAborted();
       // An older admin takes any reply for a confirmation.
       if (outcome.failure && !readsFailures) throw new Error(outcome.failure.reason);
-      return { value: { ...outcome, knows: acquaintancesIn(group.view()) } };
+      const understands = entry.command !== undefined;
+      return { value: { ...outcome, understands, knows: acquaintancesIn(group.view()) } };
     });
     if (holdings.stats().parts > 0) this.holdBack(this.knownPeers.contacts);
     else holdings.setCaughtUp(true);

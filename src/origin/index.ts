@@ -1,3 +1,4 @@
+export { checkOriginSettings } from './check-settings.ts';
 export { createOrigin } from './client.ts';
 export { Resolver } from './connect/resolver.ts';
 export { ThisMachine } from './connect/this-machine.ts';

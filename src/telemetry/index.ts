@@ -10,7 +10,7 @@ export {
 export { sumOf } from './load/meter.ts';
 export { BROKERS_CALL, type Brokers } from './monitoring.ts';
 export { Channel } from './mqtt/channel.ts';
-export { addressOf } from './mqtt/endpoint.ts';
+export { addressOf, externalEndpoint } from './mqtt/endpoint.ts';
 export { communityRoot, DEVICES_LEVEL } from './mqtt/topics.ts';
 export { STATUS_CALL, startTelemetry } from './start.ts';
 export {

@@ -1,4 +1,5 @@
 import { withExamples } from '../cli.ts';
+import { addConfigCommand } from '../config/command.ts';
 import { addSimulateCache } from '../simulate/cache.ts';
 import { addSimulateCrowd } from '../simulate/crowd.ts';
 import { addSimulateGroups } from '../simulate/groups.ts';
@@ -33,6 +34,7 @@ export function addCommands(cli: Cli): void {
   program.commandsGroup('Look:');
   addStatusCommand(cli);
   addInspectCommands(cli);
+  addConfigCommand(cli);
   addDoctorCommand(cli);
   addGroupCommands(cli);
   addTelemetryCommands(cli);

@@ -2,18 +2,11 @@ import type { Command } from 'commander';
 import * as v from 'valibot';
 import { UserError } from '../../base/errors.ts';
 import { formatBytes, formatDuration } from '../../base/format.ts';
-import {
-  type ConfigFlags,
-  type DescribedSetting,
-  describeConfig,
-  fitDisk,
-  integer,
-  loadConfig,
-} from '../../config/index.ts';
-import { ABOUT_CALL, CONFIG_CALL, callAgent, unlessStopped } from '../../control/index.ts';
+import { integer } from '../../config/index.ts';
+import { ABOUT_CALL } from '../../control/index.ts';
 import { EXPLAIN_CALL, type Explanation, LS_CALL } from '../../search/index.ts';
 import type { PartInfo } from '../../store/index.ts';
-import { parseTypedUrl, withSettingOptions } from '../cli.ts';
+import { parseTypedUrl } from '../cli.ts';
 import { harmless, table } from '../terminal.ts';
 import type { Cli } from '../types.ts';
 
@@ -53,36 +46,6 @@ export function addInspectCommands(cli: Cli): void {
       const items = await cli.call(command, LS_CALL, { pattern, limit });
       cli.report(command, items, () => renderItems(items, limit, pattern));
     });
-
-  withSettingOptions(
-    cli.agentCommand('config', 'show every setting, and where its value came from', [
-      'mashcache config                       # of the running agent, if there is one',
-      'mashcache config --config new.toml     # checks a file',
-      'mashcache config --profile pi-zero-2',
-    ]),
-  ).action(async (flags: ConfigFlags, command: Command) => {
-    cli.report(command, await effectiveSettings(flags), renderSettings);
-  });
-}
-
-async function effectiveSettings(flags: ConfigFlags): Promise<Record<string, DescribedSetting>> {
-  const loaded = loadConfig(flags, process.env);
-  if (Object.keys(flags).every((flag) => flag === 'dataDir' || flag === 'json')) {
-    const live = await callAgent(loaded.config.data_dir, CONFIG_CALL).catch(unlessStopped);
-    if (live) return live;
-  }
-  for (const warning of loaded.warnings) process.stderr.write(`warn: ${warning}\n`);
-  await fitDisk(loaded);
-  return describeConfig(loaded);
-}
-
-function renderSettings(settings: Record<string, DescribedSetting>): string {
-  const rows = Object.entries(settings).map(([path, { typed, source }]) => [
-    path,
-    source,
-    typed === null ? '(unset)' : typeof typed === 'string' && typed ? typed : JSON.stringify(typed),
-  ]);
-  return table(['KEY', 'FROM', 'VALUE'], rows);
 }
 
 function renderExplanation({ winners, copies, notKept }: Explanation): string {

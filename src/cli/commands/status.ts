@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { formatBytes, formatDuration } from '../../base/format.ts';
 import type { LocalNameStatus } from '../../gateway/index.ts';
 import { describeLeftBehind, findLeftBehind, type LeftBehind } from '../../identity/index.ts';
+import type { Ignored } from '../../settings/index.ts';
 import { type BrokerStatus, STATUS_CALL, type Status } from '../../telemetry/index.ts';
 import { dataDirOf } from '../cli.ts';
 import { table } from '../terminal.ts';
@@ -25,6 +26,7 @@ const plural = (count: number, noun: string): string => `${count} ${noun}${count
 function renderStatus(status: Status & { leftBehind: LeftBehind[] }): string {
   const { group, store, traffic, broker, load } = status;
   const localName = status.localName as LocalNameStatus | undefined;
+  const ignored = (status.ignoredSettings ?? []) as Ignored[];
   const requests = Object.values(traffic.requests).reduce((sum, count) => sum + count, 0);
   const others = group.otherParents.length;
   const summary = [
@@ -38,6 +40,7 @@ function renderStatus(status: Status & { leftBehind: LeftBehind[] }): string {
       `${plural(store.items, 'item')}, ${formatBytes(store.bytes)} of ${formatBytes(store.capacityBytes)}`,
     ],
     ...(store.fault ? [['Disk fault', `${store.fault}; only relaying`]] : []),
+    ...ignored.map(({ key, reason }) => ['Not in force', `${key}: ${reason}`]),
     ...status.leftBehind.map((left) => ['Left behind', describeLeftBehind(left)]),
     ['Saved', `${formatBytes(status.savedBytes)} of uplink, over ${plural(requests, 'request')}`],
     [

@@ -3,6 +3,7 @@ import type { About } from '../../control/index.ts';
 import type { LocalNameStatus } from '../../gateway/index.ts';
 import type { Diagnosis } from '../../group/index.ts';
 import type { Endpoint } from '../../http/index.ts';
+import type { Ignored } from '../../settings/index.ts';
 import type { Status } from '../../telemetry/index.ts';
 import { checkClients } from './client-checks.ts';
 import type { Finding } from './finding.ts';
@@ -11,6 +12,7 @@ import {
   checkLeftBehind,
   judgeBoard,
   judgeClock,
+  judgeSettings,
   judgeVersion,
 } from './machine-checks.ts';
 import {
@@ -40,6 +42,7 @@ type Check = (facts: Facts) => Finding | Finding[] | Promise<Finding | Finding[]
 /** Run and printed in this order. A check with nothing to say gives an empty list. */
 export const CHECKS: Check[] = [
   ({ about, status }) => judgeVersion({ ...about, name: status.name }),
+  ({ status }) => judgeSettings(status.ignoredSettings as Ignored[] | undefined),
   ({ diagnosis, settings }) => judgeReach(diagnosis, settings.listen?.value as Endpoint),
   ({ diagnosis, settings }) =>
     judgeMulticast(

@@ -7,6 +7,7 @@ import { messageOf } from '../../base/errors.ts';
 import { formatBytes, formatDuration } from '../../base/format.ts';
 import type { About } from '../../control/index.ts';
 import { describeLeftBehind, findLeftBehind } from '../../identity/index.ts';
+import type { Ignored } from '../../settings/index.ts';
 import type { StoreStats } from '../../store/index.ts';
 import {
   DOCTOR_CLOCK_SKEW_MS,
@@ -132,4 +133,13 @@ export async function checkLeftBehind(dataDir: string): Promise<Finding[]> {
     'It is not served, and not counted in `disk`. Delete the folder, or join that community again.';
   const { warn } = verdictsOf('leftovers');
   return (await findLeftBehind(dataDir)).map((left) => warn(describeLeftBehind(left), fix));
+}
+
+export function judgeSettings(ignored: Ignored[] = []): Finding[] {
+  return ignored.map(({ key, reason }) =>
+    verdictsOf('settings').fail(
+      `running without ${key}: ${reason}`,
+      `Give it another value with "mashcache config set", here or with --community, or unset it.`,
+    ),
+  );
 }

@@ -5,7 +5,8 @@ export function decodeTypedText(bytes: Buffer): string {
     .replace(/\r+\n|\r/g, '\n');
 }
 
-function decode(bytes: Buffer): string {
+/** With the mark and the line endings as they are. */
+export function decode(bytes: Buffer): string {
   // Our files start with a mark or with ASCII, so the zeros among the first bytes tell the width.
   const start = bytes.subarray(0, 4).toString('hex');
   if (/^(fffe|..00)0000|^0000(feff|00..)/.test(start) && bytes.length % 4 === 0) {

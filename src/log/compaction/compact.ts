@@ -48,9 +48,10 @@ function surelyExpired(log: CommandLog, threshold: number, wallMs: number): LogE
   return expired.length >= threshold ? expired : [];
 }
 
-/** Whether older agents refuse a pin or collection because of a checkpoint. A notice lifts it. */
+/** Whether older agents refuse what still stands because of a checkpoint. A notice lifts it. */
 function hidesStanding(log: CommandLog): boolean {
   if (!log.ofType('checkpoint')[0]?.command.horizon) return false;
   const pins = log.ofType('pin').filter(({ command }) => command.expiresAt === undefined);
-  return [...pins, ...log.ofType('publish')].some((entry) => log.isHidden(entry));
+  const standing = [...pins, ...log.ofType('publish'), ...log.ofType('setting')];
+  return standing.some((entry) => log.isHidden(entry));
 }

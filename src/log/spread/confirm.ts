@@ -8,6 +8,8 @@ export interface Receipt {
   /** The agents on whose disks the entry is, and has taken effect. */
   confirmed: Member[];
   silent: Member[];
+  /** Those among the confirmed that may be too old to know the command. */
+  older: Member[];
   /** `isRecorded` means that the entry is on its disk, and that it goes on trying. */
   failed: { agent: Member; reason: string; isRecorded: boolean }[];
   /** Copies that a purge deleted. */
@@ -27,7 +29,7 @@ export async function confirmEverywhere(
   { group, peers }: { group: Pick<Group, 'community' | 'view'>; peers: Pick<Peers, 'call'> },
   entry: Buffer,
 ): Promise<Receipt> {
-  const receipt: Receipt = { confirmed: [], silent: [], failed: [], removed: 0 };
+  const receipt: Receipt = { confirmed: [], silent: [], older: [], failed: [], removed: 0 };
   const named = (await group.community()).flat();
   const asked = new Set<string>();
   const ask = async (agent: Member): Promise<void> => {
@@ -35,10 +37,11 @@ export async function confirmEverywhere(
       .call(agent, confirmMethod, { entry, readsFailures: true }, LOG_CONFIRM_DEADLINE_MS)
       .catch(() => undefined);
     if (!reply) return void receipt.silent.push(agent);
-    const { removed, failure, knows = [] } = reply.value;
+    const { removed, failure, understands, knows = [] } = reply.value;
     receipt.removed += removed;
     if (failure) receipt.failed.push({ agent, ...failure });
     else receipt.confirmed.push(agent);
+    if (!failure && !understands) receipt.older.push(agent);
     if (agent.id === group.view().self.id) return;
     named.push(...knows.map((each) => ({ ...each, host: asSeenFromHere(each.host, agent.host) })));
   };

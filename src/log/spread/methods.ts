@@ -50,6 +50,8 @@ export const confirmMethod = {
   value: v.object({
     removed: count,
     failure: v.optional(v.object({ reason: v.string(), isRecorded: v.boolean() })),
+    /** Whether the agent knows this kind of command, and does not just pass it on. */
+    understands: v.optional(v.boolean()),
     knows: v.optional(v.array(member)),
   }),
 };

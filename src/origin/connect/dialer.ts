@@ -12,7 +12,7 @@ import { ORIGIN_ADDRESS_ATTEMPT_MS } from '../limits.ts';
 import type { UpstreamProxy } from './proxy-settings.ts';
 import type { Path } from './router.ts';
 
-function readAuthorities(file: string): string {
+export function readAuthorities(file: string): string {
   try {
     const pem = readFileSync(file, 'utf8');
     new X509Certificate(pem);
