@@ -1,6 +1,6 @@
 import type { KeyObject } from 'node:crypto';
 import { readdir, stat } from 'node:fs/promises';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { formatBytes } from '../base/format.ts';
 import { shortHash } from '../base/sha256.ts';
 import { readKey } from './key-store.ts';
@@ -32,7 +32,7 @@ export async function findLeftBehind(dataDir: string): Promise<LeftBehind[]> {
   const stored = await readKey(dataDir).catch(() => undefined);
   if (!stored) return [];
   const current = communityFolder(dataDir, publicKeyOf('ed25519', stored.key.adminPublic));
-  const root = join(dataDir, 'collections');
+  const root = dirname(current);
   const found: LeftBehind[] = [];
   for (const name of await readdir(root).catch(() => [])) {
     const folder = join(root, name);

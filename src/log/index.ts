@@ -3,12 +3,12 @@ export { readEarly } from './disk/read-early.ts';
 export { Documents, documentName } from './documents/documents.ts';
 export { type CommandOf, type DocumentRef, documentRef, isOfType, type LogEntry } from './entry.ts';
 export {
-  COLLECTIONS_CALL_DEADLINE_MS,
-  COLLECTIONS_FAN_OUT,
-  COLLECTIONS_RAM_IDLE_MS,
-  COLLECTIONS_UPKEEP_PERIOD_MS,
+  COMMUNITY_FAN_OUT,
+  HOLDER_ASK_DEADLINE_MS,
+  HOLDER_WORK_DEADLINE_MS,
   LOG_SYNC_PERIOD_MS,
-  SHARD_CALL_DEADLINE_MS,
+  PARSED_RAM_IDLE_MS,
+  STANDING_UPKEEP_PERIOD_MS,
 } from './limits.ts';
 export { SharedLog } from './shared-log.ts';
 export { repurgeMethod } from './spread/methods.ts';

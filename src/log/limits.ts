@@ -54,16 +54,16 @@ export const LINK_PROBE_BYTES = 64 * 1024;
 /** A link that carried no transfer for this long is probed again. */
 export const LINK_PROBE_PERIOD_MS = 3_600_000;
 /** Calls under way when the whole community is asked something. */
-export const COLLECTIONS_FAN_OUT = 16;
+export const COMMUNITY_FAN_OUT = 16;
 /** How often pins and redundancy are checked when nothing has changed. */
-export const COLLECTIONS_UPKEEP_PERIOD_MS = 600_000;
+export const STANDING_UPKEEP_PERIOD_MS = 600_000;
 /** A manifest or a pin's list. It is parsed in RAM, and has room for about 70 GiB of files. */
 export const DOCUMENT_MAX_BYTES = 16 * 1024 * 1024;
 /** Parsed manifests and lists in RAM, by their encoded size. */
 export const DOCUMENT_RAM_BYTES = 2 * 1024 * 1024;
 /** Parsed documents and shards leave RAM after this long unused. */
-export const COLLECTIONS_RAM_IDLE_MS = 60_000;
+export const PARSED_RAM_IDLE_MS = 60_000;
 /** A holder answers a read, or says what it holds, without long work. */
-export const SHARD_CALL_DEADLINE_MS = 5000;
+export const HOLDER_ASK_DEADLINE_MS = 5000;
 /** A call that reads or writes a disk on the other side. */
-export const COLLECTIONS_CALL_DEADLINE_MS = 30_000;
+export const HOLDER_WORK_DEADLINE_MS = 30_000;

@@ -6,7 +6,7 @@ import { inParallel } from '../base/parallel.ts';
 import { count } from '../base/schemas.ts';
 import type { ControlCall } from '../control/index.ts';
 import { imageTargets, type Sources } from '../ecosystems/index.ts';
-import { COLLECTIONS_CALL_DEADLINE_MS, type DocumentRef } from '../log/index.ts';
+import { type DocumentRef, HOLDER_WORK_DEADLINE_MS } from '../log/index.ts';
 import type { Origin } from '../origin/index.ts';
 import { planPin } from './assignment.ts';
 import { PIN_MAX_TARGETS, PIN_PARALLEL_FETCHES } from './limits.ts';
@@ -157,7 +157,7 @@ async function followRun(
     call.signal.throwIfAborted();
     const args = { key, document };
     const reply = await peers
-      .call(coordinator, runMethod, args, COLLECTIONS_CALL_DEADLINE_MS)
+      .call(coordinator, runMethod, args, HOLDER_WORK_DEADLINE_MS)
       .catch((error: unknown) => {
         if (coordinator.id === group.view().self.id) throw error;
         coordinator = group.view().self;

@@ -2,7 +2,7 @@ import { BackgroundTask } from '../base/background-task.ts';
 import { isCron, onSchedule } from '../base/cron.ts';
 import { within } from '../base/deadline.ts';
 import { messageOf } from '../base/errors.ts';
-import { COLLECTIONS_UPKEEP_PERIOD_MS } from '../log/index.ts';
+import { STANDING_UPKEEP_PERIOD_MS } from '../log/index.ts';
 import { PIN_POLL_MS } from './limits.ts';
 import { runMethod } from './methods.ts';
 import type { PinParts } from './parts.ts';
@@ -83,7 +83,7 @@ export class PinCoordinator {
         this.schedules.set(pin.id, onSchedule(schedule, run, warn));
       }
     }
-    this.tendAfter(COLLECTIONS_UPKEEP_PERIOD_MS);
+    this.tendAfter(STANDING_UPKEEP_PERIOD_MS);
   }
 
   private start(pin: PinEntry, refresh: boolean): PinRun {

@@ -1,10 +1,10 @@
 import { messageOf } from '../base/errors.ts';
 import { inParallel } from '../base/parallel.ts';
 import {
-  COLLECTIONS_CALL_DEADLINE_MS,
-  COLLECTIONS_FAN_OUT,
+  COMMUNITY_FAN_OUT,
   type DocumentRef,
-  SHARD_CALL_DEADLINE_MS,
+  HOLDER_ASK_DEADLINE_MS,
+  HOLDER_WORK_DEADLINE_MS,
 } from '../log/index.ts';
 import { type Assignment, type Keeper, planPin } from './assignment.ts';
 import { PIN_PARALLEL_FETCHES } from './limits.ts';
@@ -27,9 +27,9 @@ export async function surveyKeepers(
   document: DocumentRef,
 ): Promise<Keeper[]> {
   const keepers: Keeper[] = [];
-  await inParallel(group.view().members, COLLECTIONS_FAN_OUT, async (member) => {
+  await inParallel(group.view().members, COMMUNITY_FAN_OUT, async (member) => {
     const reply = await peers
-      .call(member, pinSurveyMethod, { key, document }, SHARD_CALL_DEADLINE_MS)
+      .call(member, pinSurveyMethod, { key, document }, HOLDER_ASK_DEADLINE_MS)
       .catch(() => undefined);
     if (reply) keepers.push({ ...member, ...reply.value });
   });
@@ -76,7 +76,7 @@ export class PinRun {
       if (spare.length === 0) continue;
       const args = { key, document, indexes: spare.map(({ index }) => index) };
       await parts.peers
-        .call(keeper, releaseMethod, args, SHARD_CALL_DEADLINE_MS)
+        .call(keeper, releaseMethod, args, HOLDER_ASK_DEADLINE_MS)
         .catch(() => undefined);
     }
   }
@@ -105,7 +105,7 @@ export class PinRun {
     try {
       for (;;) {
         signal.throwIfAborted();
-        const { value } = await peers.call(keeper, keepMethod, args, COLLECTIONS_CALL_DEADLINE_MS);
+        const { value } = await peers.call(keeper, keepMethod, args, HOLDER_WORK_DEADLINE_MS);
         if (value.state !== 'working') return value;
         this.status.bytes += value.bytes - countedBytes;
         countedBytes = value.bytes;

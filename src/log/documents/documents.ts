@@ -12,10 +12,10 @@ import type { Contact, Peers } from '../../peer/index.ts';
 import { type BlobStore, spaceOf } from '../../store/index.ts';
 import type { DocumentRef } from '../entry.ts';
 import {
-  COLLECTIONS_RAM_IDLE_MS,
   DOCUMENT_MAX_BYTES,
   DOCUMENT_RAM_BYTES,
-  SHARD_CALL_DEADLINE_MS,
+  HOLDER_ASK_DEADLINE_MS,
+  PARSED_RAM_IDLE_MS,
 } from '../limits.ts';
 import type { Links } from '../spread/links.ts';
 import { applyDelta, fingerprints, makeDelta } from './delta.ts';
@@ -37,7 +37,7 @@ export class Documents {
   private readonly fetches = new SingleFlight<object>();
   private readonly parsed = new LRUCache<string, object>({
     maxSize: DOCUMENT_RAM_BYTES,
-    ttl: COLLECTIONS_RAM_IDLE_MS,
+    ttl: PARSED_RAM_IDLE_MS,
     ttlAutopurge: true,
     updateAgeOnGet: true,
   });
@@ -122,7 +122,7 @@ export class Documents {
       source,
       readDocumentMethod,
       args,
-      SHARD_CALL_DEADLINE_MS,
+      HOLDER_ASK_DEADLINE_MS,
     );
     if (!body) return undefined;
     const delta = v.parse(deltaSchema, decodeCbor(await collect(body, 2 * DOCUMENT_MAX_BYTES)));

@@ -1,9 +1,9 @@
 import { BackgroundTask } from '../../base/background-task.ts';
 import {
-  COLLECTIONS_UPKEEP_PERIOD_MS,
   hasExpired,
   isOfType,
   LOG_SYNC_PERIOD_MS,
+  STANDING_UPKEEP_PERIOD_MS,
 } from '../../log/index.ts';
 import { PIN_LAPSE_GRACE_MS, PIN_RENEW_FIRST_MS } from '../limits.ts';
 import {
@@ -81,7 +81,7 @@ export class PinUpkeep {
       if (isOverdue || this.wasUnpinned(kept)) ledger.release(kept.id);
     }
     if (!isCertain || ledger.lapsed().length > 0) this.releasing.after(LOG_SYNC_PERIOD_MS);
-    if (log.commands.ofType('pin').length > 0) this.releasing.after(COLLECTIONS_UPKEEP_PERIOD_MS);
+    if (log.commands.ofType('pin').length > 0) this.releasing.after(STANDING_UPKEEP_PERIOD_MS);
     for (const { expiresAt } of pins.map(({ command }) => command)) {
       if (expiresAt !== undefined) this.releasing.after(Math.max(0, expiresAt - Date.now() + 1));
     }
@@ -120,7 +120,7 @@ export class PinUpkeep {
       return;
     }
     this.renewing.after(this.retryMs);
-    this.retryMs = Math.min(2 * this.retryMs, COLLECTIONS_UPKEEP_PERIOD_MS);
+    this.retryMs = Math.min(2 * this.retryMs, STANDING_UPKEEP_PERIOD_MS);
   }
 
   private async keepAgain(pin: PinEntry, target: Target): Promise<boolean> {

@@ -2,9 +2,9 @@ import { messageOf, UserError } from '../../base/errors.ts';
 import { inParallel } from '../../base/parallel.ts';
 import type { ControlCall } from '../../control/index.ts';
 import {
-  COLLECTIONS_CALL_DEADLINE_MS,
-  COLLECTIONS_FAN_OUT,
+  COMMUNITY_FAN_OUT,
   type CommandOf,
+  HOLDER_WORK_DEADLINE_MS,
   isOfType,
 } from '../../log/index.ts';
 import { spaceOf } from '../../store/index.ts';
@@ -91,14 +91,9 @@ export class Publisher {
   private async abandon({ document, after }: Partial<Edition> = {}): Promise<void> {
     const { group, peers } = this.parts;
     if (document && document.sha256 === this.current()?.document.sha256) return;
-    await inParallel((await group.community()).flat(), COLLECTIONS_FAN_OUT, (agent) =>
+    await inParallel((await group.community()).flat(), COMMUNITY_FAN_OUT, (agent) =>
       peers
-        .call(
-          agent,
-          abandonMethod,
-          { key: this.key, document, after },
-          COLLECTIONS_CALL_DEADLINE_MS,
-        )
+        .call(agent, abandonMethod, { key: this.key, document, after }, HOLDER_WORK_DEADLINE_MS)
         .catch(() => undefined),
     );
   }

@@ -3,11 +3,11 @@ import pLimit from 'p-limit';
 import { BackgroundTask } from '../../base/background-task.ts';
 import { messageOf } from '../../base/errors.ts';
 import {
-  COLLECTIONS_UPKEEP_PERIOD_MS,
   type DocumentRef,
   documentName,
   LOG_SYNC_PERIOD_MS,
   type LogEntry,
+  STANDING_UPKEEP_PERIOD_MS,
 } from '../../log/index.ts';
 import { type Blob, collectionsFolder, spaceOf } from '../../store/index.ts';
 import { decodeManifest, type Manifest, shardHash, shardIndexes } from '../coding/manifest.ts';
@@ -125,7 +125,7 @@ export class Retention {
         .catch(() => this.task.after(LOG_SYNC_PERIOD_MS));
     }
     await this.sweep(USUAL);
-    if (blobs.usedBytes > 0) this.task.after(COLLECTIONS_UPKEEP_PERIOD_MS);
+    if (blobs.usedBytes > 0) this.task.after(STANDING_UPKEEP_PERIOD_MS);
   }
 
   private sweep(patience: Patience, only?: string[]): Promise<void> {

@@ -3,12 +3,7 @@ import { bodyFrom } from '../../base/body.ts';
 import { within } from '../../base/deadline.ts';
 import { HttpError, messageOf } from '../../base/errors.ts';
 import type { Resource } from '../../http/index.ts';
-import {
-  COLLECTIONS_RAM_IDLE_MS,
-  type CommandOf,
-  documentName,
-  isOfType,
-} from '../../log/index.ts';
+import { type CommandOf, documentName, isOfType, PARSED_RAM_IDLE_MS } from '../../log/index.ts';
 import { spaceOf } from '../../store/index.ts';
 import {
   decodeManifest,
@@ -44,7 +39,7 @@ interface HolderSurvey {
 export class Library {
   private readonly surveys = new LRUCache<string, HolderSurvey>({
     max: KEPT_SURVEYS,
-    ttl: COLLECTIONS_RAM_IDLE_MS,
+    ttl: PARSED_RAM_IDLE_MS,
   });
   /** By key: the current version and the one before, for readers that are halfway through it. */
   private readonly recent = new Map<string, CommandOf<'publish'>[]>();

@@ -1,7 +1,7 @@
 import pLimit from 'p-limit';
 import { BackgroundTask } from '../../base/background-task.ts';
 import { messageOf } from '../../base/errors.ts';
-import { COLLECTIONS_UPKEEP_PERIOD_MS } from '../../log/index.ts';
+import { STANDING_UPKEEP_PERIOD_MS } from '../../log/index.ts';
 import { spaceOf } from '../../store/index.ts';
 import { decodeManifest, type Manifest } from '../coding/manifest.ts';
 import type { ShardParts } from '../parts.ts';
@@ -87,7 +87,7 @@ export class RepairScheduler {
 
   private async tendAll(isDue: (manifest: Manifest) => boolean): Promise<void> {
     const { log, context, documents, group, signal } = this.parts;
-    this.schedule(this.everything, COLLECTIONS_UPKEEP_PERIOD_MS);
+    this.schedule(this.everything, STANDING_UPKEEP_PERIOD_MS);
     const entries = log.commands.ofType('publish');
     for (const key of this.states.keys()) {
       if (!entries.some((entry) => entry.key === key)) this.states.delete(key);

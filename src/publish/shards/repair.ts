@@ -1,6 +1,6 @@
 import { messageOf } from '../../base/errors.ts';
 import { inParallel } from '../../base/parallel.ts';
-import { type DocumentRef, SHARD_CALL_DEADLINE_MS } from '../../log/index.ts';
+import { type DocumentRef, HOLDER_ASK_DEADLINE_MS } from '../../log/index.ts';
 import { spaceOf } from '../../store/index.ts';
 import { type Manifest, type Stripe, shardHash } from '../coding/manifest.ts';
 import { SHARD_PARALLEL_MOVES } from '../limits.ts';
@@ -63,7 +63,7 @@ export async function hintAtSurplus(
   for (const holder of new Set(moves.map((move) => move.holder))) {
     if (holder.group !== ownGroup(parts, holders)) continue;
     await parts.peers
-      .call(holder, trimMethod, { key }, SHARD_CALL_DEADLINE_MS)
+      .call(holder, trimMethod, { key }, HOLDER_ASK_DEADLINE_MS)
       .catch(() => undefined);
   }
 }

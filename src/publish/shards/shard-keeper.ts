@@ -1,5 +1,5 @@
 import { bodyOf } from '../../base/body.ts';
-import { COLLECTIONS_CALL_DEADLINE_MS } from '../../log/index.ts';
+import { HOLDER_WORK_DEADLINE_MS } from '../../log/index.ts';
 import type { Contact } from '../../peer/index.ts';
 import { diskBytesOf, spaceOf } from '../../store/index.ts';
 import {
@@ -17,7 +17,7 @@ import { abandonMethod, readShardMethod, surveyMethod, takeShardMethod } from '.
 import type { ShardAddress, ShardReader } from './shard-reader.ts';
 
 /** Long enough that a slow link between groups is not asked for the same bytes twice. */
-const COPY_HEDGE_MS = COLLECTIONS_CALL_DEADLINE_MS / 3;
+const COPY_HEDGE_MS = HOLDER_WORK_DEADLINE_MS / 3;
 
 /** This agent as a holder: it takes shards, hands them out and says which it has. */
 export class ShardKeeper {

@@ -4,7 +4,7 @@ import { collect } from '../../base/body.ts';
 import { within } from '../../base/deadline.ts';
 import { sha256Hex } from '../../base/sha256.ts';
 import { SingleFlight } from '../../base/single-flight.ts';
-import { COLLECTIONS_RAM_IDLE_MS, SHARD_CALL_DEADLINE_MS } from '../../log/index.ts';
+import { HOLDER_ASK_DEADLINE_MS, PARSED_RAM_IDLE_MS } from '../../log/index.ts';
 import type { Contact } from '../../peer/index.ts';
 import { rebuildShards } from '../coding/erasure.ts';
 import { type Coding, type Stripe, shardHash, shardIndexes } from '../coding/manifest.ts';
@@ -39,7 +39,7 @@ export class ShardReader {
   private readonly recent = new LRUCache<string, Buffer>({
     maxSize: SHARD_RAM_BYTES,
     sizeCalculation: (shard) => shard.length,
-    ttl: COLLECTIONS_RAM_IDLE_MS,
+    ttl: PARSED_RAM_IDLE_MS,
     ttlAutopurge: true,
   });
 
@@ -139,7 +139,7 @@ export class ShardReader {
     const sha256 = shardHash(stripe, ask.index);
     const startedAt = performance.now();
     const shard = await peers
-      .call(ask.holder, readShardMethod, { key, sha256 }, SHARD_CALL_DEADLINE_MS)
+      .call(ask.holder, readShardMethod, { key, sha256 }, HOLDER_ASK_DEADLINE_MS)
       .then(({ body }) => body && collect(body, SHARD_MAX_BYTES))
       .catch(() => undefined);
     const isSound = shard !== undefined && sha256Hex(shard) === sha256;

@@ -1,10 +1,10 @@
 import { inParallel } from '../../base/parallel.ts';
 import type { Member } from '../../group/index.ts';
 import {
-  COLLECTIONS_CALL_DEADLINE_MS,
-  COLLECTIONS_FAN_OUT,
+  COMMUNITY_FAN_OUT,
   type DocumentRef,
-  SHARD_CALL_DEADLINE_MS,
+  HOLDER_ASK_DEADLINE_MS,
+  HOLDER_WORK_DEADLINE_MS,
 } from '../../log/index.ts';
 import { contactOf } from '../../peer/index.ts';
 import { SHARD_MAX_SOURCES } from '../limits.ts';
@@ -31,8 +31,8 @@ export async function askHolders(
   onAnswer: (holder: Holder) => void,
 ): Promise<void> {
   const agents = groups.flatMap((members, group) => members.map((each) => ({ ...each, group })));
-  const deadlineMs = request.check ? COLLECTIONS_CALL_DEADLINE_MS : SHARD_CALL_DEADLINE_MS;
-  await inParallel(agents, COLLECTIONS_FAN_OUT, async (agent) => {
+  const deadlineMs = request.check ? HOLDER_WORK_DEADLINE_MS : HOLDER_ASK_DEADLINE_MS;
+  await inParallel(agents, COMMUNITY_FAN_OUT, async (agent) => {
     const reply = await peers.call(agent, surveyMethod, request, deadlineMs).catch(() => undefined);
     if (reply) onAnswer({ ...agent, ...reply.value });
   });
@@ -61,5 +61,5 @@ export async function askToTake(
       .slice(0, SHARD_MAX_SOURCES)
       .map(contactOf),
   );
-  await peers.call(holder, takeShardMethod, { ...address, sources }, COLLECTIONS_CALL_DEADLINE_MS);
+  await peers.call(holder, takeShardMethod, { ...address, sources }, HOLDER_WORK_DEADLINE_MS);
 }
