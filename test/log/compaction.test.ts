@@ -101,3 +101,19 @@ test('the fullest fold fits in an entry', () => {
   const { sealed } = signed({ key: 'fold:a', clock: YEAR_2099, command: folded.toCommand() });
   expect(sealed.length).toBeLessThan(LOG_ENTRY_MAX_BYTES);
 });
+
+test('a setting outlasts folds and checkpoints, and so does its unsetting', () => {
+  const admin = adminOf('new', { wallMs: 1 });
+  const old = admin.write('setting:a', { type: 'setting', path: 'a', value: 1 });
+  const standing = [
+    admin.write('setting:a', { type: 'setting', path: 'a' }),
+    admin.write('setting:b', { type: 'setting', path: 'b', value: 2 }),
+  ];
+  const command = { type: 'checkpoint', horizon: 5, keep: [], folded: [] };
+  admin.log.merge([signed({ key: 'checkpoint', clock: 9, command })]);
+  admin.compact(512);
+  expect(standing.some((entry) => admin.log.isHidden(entry))).toBe(false);
+  admin.purge();
+  admin.compact(1);
+  expect(logOf([old, ...admin.log.entries(), old]).ofType('setting')).toEqual(standing);
+});

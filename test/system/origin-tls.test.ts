@@ -5,7 +5,7 @@ import { createServer } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
 import { connect } from 'node:net';
 import { join } from 'node:path';
-import { afterAll, describe, expect, it, onTestFinished } from 'vitest';
+import { afterAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { clientWith } from '../origin/support.ts';
 import { temporaryFolder } from '../support/bundle.ts';
 
@@ -64,6 +64,15 @@ async function startProxy(originPort, create = createServer) {
 
 describe('TLS to an origin', () => {
   const names = { 'files.example.org': '127.0.0.1', 'other.example.org': '127.0.0.1' };
+
+  it("trusts the system's store", async () => {
+    vi.stubEnv('SSL_CERT_FILE', ca_file);
+    onTestFinished(() => vi.unstubAllEnvs());
+    const port = await startSecureOrigin();
+    expect((await clientWith({ names }).get(`https://files.example.org:${port}/`)).status).toBe(
+      200,
+    );
+  });
 
   it('trusts the extra CA, for the names in its certificate only', async () => {
     const port = await startSecureOrigin();

@@ -154,3 +154,12 @@ test('a local setting applies with no restart by hand, and one that cannot is ta
   );
   expect((await lone.get('/_/status')).status).toBe(200);
 });
+
+test("the community's settings survive a rekey", async () => {
+  const { community } = await call(admin, 'about');
+  await admin.running.stop();
+  await admin.start();
+  expect(await admin.cli('rekey', '--yes')).toMatchObject({ code: 0 });
+  await until(async () => (await call(admin, 'about')).community !== community);
+  expect((await admin.get('/files/a')).status).toBe(200);
+});

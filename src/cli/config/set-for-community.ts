@@ -25,6 +25,9 @@ async function contentToShare(path: string, file: string): Promise<string> {
   const content = await readFile(file).then(decodeTypedText, (error) => {
     throw new UserError(`${path}: cannot read ${file}: ${messageOf(error)}`, 2);
   });
+  if (path.endsWith('ca_file') && !content.includes('-----BEGIN CERTIFICATE-----')) {
+    throw new UserError(`${path}: ${file} holds no certificate in PEM form`, 2);
+  }
   if (!content.includes('PRIVATE KEY-----')) return content;
   throw new UserError(`${path}: ${file} holds a private key, which every agent would get`, 2);
 }
