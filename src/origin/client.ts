@@ -98,8 +98,9 @@ class OriginClient implements Origin, Stoppable {
     const url = parseHttpUrl(request.url);
     if (!url) throw new HttpError(400, 'only http:// and https:// URLs can be fetched');
     const first: Hop = { method, url, headers: this.withVia(request.headers), body, signal };
-    const isUncacheable = !policy.kind && !request.resumes;
-    if (!isUncacheable || !this.isDown(url.href)) return this.send(first, request);
+    // A source's file may be slow to build, and is worth the whole wait.
+    const isPatient = policy.kind !== undefined || request.resumes;
+    if (isPatient || !this.isDown(url.href)) return this.send(first, request);
     return this.unlessStillDown(first, (hop) => this.send(hop, request));
   }
 

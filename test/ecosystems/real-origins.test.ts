@@ -204,6 +204,23 @@ test('the secret mirror that a login is sent to opens nothing to others', async 
   }
 });
 
+test('a link that is turned back to an older file is not taken for unchanged', async () => {
+  const dated =
+    (content, date) =>
+    ({ headers }, response) =>
+      Date.parse(headers['if-modified-since']) >= Date.parse(date)
+        ? response.writeHead(304).end()
+        : response.writeHead(200, { 'last-modified': date }).end(content);
+  const origin = await newOrigin({
+    '/new': dated('new', 'Tue, 06 Jan 2015 10:00:00 GMT'),
+    '/old': dated('old', 'Mon, 05 Jan 2015 10:00:00 GMT'),
+  });
+  for (const name of ['new', 'old']) {
+    origin.routes['/latest.zip'] = redirect(`/${name}?sig=1`);
+    expect((await get(`${origin.url}/latest.zip`)).text()).toBe(name);
+  }
+});
+
 test('a download that differs for each login is not shared', async () => {
   const origin = await newOrigin({
     '*': (request, response) => file(`for ${request.headers.authorization}`)(request, response),

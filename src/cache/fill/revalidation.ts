@@ -89,14 +89,16 @@ export function conditionsFor(stale: Head, { request }: PartRequest): HeaderMap 
 export function confirmedByGet(
   stale: Head,
   { request }: PartRequest,
-  { status, headers }: OriginResponse,
+  { status, headers, redirected }: OriginResponse,
 ): HeaderMap | undefined {
   const isKnown = request.policy.kind || request.policy.content || stale.viaSignedLink;
-  // A server says 304 to any later date, so a copy with a wrong one would stay for ever.
-  const isOtherFile =
-    isKnown &&
-    !stale.headers.etag &&
-    ![undefined, stale.headers['last-modified']].includes(headers['last-modified']);
+  // A server says 304 to any later date, so a copy with a wrong one would stay for ever. And behind
+  // a redirect, the date may have been held against another file altogether.
+  const modified = headers['last-modified'];
+  const isSameDate = modified
+    ? modified === stale.headers['last-modified']
+    : redirected?.url === stale.mirror;
+  const isOtherFile = isKnown && !stale.headers.etag && !isSameDate;
   const isSameRefusal =
     isKnown &&
     status === stale.status &&
