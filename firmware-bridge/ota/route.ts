@@ -1,9 +1,8 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
 import { bodyOf } from '../../src/base/body.ts';
 import { HttpError } from '../../src/base/errors.ts';
 import { countBytes } from '../../src/cache/index.ts';
 import type { Context } from '../../src/context.ts';
-import { deliver } from '../../src/gateway/index.ts';
+import { deliver, type HttpRequest, type HttpResponse } from '../../src/gateway/index.ts';
 import {
   forwardedHeaders,
   type HeaderMap,
@@ -42,8 +41,8 @@ interface BareRange {
 }
 
 interface Exchange {
-  request: IncomingMessage;
-  response: ServerResponse;
+  request: HttpRequest;
+  response: HttpResponse;
   headers: HeaderMap;
   download: Download;
   range: BareRange | undefined;
@@ -56,9 +55,9 @@ export class OtaRoute {
     private readonly parts: RouteParts,
   ) {}
 
-  async serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
+  async serve(request: HttpRequest, response: HttpResponse): Promise<void> {
     if (request.method !== 'GET' && request.method !== 'HEAD') {
-      response.setHeader('Allow', 'GET, HEAD');
+      response.setHeader('allow', 'GET, HEAD');
       throw new HttpError(405, 'firmware is fetched with GET or HEAD');
     }
     const headers = forwardedHeaders(request.headers, viaEntry(this.context.identity.id));
@@ -84,7 +83,7 @@ export class OtaRoute {
       return journal.starts.continued(download, range.last !== undefined, current, now);
     };
     const known = begun();
-    const target = request.url ?? '';
+    const target = request.url;
     const held =
       typeof known === 'object' && known.isOwn && (await files.held(target, known.sha256));
     if (held) return held;
@@ -99,10 +98,11 @@ export class OtaRoute {
     // forget its offset.
     if (range.last !== undefined) {
       journal.starts.noteRefusal(download, found.image.sha256, performance.now());
-      response.setHeader('Content-Range', `bytes */${found.image.bytes.length}`);
+      response.setHeader('content-range', `bytes */${found.image.bytes.length}`);
       throw new HttpError(416, 'the file has changed since this download began; start it again');
     }
-    exchange.range = request.headers.range = undefined;
+    exchange.range = undefined;
+    request.headers = { ...request.headers, range: undefined };
     return found;
   }
 
@@ -137,14 +137,10 @@ export class OtaRoute {
   private untilSent({ request: { socket }, response }: Exchange, release: () => void): void {
     const usualMs = this.context.config.clients.timeout;
     if (usualMs > 0) socket.setTimeout(Math.max(usualMs, OTA_PATIENCE_MS));
-    const end = (): void => {
-      response.off('close', end);
-      socket.off('close', end);
+    response.onClose(() => {
       socket.setTimeout(usualMs);
       release();
-    };
-    response.on('close', end);
-    socket.on('close', end);
+    });
   }
 
   /** The group hears of a download before its first byte, so that it knows if this agent dies. */
@@ -159,10 +155,9 @@ export class OtaRoute {
     const reachesEnd = (range?.last ?? bytes.length) >= bytes.length - 1;
     const step = stepOf(range, reachesEnd);
     journal.starts.note(start, performance.now(), step);
-    // Node also says `finish` when the connection breaks.
-    response.prependOnceListener('finish', () => {
+    response.onClose((isSent) => {
       const isComplete = response.statusCode === 200 || (response.statusCode === 206 && reachesEnd);
-      if (isComplete && !request.socket.errored && !request.socket.destroyed) {
+      if (isSent && isComplete) {
         void journal.tell({ sighting: reportOf(request, file, 'sent') });
       }
     });
@@ -174,12 +169,12 @@ export class OtaRoute {
     });
   }
 
-  private deliver({ request, response }: Exchange, resource: Resource): Promise<void> {
+  private async deliver({ request, response }: Exchange, resource: Resource): Promise<void> {
     return deliver(request, response, resource, this.context.identity.name);
   }
 }
 
-function bareRangeOf({ method, headers }: IncomingMessage): BareRange | undefined {
+function bareRangeOf({ method, headers }: HttpRequest): BareRange | undefined {
   if (method !== 'GET' || !headers.range || headers['if-range'] !== undefined) return undefined;
   const [only, second] = parseRange(headers.range) ?? [];
   if (!only) return undefined;
@@ -192,21 +187,17 @@ function stepOf(range: BareRange | undefined, reachesEnd: boolean): Step {
   return reachesEnd ? 'last-range' : 'range';
 }
 
-function addressOf({ socket }: IncomingMessage): string {
+function addressOf({ socket }: HttpRequest): string {
   return (socket.remoteAddress ?? '').replace(/^::ffff:/, '');
 }
 
-function reportOf(
-  request: IncomingMessage,
-  file: OtaFile,
-  state: DeviceReport['state'],
-): DeviceReport {
+function reportOf(request: HttpRequest, file: OtaFile, state: DeviceReport['state']): DeviceReport {
   const address = addressOf(request);
   return {
     device: deviceHeader(request.headers, 'sta-mac') ?? address,
     address,
     // A query may hold a secret.
-    name: showHttp(withoutQuery(request.url ?? '')).slice(OTA_ROOT.length),
+    name: showHttp(withoutQuery(request.url)).slice(OTA_ROOT.length),
     version: describeVersion(file),
     sha256: file.image.sha256,
     state,

@@ -73,7 +73,7 @@ export function startCache(
     traffic,
     replicas: new Replicas({ store, fills, remote, winner, usage, keys, origin }),
     get: async (request) => (await responder.respond(request)).resource,
-    getFromRam: (request) => ramHit(inRam, request),
+    getNow: (request) => ramHit(inRam, request),
     invalidate: (url) => responder.invalidate(url),
     keep: (request, onBytes) => keep({ store, fills, responder }, request, onBytes),
     whyNotKept: (url) => responder.notKept.get(url),

@@ -7,7 +7,7 @@ export interface Cache {
   /** Rejects with an HttpError. A status of 206 is a range that the origin served itself. */
   get(request: CacheRequest): Promise<Resource>;
   /** The same, synchronously, for a fresh item that is whole in RAM. */
-  getFromRam(request: CacheRequest): Resource | undefined;
+  getNow(request: CacheRequest): Resource | undefined;
   /** Forgets a URL throughout the group, as after an unsafe method. */
   invalidate(url: string): Promise<void>;
   /** Fetches the whole item and stores every part of it on this agent, protected from eviction. */

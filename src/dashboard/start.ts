@@ -1,7 +1,7 @@
-import type { IncomingMessage } from 'node:http';
 import { HttpError } from '../base/errors.ts';
 import type { Stoppable } from '../base/stoppable.ts';
 import type { Context } from '../context.ts';
+import type { HttpRequest } from '../gateway/index.ts';
 import {
   type Channel,
   isSameSecret,
@@ -60,21 +60,16 @@ export function startDashboard(
   };
 
   parts.gateway.mount('_', async (request, response) => {
-    const { pathname } = new URL(request.url ?? '', 'http://agent');
+    const { pathname } = new URL(request.url, 'http://agent');
     if (request.method !== 'GET' && request.method !== 'HEAD') {
-      return void response.writeHead(405, { allow: 'GET, HEAD', 'content-length': 0 }).end();
+      return response.send(405, { allow: 'GET, HEAD' });
     }
     if (pathname === '/_') {
-      return void response.writeHead(308, { location: '/_/', 'content-length': 0 }).end();
+      return response.send(308, { location: '/_/' });
     }
     const page = await pageAt(pathname, hasToken(request, context.identity.token));
     if (!page) throw new HttpError(404, 'no such page: try /_/, /_/status or /_/metrics');
-    response.writeHead(200, {
-      ...HEADERS,
-      'content-type': `${page.type}; charset=utf-8`,
-      'content-length': Buffer.byteLength(page.body),
-    });
-    response.end(page.body);
+    response.send(200, { ...HEADERS, 'content-type': `${page.type}; charset=utf-8` }, page.body);
   });
   return { stop: async () => watch.stop() };
 }
@@ -84,7 +79,7 @@ function json(value: unknown): Page {
 }
 
 /** Only from a header: a browser would attach a cookie to any page's request, and log a query. */
-function hasToken(request: IncomingMessage, token: string): boolean {
+function hasToken(request: HttpRequest, token: string): boolean {
   const given = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1];
   return given !== undefined && isSameSecret(given, token);
 }

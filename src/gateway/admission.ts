@@ -11,7 +11,7 @@ import {
 } from '../http/index.ts';
 import type { ThisMachine } from '../origin/index.ts';
 import { GATEWAY_MAX_REFUSALS, GATEWAY_REFUSAL_TIMEOUT_MS } from './limits.ts';
-import { breakOff } from './respond/send-body.ts';
+import { breakOff } from './wire/sockets.ts';
 
 function parseAllowed(typed: string): Network {
   const network = parseNetwork(typed.trim());
@@ -26,7 +26,7 @@ function parseAllowed(typed: string): Network {
 export class Admission {
   private readonly allowed: Network[];
   private readonly admitted = new Set<Socket>();
-  private readonly refused = new Map<Socket, HttpError>();
+  private readonly refused = new Set<Socket>();
   private readonly countByClient = new Map<string, number>();
 
   constructor(
@@ -60,21 +60,18 @@ export class Admission {
     return undefined;
   }
 
-  onConnection(socket: Socket): void {
+  /** Gives what the connection is to be answered with, if it is not served. */
+  onConnection(socket: Socket): HttpError | undefined {
     const address = parseAddress(socket.remoteAddress ?? '');
     if (!address) return void socket.destroy();
     const refusal = this.judge(address);
-    if (refusal) this.refuse(socket, refusal);
+    if (refusal) this.refuse(socket);
     else this.admit(socket, `${address}`);
-  }
-
-  /** What every request on this connection is to be answered with, if it is not served. */
-  refusalOf(socket: Socket): HttpError | undefined {
-    return this.refused.get(socket);
+    return refusal;
   }
 
   closeAll(): void {
-    for (const socket of [...this.admitted, ...this.refused.keys()]) breakOff(socket);
+    for (const socket of [...this.admitted, ...this.refused]) breakOff(socket);
   }
 
   private allows(address: Address): boolean {
@@ -94,9 +91,9 @@ export class Admission {
     });
   }
 
-  private refuse(socket: Socket, refusal: HttpError): void {
+  private refuse(socket: Socket): void {
     if (this.refused.size >= GATEWAY_MAX_REFUSALS) return void socket.destroy();
-    this.refused.set(socket, refusal);
+    this.refused.add(socket);
     const timer = setTimeout(() => socket.destroy(), GATEWAY_REFUSAL_TIMEOUT_MS);
     socket.once('close', () => {
       clearTimeout(timer);

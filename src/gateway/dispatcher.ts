@@ -1,4 +1,3 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
 import { HttpError } from '../base/errors.ts';
 import type { Cache } from '../cache/index.ts';
 import {
@@ -10,19 +9,20 @@ import {
 import {
   authorityOf,
   forwardedHeaders,
+  type HeaderMap,
   isCredentialField,
   parseRange,
+  perHeaders,
+  type RequestHeaders,
   type Resource,
   viaEntry,
   withLinksChanged,
 } from '../http/index.ts';
 import type { Identity } from '../identity/index.ts';
 import type { Origin } from '../origin/index.ts';
-import { Departures } from './departures.ts';
 import type { OwnAddress } from './own-address.ts';
 import { passThrough } from './pass-through.ts';
-import { deliverAtOnce } from './respond/deliver.ts';
-import { PlainHits } from './respond/plain-hit.ts';
+import { deliver } from './respond/deliver.ts';
 import {
   firstSegmentOf,
   mirroredLocation,
@@ -30,7 +30,10 @@ import {
   type Routes,
   throughProxy,
 } from './routes.ts';
+import { openTunnel } from './tunnel.ts';
 import type { RouteHandler } from './types.ts';
+import type { HttpRequest } from './wire/request.ts';
+import type { HttpResponse } from './wire/response.ts';
 
 export interface GatewayParts {
   cache: Cache;
@@ -38,26 +41,16 @@ export interface GatewayParts {
   origin: Origin;
 }
 
-interface Lookup {
-  wanted: SourceRequest;
-  prepared: PreparedRequest;
-  /** From the RAM tier. */
-  hit?: Resource;
-}
-
 const VALID_HOST = /^(?:[\w.-]+|\[[\da-fA-F:.]+\])(?::\d+)?$/;
 const USAGE = `This is mashcache, a cache for the machines on this network.
 Use it as an HTTP proxy, or ask for /https/HOST/PATH. Its dashboard is at /_/.
 `;
 
-/** Takes an admitted request to whatever answers it. A hit in RAM is sent without a promise. */
+/** Takes an admitted request to whatever answers it. A hit that is at hand is sent without a promise. */
 export class Dispatcher {
   readonly mounts = new Map<string, RouteHandler>();
-  private readonly via: string;
-  private readonly departures = new Departures();
-  private readonly plainHits: PlainHits;
-  /** What `answerFromRam` found but could not send. Finding a hit again would count it twice. */
-  private readonly unsent = new WeakMap<IncomingMessage, Lookup>();
+  /** By a request's headers, which the next on its connection mostly shares: those sent on. */
+  private readonly forwarded: (asked: RequestHeaders) => HeaderMap;
 
   constructor(
     private readonly identity: Identity,
@@ -65,144 +58,118 @@ export class Dispatcher {
     private readonly routes: Routes,
     private readonly ownAddress: OwnAddress,
   ) {
-    this.via = viaEntry(identity.id);
-    this.plainHits = new PlainHits(identity.name);
+    const via = viaEntry(identity.id);
+    this.forwarded = perHeaders((asked: RequestHeaders) =>
+      Object.freeze(forwardedHeaders(asked, via)),
+    );
   }
 
-  /** `early` is what `fetchAhead` gave for this request. */
-  dispatch(
-    request: IncomingMessage,
-    response: ServerResponse,
-    early?: Promise<Resource>,
-  ): void | Promise<void> {
-    const target = request.url ?? '';
-    if (early)
-      return early.then((resource) =>
-        this.send(request, response, this.routes.find(target), resource),
-      );
-    if (target[0] === '/') return this.servePath(request, response, target);
-    if (target === '*' && request.method === 'OPTIONS') return void response.writeHead(204).end();
-    if (!this.ownAddress.mayBeIn(target)) return this.serveUrl(request, response, target);
+  dispatch(request: HttpRequest, response: HttpResponse): void | Promise<void> {
+    const { method, url: target, early } = request;
+    if (early) return this.sendLater(request, response, this.routes.find(target), early);
+    if (method === 'CONNECT') return openTunnel(request, response, this.parts.origin);
+    if (target[0] === '/') return this.servePath(request, response);
+    if (target === '*' && method === 'OPTIONS') return response.send(204, {});
+    if (!this.ownAddress.mayBeIn(target)) return this.serveUrl(request, response);
     return this.ownAddress.recognise(target).then((own) => {
-      if (!own) return this.serveUrl(request, response, target);
+      if (!own) return this.serveUrl(request, response);
       request.url = own.pathname + own.search;
-      request.headers.host = own.host;
-      return this.servePath(request, response, request.url);
+      request.headers = { ...request.headers, host: own.host };
+      return this.servePath(request, response);
     });
   }
 
-  /** Sends a plain request's hit. False, with nothing sent, if it needs `dispatch`. */
-  answerFromRam(request: IncomingMessage): boolean {
-    try {
-      const route = this.certainRouteOf(request);
-      if (!route) return false;
-      const lookup = this.lookUp(request, route);
-      if (lookup.hit && this.plainHits.send(request, lookup.hit)) return true;
-      this.unsent.set(request, lookup);
-    } catch {
-      // `dispatch` meets the same error, and can send it.
-    }
-    return false;
-  }
-
   /** Starts on a pipelined request for an immutable file, which no request before it can change. */
-  fetchAhead(request: IncomingMessage): Promise<Resource> | undefined {
-    const { sources } = this.parts;
-    try {
-      const route = request.method === 'GET' ? this.certainRouteOf(request) : undefined;
-      const wanted = route && this.describe(request, route);
-      const prepared = wanted && sources.plan(wanted);
-      if (wanted && prepared?.request.policy.kind === 'immutable')
-        return sources.get(wanted, prepared);
-    } catch {
-      // As above.
-    }
-    return undefined;
-  }
-
-  /** Undefined for a target that may be one of the agent's own pages. */
-  private certainRouteOf({ url: target = '' }: IncomingMessage): Route | undefined {
+  fetchAhead(request: HttpRequest): Promise<Resource> | undefined {
+    const { method, url: target } = request;
     const mayBeOwn =
       target[0] === '/' ? this.mounts.has(firstSegmentOf(target)) : this.ownAddress.mayBeIn(target);
-    return mayBeOwn ? undefined : this.routes.find(target);
-  }
-
-  private lookUp(request: IncomingMessage, route: Route): Lookup {
-    const wanted = this.describe(request, route);
+    if (method !== 'GET' || mayBeOwn) return undefined;
+    const wanted = this.describe(request, this.routes.find(target));
     const prepared = this.parts.sources.plan(wanted);
-    const hit = prepared.direct ? this.parts.cache.getFromRam(prepared.request) : undefined;
-    return { wanted, prepared, hit };
+    if (prepared.request.policy.kind !== 'immutable') return undefined;
+    return Promise.resolve(this.get(request, wanted, prepared));
   }
 
-  private describe(request: IncomingMessage, { url, source }: Route): SourceRequest {
+  private describe(request: HttpRequest, { url, source }: Route): SourceRequest {
     return {
       url,
-      headers: forwardedHeaders(request.headers, this.via),
+      headers: this.forwarded(request.headers),
       firstByte: firstByteOf(request),
+      signal: undefined,
       source,
       agentUrl: agentUrlOf(request),
-      proxied: request.url?.[0] !== '/',
+      proxied: request.url[0] !== '/',
     };
   }
 
-  private servePath(
-    request: IncomingMessage,
-    response: ServerResponse,
-    path: string,
-  ): void | Promise<void> {
-    const name = firstSegmentOf(path);
+  private get(
+    request: HttpRequest,
+    wanted: SourceRequest,
+    prepared: PreparedRequest,
+  ): Resource | Promise<Resource> {
+    const hit = prepared.direct ? this.parts.cache.getNow(prepared.request) : undefined;
+    if (hit) return hit;
+    wanted.signal = request.departure.signal;
+    return this.parts.sources.get(wanted, prepared);
+  }
+
+  private servePath(request: HttpRequest, response: HttpResponse): void | Promise<void> {
+    const name = firstSegmentOf(request.url);
     const mounted = this.mounts.get(name);
     if (mounted) return mounted(request, response);
     if (name === '' && !this.routes.hasRoot) return greet(request, response);
-    return this.serveUrl(request, response, path);
+    return this.serveUrl(request, response);
   }
 
-  private serveUrl(
-    request: IncomingMessage,
-    response: ServerResponse,
-    target: string,
-  ): void | Promise<void> {
+  private serveUrl(request: HttpRequest, response: HttpResponse): void | Promise<void> {
+    const { method, url: target } = request;
     const route = this.routes.find(target);
-    if (request.method !== 'GET' && request.method !== 'HEAD') {
-      const headers = forwardedHeaders(request.headers, this.via);
+    if (method !== 'GET' && method !== 'HEAD') {
+      const headers = this.forwarded(request.headers);
       const askedUrl = target[0] === '/' ? agentUrlOf(request) + target : undefined;
-      return passThrough(
-        request,
-        { url: route.url, source: route.source, askedUrl, headers },
-        this.parts,
-      ).then((resource) => this.send(request, response, route, resource));
+      const write = { url: route.url, source: route.source, askedUrl, headers };
+      return this.sendLater(request, response, route, passThrough(request, write, this.parts));
     }
-    const { wanted, prepared, hit } = this.unsent.get(request) ?? this.lookUp(request, route);
-    if (hit) return this.send(request, response, route, hit);
-    wanted.signal = this.departures.signalFor(request, response);
-    return this.parts.sources
-      .get(wanted, prepared)
-      .then((resource) => this.send(request, response, route, resource));
+    const wanted = this.describe(request, route);
+    const found = this.get(request, wanted, this.parts.sources.plan(wanted));
+    return found instanceof Promise
+      ? this.sendLater(request, response, route, found)
+      : this.send(request, response, route, found);
+  }
+
+  private sendLater(
+    request: HttpRequest,
+    response: HttpResponse,
+    route: Route,
+    coming: Promise<Resource>,
+  ): Promise<void> {
+    return coming.then((resource) => this.send(request, response, route, resource));
   }
 
   private send(
-    request: IncomingMessage,
-    response: ServerResponse,
+    request: HttpRequest,
+    response: HttpResponse,
     route: Route,
     resource: Resource,
   ): void | Promise<void> {
-    if (request.socket.destroyed) return resource.close();
+    if (response.isLost) return resource.close();
     const hasLinks = resource.headers.location !== undefined || resource.headers.link !== undefined;
-    const isMirrored = request.url?.[0] === '/' || route.mirror;
+    const isMirrored = request.url[0] === '/' || route.mirror;
     const shown = hasLinks && isMirrored ? relocated(request, route, resource) : resource;
-    return deliverAtOnce(request, response, shown, this.identity.name);
+    return deliver(request, response, shown, this.identity.name);
   }
 }
 
 /** A redirect, the place of an upload and the next page of a list must lead to the same origin. */
-function relocated(request: IncomingMessage, route: Route, resource: Resource): Resource {
+function relocated(request: HttpRequest, route: Route, resource: Resource): Resource {
   const hasCredentials = Object.keys(request.headers).some(isCredentialField);
   const mirror = route.source === 'v2' ? imageMirror(route.url) : route.mirror;
   const agentUrl = agentUrlOf(request);
   const relocate = (link: string, field: string): string => {
     if (link.startsWith(`${agentUrl}/`)) return link;
     const mirrored = mirroredLocation({ ...route, mirror }, link, hasCredentials);
-    if (request.url?.[0] !== '/') return throughProxy(mirrored);
+    if (request.url[0] !== '/') return throughProxy(mirrored);
     // Many clients of an API take its next page's link as it stands.
     return field === 'link' && mirrored[0] === '/' ? agentUrl + mirrored : mirrored;
   };
@@ -210,15 +177,15 @@ function relocated(request: IncomingMessage, route: Route, resource: Resource): 
   return Object.create(resource, { headers: { value: headers } });
 }
 
-function firstByteOf({ method, headers }: IncomingMessage): number | undefined {
+function firstByteOf({ method, headers }: HttpRequest): number | undefined {
   if (method === 'HEAD') return 0;
   const ranges = headers.range === undefined ? undefined : parseRange(headers.range);
   return ranges && (ranges[0]?.first ?? 0);
 }
 
 /** A proxy request's Host is the origin's, so there the address that was dialled stands in. */
-function agentUrlOf({ url, headers: { host }, socket }: IncomingMessage): string {
-  if (url?.[0] === '/' && host) {
+function agentUrlOf({ url, headers: { host }, socket }: HttpRequest): string {
+  if (url[0] === '/' && host) {
     if (!VALID_HOST.test(host)) throw new HttpError(400, 'the Host header is not a host and port');
     return `http://${host}`;
   }
@@ -227,14 +194,9 @@ function agentUrlOf({ url, headers: { host }, socket }: IncomingMessage): string
 }
 
 /** auto-apt-proxy knows a cache by this status and reason phrase. */
-function greet(request: IncomingMessage, response: ServerResponse): void {
-  const common = {
-    'Cache-Control': 'no-store',
-    'Content-Type': 'text/plain',
-    'Content-Length': USAGE.length,
-  };
+function greet(request: HttpRequest, response: HttpResponse): void {
+  const fields = { 'cache-control': 'no-store', 'content-type': 'text/plain' };
   if (request.headers.accept?.includes('text/html'))
-    response.writeHead(302, { ...common, Location: '/_/' });
-  else response.writeHead(406, 'Usage Information', common);
-  response.end(USAGE);
+    response.send(302, { ...fields, location: '/_/' }, USAGE);
+  else response.send(406, fields, USAGE, 'Usage Information');
 }

@@ -7,3 +7,5 @@ export type { Route } from './routes.ts';
 export { startGateway } from './server.ts';
 export { storedUrls, urlReader, usualRequests } from './typed-url.ts';
 export type { Gateway, RouteHandler } from './types.ts';
+export { HttpRequest } from './wire/request.ts';
+export { HttpResponse } from './wire/response.ts';

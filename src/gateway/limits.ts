@@ -1,7 +1,3 @@
-/** Request line and headers together. Browsers with large cookies send about 8 KiB. */
-export const GATEWAY_MAX_HEAD_BYTES = 32 * 1024;
-/** Signed download URLs reach about 2 KiB. */
-export const GATEWAY_MAX_URL_BYTES = 8 * 1024;
 /** Time to send a request's head, against clients that drip it. */
 export const GATEWAY_HEAD_TIMEOUT_MS = 20_000;
 /** Requests waiting their turn on one connection. apt pipelines 10. */
@@ -15,11 +11,12 @@ export const GATEWAY_REFUSAL_TIMEOUT_MS = 2000;
 /** Refusals that are logged in one quiet period, each once. One kind cannot use up the other's. */
 export const GATEWAY_REFUSAL_LINES = 20;
 export const GATEWAY_REFUSAL_QUIET_MS = 10 * 60_000;
-/** Characters of request targets whose routes are remembered, so that a hit parses no URL. */
-export const GATEWAY_ROUTE_MEMO_CHARS = 256 * 1024;
-/** Hits in one second that repay copying an item behind its head, and the RAM for such copies. */
-export const GATEWAY_JOIN_AFTER_HITS = 32;
-export const GATEWAY_JOINED_BYTES = 512 * 1024;
+/** How long a client that has closed its side may be kept waiting before it is taken to have left. */
+export const GATEWAY_HALF_CLOSED_MS = 250;
+/** Requests, or pieces of an upload, that one connection gets through before the others' turn. */
+export const GATEWAY_STEPS_AT_ONCE = 32;
+/** A response up to this size is copied into one buffer, to be written at once. */
+export const GATEWAY_JOINED_BYTES = 32 * 1024;
 /** The end of a body, held back until its source has vouched for the whole. */
 export const GATEWAY_HELD_TAIL_BYTES = 16 * 1024;
 /** An idle tunnel may be a long poll or a push channel, so it gets longer than a request. */

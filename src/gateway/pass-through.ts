@@ -1,9 +1,9 @@
-import type { IncomingMessage } from 'node:http';
 import { HttpError } from '../base/errors.ts';
 import type { Cache } from '../cache/index.ts';
 import { asSentDirectly, type Write } from '../ecosystems/index.ts';
 import { fieldOf, type HeaderMap, parseHttpUrl, type Resource } from '../http/index.ts';
 import type { Origin } from '../origin/index.ts';
+import type { HttpRequest } from './wire/request.ts';
 
 const SAFE_METHODS = new Set(['OPTIONS', 'PROPFIND', 'REPORT', 'SEARCH', 'QUERY']);
 
@@ -21,18 +21,17 @@ function changedUrls(url: string, headers: HeaderMap): Set<string> {
 
 /** Sends a request that is neither GET nor HEAD to its origin, and forgets what it changed. */
 export async function passThrough(
-  request: IncomingMessage,
+  request: HttpRequest,
   target: Pick<Write, 'url' | 'askedUrl' | 'source' | 'headers'>,
   { cache, origin }: { cache: Cache; origin: Origin },
 ): Promise<Resource> {
-  const { method = '', headers: asked } = request;
+  const { method, body, headers: asked } = request;
   // The echo would show an upstream proxy's password.
   if (method === 'TRACE') throw new HttpError(501, 'TRACE is not passed on');
   const headers = { ...target.headers };
   const length = asked['content-length'];
   if (length !== undefined) headers['content-length'] = length;
   else if (asked['transfer-encoding']) headers['transfer-encoding'] = asked['transfer-encoding'];
-  const body = length !== undefined || asked['transfer-encoding'] ? request : undefined;
 
   const response = await origin.fetch(
     await asSentDirectly({ ...target, method, headers, policy: {}, body }),

@@ -1,9 +1,7 @@
-import { LRUCache } from 'lru-cache';
 import { HttpError } from '../base/errors.ts';
 import type { Sources } from '../ecosystems/index.ts';
 import { parseHttpUrl } from '../http/index.ts';
 import { ROOT_UPSTREAM, type Upstream, urlUnder } from '../origin/index.ts';
-import { GATEWAY_ROUTE_MEMO_CHARS } from './limits.ts';
 
 /** The URL that a request's target stands for. */
 export interface Route {
@@ -42,11 +40,6 @@ function normalised(text: string): URL {
 
 /** Maps request targets to URLs. It does no I/O. */
 export class Routes {
-  private readonly memo = new LRUCache<string, Route>({
-    maxSize: GATEWAY_ROUTE_MEMO_CHARS,
-    sizeCalculation: (route, target) => target.length + route.url.length,
-  });
-
   constructor(
     private readonly upstreams: ReadonlyMap<string, Upstream>,
     private readonly sources: Pick<Sources, 'routeNames' | 'locate'>,
@@ -58,12 +51,7 @@ export class Routes {
 
   /** Throws an HttpError if the target means nothing. */
   find(target: string): Route {
-    let route = this.memo.get(target);
-    if (!route) {
-      route = target[0] === '/' ? this.findPath(target) : findProxied(target);
-      this.memo.set(target, route);
-    }
-    return route;
+    return target[0] === '/' ? this.findPath(target) : findProxied(target);
   }
 
   private findPath(path: string): Route {

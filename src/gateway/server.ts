@@ -1,7 +1,6 @@
-import { once } from 'node:events';
-import { createServer, type Server } from 'node:http';
-import type { AddressInfo, Socket } from 'node:net';
+import { type AddressInfo, createServer, type Server } from 'node:net';
 import { deferred } from '../base/deadline.ts';
+import { Doorway } from '../base/doorway.ts';
 import { codeOf, messageOf, UserError } from '../base/errors.ts';
 import type { Stoppable } from '../base/stoppable.ts';
 import type { Context } from '../context.ts';
@@ -9,7 +8,6 @@ import { authorityOf, type Endpoint } from '../http/index.ts';
 import { readUpstreams, ThisMachine } from '../origin/index.ts';
 import { Admission } from './admission.ts';
 import { Dispatcher, type GatewayParts } from './dispatcher.ts';
-import { GATEWAY_HEAD_TIMEOUT_MS, GATEWAY_MAX_HEAD_BYTES } from './limits.ts';
 import { OwnAddress } from './own-address.ts';
 import { Reception } from './reception.ts';
 import { Routes } from './routes.ts';
@@ -27,19 +25,11 @@ export async function startGateway(
   parts: GatewayParts,
   comingRoutes: string[] = [],
 ): Promise<Gateway & Stoppable> {
-  const { config, identity, log } = context;
+  const { config, identity, log, doorway = new Doorway() } = context;
   const machine = new ThisMachine();
   const admission = new Admission(config.clients, machine);
-  const server = createServer({
-    maxHeaderSize: GATEWAY_MAX_HEAD_BYTES,
-    headersTimeout: GATEWAY_HEAD_TIMEOUT_MS,
-    connectionsCheckingInterval: GATEWAY_HEAD_TIMEOUT_MS,
-    // One inactivity timer for each connection replaces both, and saves a timer for each request.
-    requestTimeout: 0,
-    keepAliveTimeout: 0,
-  });
-  server.timeout = config.clients.timeout;
-  const listening = await listen(server, config.listen);
+  const server = createServer({ allowHalfOpen: true, noDelay: true });
+  const listening = await listen(doorway, server, config.listen);
   const routes = new Routes(readUpstreams(config.upstreams), parts.sources);
   const ownAddress = new OwnAddress(listening, machine, config.clients.local_name);
   const dispatcher = new Dispatcher(identity, parts, routes, ownAddress);
@@ -48,12 +38,9 @@ export async function startGateway(
   for (const [name, { promise }] of mounted) {
     dispatcher.mounts.set(name, async (request, response) => (await promise)(request, response));
   }
-  const reception = new Reception(context, admission, dispatcher, parts.origin);
+  const reception = new Reception(context, admission, dispatcher);
   server
     .on('connection', (socket) => reception.onConnection(socket))
-    .on('request', (request, response) => reception.onRequest(request, response))
-    .on('connect', (request, _socket, early) => reception.onConnect(request, early))
-    .on('clientError', (error, socket) => reception.onBadRequest(error, socket as Socket))
     .on('error', (error) => log.warn(`cannot accept a client: ${error.message}`));
 
   return {
@@ -64,16 +51,16 @@ export async function startGateway(
       mounted.get(name)?.resolve(handler);
     },
     async stop() {
-      const closed = new Promise((resolve) => server.close(resolve));
+      const closed = doorway.close(server);
       admission.closeAll();
       await closed;
     },
   };
 }
 
-async function listen(server: Server, wanted: Endpoint): Promise<Endpoint> {
+async function listen(doorway: Doorway, server: Server, wanted: Endpoint): Promise<Endpoint> {
   try {
-    await once(server.listen(wanted.port, wanted.host), 'listening');
+    await doorway.listen(server, wanted);
   } catch (error) {
     const advice = LISTEN_ADVICE[codeOf(error) ?? ''] ?? messageOf(error);
     throw new UserError(`cannot listen on ${authorityOf(wanted)}: ${advice}`);

@@ -1,15 +1,15 @@
-import type { Socket } from 'node:net';
 import { HttpError } from '../base/errors.ts';
 import { endpointOf, parseHttpUrl } from '../http/index.ts';
 import type { Origin } from '../origin/index.ts';
 import { GATEWAY_TUNNEL_IDLE_MS } from './limits.ts';
-import { breakOff } from './respond/send-body.ts';
+import type { HttpRequest } from './wire/request.ts';
+import type { HttpResponse } from './wire/response.ts';
+import { breakOff } from './wire/sockets.ts';
 
 /** Answers a CONNECT. Rejects, having sent nothing, if the origin is not allowed or not there. */
 export async function openTunnel(
-  client: Socket,
-  authority: string,
-  early: Buffer,
+  { socket: client, url: authority }: HttpRequest,
+  response: HttpResponse,
   origin: Origin,
 ): Promise<void> {
   const url = /^[^/@?#\\]+:\d+$/.test(authority) ? parseHttpUrl(`http://${authority}`) : undefined;
@@ -18,6 +18,7 @@ export async function openTunnel(
   const server = await origin.connect(host, port);
   if (client.destroyed) return void server.destroy();
 
+  const early = response.carrier.handOver();
   client.setTimeout(GATEWAY_TUNNEL_IDLE_MS, () => breakOff(client));
   client.once('close', () => server.destroy());
   server.once('close', () => (server.readableEnded ? client.destroySoon() : breakOff(client)));

@@ -1,10 +1,8 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { HttpRequest } from './wire/request.ts';
+import type { HttpResponse } from './wire/response.ts';
 
 /** A thrown HttpError becomes the response. The client has passed the access rules. */
-export type RouteHandler = (
-  request: IncomingMessage,
-  response: ServerResponse,
-) => void | Promise<void>;
+export type RouteHandler = (request: HttpRequest, response: HttpResponse) => void | Promise<void>;
 
 export interface Gateway {
   readonly host: string;

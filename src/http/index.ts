@@ -24,6 +24,9 @@ export { failedCondition, rangeApplies } from './conditions.ts';
 export { isHead } from './head-request.ts';
 export { endToEndHeaders, viaEntry } from './hop-by-hop.ts';
 export { withLinksChanged } from './links.ts';
+export type { RequestHead, RequestHeaders } from './messages/request-head.ts';
+export { RequestParser } from './messages/request-parser.ts';
+export { dateLine, fieldLine, isFinalStatus, statusLine } from './messages/response-head.ts';
 export { multipartOf } from './multipart.ts';
 export {
   acceptsHtml,

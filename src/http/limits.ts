@@ -7,3 +7,10 @@ export const GATEWAY_MAX_RANGES = 512;
 /** How much of a body tells a web page from a file, and a package index from any other page. */
 export const PAGE_SNIFFED_BYTES = 1024;
 export const INDEX_PAGE_SNIFFED_BYTES = 32 * 1024;
+/** Request line and headers together, and trailers. Browsers with large cookies send about 8 KiB. */
+export const REQUEST_MAX_HEAD_BYTES = 32 * 1024;
+/** Signed download URLs reach about 2 KiB. */
+export const REQUEST_MAX_URL_BYTES = 8 * 1024;
+/** Header names whose usual spelling is remembered, and the longest such name. */
+export const SPELLED_NAMES = 256;
+export const SPELLED_NAME_MAX_CHARS = 64;

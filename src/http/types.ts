@@ -105,10 +105,12 @@ export interface Resource {
   /** Absent for a response that comes straight from the origin. */
   ageSeconds?: number;
   outcome: Outcome;
-  /** Absent for a response that went past the cache, and for one from `getFromRam`. */
+  /** Absent for a response that went past the cache, and for one from `getNow`. */
   provenance?: Provenance;
-  /** The whole body, if it is in RAM: send it without `open`. */
+  /** The whole body, if it is in RAM: send it without `open`. Valid until `close`. */
   bytes?: Buffer;
+  /** Told how many of `bytes` were sent. What is read through `open` counts itself. */
+  countSent?(bytes: number): void;
   /** False for a response passed through, which can be opened once, from its start. */
   seekable: boolean;
   /** Bytes from `start` up to but not including `end`. A digest is checked on a whole read. */

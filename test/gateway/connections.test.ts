@@ -74,7 +74,7 @@ describe('clients', () => {
     'that are not allowed get a 403 on every route',
     async () => {
       const { ask, asked, gateway } = await gatewayWith({ clients: { allow: ['127.0.0.3'] } });
-      gateway.mount('_', (_, response) => response.end());
+      gateway.mount('_', (_, response) => response.send(200, {}));
       const from = async (localAddress, target) => (await ask(target, {}, { localAddress })).status;
       expect([await from('127.0.0.2', PATH), await from('127.0.0.2', '/_/'), asked]).toEqual([
         403,
@@ -130,8 +130,7 @@ describe('a hit in RAM on a kept-alive connection', () => {
     const started = await gatewayWith(settings, () => resourceOf('<miss>'));
     const hit = resourceOf(bytes, {}, { bytes, ...more });
     const found = { count: 0 };
-    started.cache.getFromRam = ({ url }) =>
-      url.endsWith('miss') ? undefined : ++found.count && hit;
+    started.cache.getNow = ({ url }) => (url.endsWith('miss') ? undefined : ++found.count && hit);
     return { ...started, found };
   }
   const keepAlive = { connection: 'keep-alive' };

@@ -1,7 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { bodyFrom } from '../../src/base/body.ts';
 import { HttpError } from '../../src/base/errors.ts';
-import { GATEWAY_JOIN_AFTER_HITS } from '../../src/gateway/limits.ts';
 import { cacheStatus } from '../../src/http/cache-status.ts';
 import { sampleBytes } from '../support/origin.ts';
 import { until } from '../support/wait.ts';
@@ -105,7 +104,7 @@ it('repeats the head of a hit in RAM only for requests that would get the same o
     { 'content-type': 'text/html', etag: '"v1"', date: MODIFIED },
     { bytes: Buffer.from(CONTENT) },
   );
-  cache.getFromRam = () => hit;
+  cache.getNow = () => hit;
   const client = dial(port, '');
   const answerTo = async (text) => {
     client.received = '';
@@ -113,10 +112,9 @@ it('repeats the head of a hit in RAM only for requests that would get the same o
     return until(() => /(789|304 .*\r\n\r\n)$/s.test(client.received) && client.received);
   };
   const first = await answerTo(rawGet(TARGET));
-  for (let count = 0; count <= GATEWAY_JOIN_AFTER_HITS; count++) {
+  for (let count = 0; count < 3; count++) {
     expect(await answerTo(rawGet(TARGET))).toBe(first);
   }
-  // A request with a body takes the usual path, which must say the same.
   expect(await answerTo(rawGet(TARGET, 'Content-Length: 0\r\n'))).toBe(first);
   expect(await answerTo(rawGet('/http/example.org/file'))).toContain('sandbox');
   expect(await answerTo(rawGet(TARGET, 'If-None-Match: "v1"\r\n'))).toContain('304');

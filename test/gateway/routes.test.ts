@@ -109,7 +109,7 @@ describe('routes', () => {
 
   it('serves mounted paths, but not for a proxy request to another host', async () => {
     const { ask, gateway } = await gatewayWith();
-    gateway.mount('_', (request, response) => response.end(`mounted ${request.url}`));
+    gateway.mount('_', (request, response) => response.send(200, {}, `mounted ${request.url}`));
     expect((await ask('/_/status?a')).text).toBe('mounted /_/status?a');
     expect((await ask('http://example.org/_/status')).text).toBe('http://example.org/_/status');
   });

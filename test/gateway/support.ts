@@ -41,7 +41,7 @@ export async function gatewayWith(settings = {}, get = ({ url }) => resourceOf(u
       return get(wanted);
     },
   };
-  const cache = { getFromRam: () => undefined, invalidate: async (url) => invalidated.push(url) };
+  const cache = { getNow: () => undefined, invalidate: async (url) => invalidated.push(url) };
   const origin = stoppedAfterTest(createOrigin(context, { environment: {} }));
   const gateway = stoppedAfterTest(await startGateway(context, { cache, sources, origin }));
   const { port } = gateway;

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { rmSync } from 'node:fs';
-import { createServer } from 'node:http';
+import { createServer } from 'node:net';
 import mqtt from 'mqtt';
 import { onTestFinished } from 'vitest';
 import { createLog } from '../../src/base/log.ts';
@@ -8,6 +8,7 @@ import { noTraffic } from '../../src/cache/traffic.ts';
 import { parseConfig } from '../../src/config/load.ts';
 import { callAgent } from '../../src/control/client.ts';
 import { startDashboard } from '../../src/dashboard/start.ts';
+import { Connection } from '../../src/gateway/wire/connection.ts';
 import { formatKey } from '../../src/identity/key-text.ts';
 import { generateKey } from '../../src/identity/keys.ts';
 import { openContext } from '../../src/open-context.ts';
@@ -61,14 +62,18 @@ export function scriptedGroup(settings = {}) {
         agents.splice(agents.indexOf(agent), 1);
         changed();
         server.close();
-        server.closeAllConnections();
+        for (const socket of sockets) socket.destroy();
         await context.stop();
         rmSync(data_dir, { recursive: true, force: true });
       },
     };
-    const server = createServer((request, response) =>
-      agent.route(request, response).catch((error) => response.writeHead(error.status).end()),
-    );
+    const sockets = [];
+    const serve = (request, response) =>
+      agent.route(request, response).catch((error) => response.send(error.status, {}));
+    const server = createServer((socket) => {
+      sockets.push(socket);
+      new Connection(socket, { serve, fetchAhead: () => undefined }, 0);
+    });
     await once(server.listen(0, '127.0.0.1'), 'listening');
     agent.url = `http://127.0.0.1:${server.address().port}`;
     agents.push(agent);

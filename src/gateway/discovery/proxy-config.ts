@@ -67,12 +67,11 @@ export function serveProxyConfig(
         .sort((a, b) => (lot(a) < lot(b) ? -1 : 1));
       const found = await Promise.all(asked.map((member) => authorityFor(client, member)));
       const text = proxyConfig(found.flat().slice(0, PAC_PROXIES));
-      response.writeHead(200, {
-        'Content-Type': 'application/x-ns-proxy-autoconfig',
-        'Cache-Control': `private, max-age=${PAC_MAX_AGE_SECONDS}`,
-        'Content-Length': text.length,
-      });
-      response.end(text);
+      const fields = {
+        'content-type': 'application/x-ns-proxy-autoconfig',
+        'cache-control': `private, max-age=${PAC_MAX_AGE_SECONDS}`,
+      };
+      response.send(200, fields, text);
     });
   }
 }

@@ -1,129 +1,87 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
 import {
   contentRange,
   failedCondition,
+  fieldLine,
   multipartOf,
   type Resource,
   rangeApplies,
   type Span,
   selectSpans,
 } from '../../http/index.ts';
-import { type Fields, fieldsOf, without } from './head.ts';
-import { breakOff, sendBody } from './send-body.ts';
-
-const ABOUT_THE_BODY = /^Content-(Type|Encoding|Language|Range|Md5|Digest|Disposition)$/;
-const ABOUT_THE_WHOLE = /^Content-(Range|Md5|Digest)$/;
-/** A 412 or 416 must not inherit the 200's freshness, or a cache below would keep it. */
-const ABOUT_FRESHNESS = /^((Cdn-)?Cache-Control|Expires)$/;
+import type { HttpRequest } from '../wire/request.ts';
+import type { HttpResponse } from '../wire/response.ts';
+import { type AnswerKind, linesOf } from './head.ts';
+import { sendBody } from './send-body.ts';
 
 /** What to send. Without `spans`, the whole body; with none, no body. */
 interface Answer {
   status: number;
-  fields: Fields;
+  kind: AnswerKind;
   spans?: Span[];
+  contentRange?: string;
 }
 
 /**
  * Answers a request with a resource, applying its conditions and ranges, and takes the resource
- * over. Rejects if the body fails; by then either nothing was sent or the connection is broken.
+ * over. A response that needs no reading is sent at once, with no promise. Throws or rejects if it
+ * cannot be sent whole, which a route's handler must pass on.
  */
-export async function deliver(
-  request: IncomingMessage,
-  response: ServerResponse,
-  resource: Resource,
-  agentName: string,
-): Promise<void> {
-  await deliverAtOnce(request, response, resource, agentName);
-}
-
-/** The same, but a response that needs no reading is sent synchronously, with no promise. */
-export function deliverAtOnce(
-  request: IncomingMessage,
-  response: ServerResponse,
+export function deliver(
+  request: HttpRequest,
+  response: HttpResponse,
   resource: Resource,
   agentName: string,
 ): Promise<void> | undefined {
   try {
-    const answer = chooseAnswer(request, resource, fieldsOf(request, resource, agentName));
-    const { spans } = answer;
-    const hasBody = request.method !== 'HEAD' && spans?.length !== 0;
-    if (hasBody && (!resource.bytes || (spans && spans.length > 1))) {
-      return stream(response, resource, answer).catch((error: unknown) => {
-        if (response.headersSent) breakOff(request.socket);
-        throw error;
-      });
+    const { status, kind, spans, contentRange } = chooseAnswer(request, resource);
+    const reason = status === resource.status ? resource.statusText : undefined;
+    let lines = linesOf(resource, kind, request.url[0] !== '/', agentName);
+    if (contentRange) lines += fieldLine('content-range', contentRange);
+    if (spans && spans.length > 1) {
+      const { type, length, body } = multipartOf(resource, spans, resource.length ?? 0);
+      response.begin(status, lines + fieldLine('content-type', type), length);
+      return sendBody(response, body, length);
     }
     const span = spans?.[0];
-    const bytes = span ? resource.bytes?.subarray(span.start, span.end) : resource.bytes;
-    writeHead(
-      response,
-      resource,
-      answer,
-      spans?.length === 0 ? 0 : (bytes?.length ?? resource.length),
-    );
-    response.end(hasBody ? bytes : undefined);
+    const wholeLength = resource.bytes?.length ?? resource.length;
+    const length = spans ? (span ? span.end - span.start : 0) : wholeLength;
+    response.begin(status, lines, length, reason);
+    if (request.method === 'HEAD' || spans?.length === 0) {
+      response.end();
+    } else if (resource.bytes) {
+      const bytes = span ? resource.bytes.subarray(span.start, span.end) : resource.bytes;
+      resource.countSent?.(bytes.length);
+      response.end(bytes);
+    } else {
+      const body = span ? resource.open(span.start, span.end) : resource.open();
+      return sendBody(response, body, length);
+    }
   } catch (error) {
     resource.close();
     throw error;
   }
-  resource.close();
+  response.onClose(() => resource.close());
   return undefined;
 }
 
-function chooseAnswer(request: IncomingMessage, resource: Resource, fields: Fields): Answer {
+function chooseAnswer({ method, headers: asked }: HttpRequest, resource: Resource): Answer {
   const { status, headers, length } = resource;
-  const { method, headers: asked } = request;
-  if (status === 204 || status === 304) return { status, fields, spans: [] };
-  if (status !== 200 || (method !== 'GET' && method !== 'HEAD')) return { status, fields };
+  if (status === 204 || status === 304) return { status, kind: 'whole', spans: [] };
+  const whole: Answer = { status, kind: 'whole' };
+  if (status !== 200 || (method !== 'GET' && method !== 'HEAD')) return whole;
 
   const failed = failedCondition(asked, headers);
-  if (failed === 304) return { status: 304, fields: without(fields, ABOUT_THE_BODY), spans: [] };
-  if (failed === 412) return refusal(412, fields);
+  if (failed) return { status: failed, kind: failed === 304 ? 'unchanged' : 'refusal', spans: [] };
 
   const { range } = asked;
-  if (range === undefined || method !== 'GET' || !resource.seekable || length === undefined) {
-    return { status, fields };
-  }
+  if (range === undefined || method !== 'GET' || !resource.seekable || length === undefined)
+    return whole;
   const applies = rangeApplies(asked['if-range']?.toString(), headers);
   const spans = applies ? selectSpans(range, length) : undefined;
   // A client would try to decode the multipart framing along with the parts.
-  if (!spans || (spans.length > 1 && headers['content-encoding'])) return { status, fields };
+  if (!spans || (spans.length > 1 && headers['content-encoding'])) return whole;
   const [first, second] = spans;
-  if (!first) return refusal(416, fields, 'Content-Range', `bytes */${length}`);
-  const partial = without(fields, ABOUT_THE_WHOLE);
-  if (!second) partial.push('Content-Range', contentRange(first, length));
-  return { status: 206, fields: partial, spans };
-}
-
-function refusal(status: number, fields: Fields, ...more: Fields): Answer {
-  const kept = without(without(fields, ABOUT_THE_BODY), ABOUT_FRESHNESS);
-  return { status, fields: [...kept, ...more], spans: [] };
-}
-
-function writeHead(
-  response: ServerResponse,
-  resource: Resource,
-  { status, fields }: Answer,
-  length: number | undefined,
-): void {
-  if (length !== undefined && status !== 204 && status !== 304) {
-    fields.push('Content-Length', `${length}`);
-  }
-  const reason = status === resource.status ? resource.statusText : undefined;
-  if (reason) response.writeHead(status, reason, fields);
-  else response.writeHead(status, fields);
-}
-
-function stream(response: ServerResponse, resource: Resource, answer: Answer): Promise<void> {
-  const [span, second] = answer.spans ?? [];
-  if (answer.spans && second) {
-    const { type, length, body } = multipartOf(resource, answer.spans, resource.length ?? 0);
-    const fields = [...without(answer.fields, /^Content-Type$/), 'Content-Type', type];
-    return sendBody(response, body, length, () =>
-      writeHead(response, resource, { ...answer, fields }, length),
-    );
-  }
-  const length = span ? span.end - span.start : resource.length;
-  const body = span ? resource.open(span.start, span.end) : resource.open();
-  return sendBody(response, body, length, () => writeHead(response, resource, answer, length));
+  if (!first) return { status: 416, kind: 'refusal', spans, contentRange: `bytes */${length}` };
+  if (second) return { status: 206, kind: 'parts', spans };
+  return { status: 206, kind: 'part', spans, contentRange: contentRange(first, length) };
 }

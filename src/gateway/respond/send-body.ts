@@ -1,15 +1,7 @@
-import type { ServerResponse } from 'node:http';
-import type { Socket } from 'node:net';
-import { type Body, writeChunk } from '../../base/body.ts';
+import type { Body } from '../../base/body.ts';
 import { HttpError } from '../../base/errors.ts';
 import { GATEWAY_HELD_TAIL_BYTES } from '../limits.ts';
-
-/** With a reset, because to a client that knows no length a plain close means "complete". */
-export function breakOff(socket: Socket): void {
-  // libuv cannot reset a socket that is shutting down, and Node would then never close it.
-  if (socket.destroyed || socket.writableEnded) socket.destroy();
-  else socket.resetAndDestroy();
-}
+import type { HttpResponse } from '../wire/response.ts';
 
 /**
  * Sends a body and closes it. The head waits for the first bytes, so an early failure can still
@@ -17,17 +9,15 @@ export function breakOff(socket: Socket): void {
  * wrong digest, leaves the response visibly short.
  */
 export async function sendBody(
-  response: ServerResponse,
+  response: HttpResponse,
   body: Body,
   length: number | undefined,
-  writeHead: () => void,
 ): Promise<void> {
-  const release = (): void => body.close();
-  response.once('close', release);
+  response.onClose(() => body.close());
   try {
     let left = length ?? Number.POSITIVE_INFINITY;
     let tail: Buffer | undefined;
-    while (!response.destroyed) {
+    while (!response.isLost) {
       let chunk = await body.read();
       if (!chunk) break;
       if (chunk.length === 0) continue;
@@ -38,17 +28,14 @@ export async function sendBody(
         chunk = chunk.subarray(0, chunk.length - tail.length);
         if (chunk.length === 0) continue;
       }
-      if (!response.headersSent) writeHead();
-      await writeChunk(response, chunk);
+      await response.write(chunk);
     }
-    if (response.destroyed) return;
+    if (response.isLost) return;
     if (length !== undefined && left > 0) {
       throw new HttpError(502, `the body ended ${left} bytes short of its ${length}`);
     }
-    if (!response.headersSent) writeHead();
     response.end(tail);
   } finally {
-    response.off('close', release);
     body.close();
   }
 }

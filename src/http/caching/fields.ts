@@ -57,17 +57,32 @@ export function parseHttpDate(text: string | undefined): number | undefined {
   return undefined;
 }
 
-/** Computes something once for each headers object, which must not change afterwards. */
-export function perHeaders<T extends object>(
-  compute: (headers: HeaderMap) => T,
-): (headers: HeaderMap) => T {
-  const known = new WeakMap<HeaderMap, T>();
-  return (headers) => {
-    let value = known.get(headers);
-    if (!value) {
-      value = compute(headers);
-      known.set(headers, value);
+/** Its constructor gives back the object it was given, so a subclass adds its fields to that. */
+class Existing {
+  constructor(target: object) {
+    // biome-ignore lint/correctness/noConstructorReturn: that is its whole purpose.
+    return target;
+  }
+}
+
+/**
+ * Computes something once for each headers object, which must not change afterwards. The result is
+ * kept in a private field of the object: with a WeakMap, each new object would cost a microsecond.
+ */
+export function perHeaders<T, Headers extends object = HeaderMap>(
+  compute: (headers: Headers) => T,
+): (headers: Headers) => T {
+  class Memo extends Existing {
+    readonly #value: T;
+
+    constructor(headers: Headers, value: T) {
+      super(headers);
+      this.#value = value;
     }
-    return value;
-  };
+
+    static of(headers: Headers): T {
+      return #value in headers ? headers.#value : new Memo(headers, compute(headers)).#value;
+    }
+  }
+  return Memo.of;
 }

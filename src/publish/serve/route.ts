@@ -1,7 +1,6 @@
-import type { IncomingMessage } from 'node:http';
 import { bodyOf } from '../../base/body.ts';
 import { HttpError } from '../../base/errors.ts';
-import { deliver, type RouteHandler } from '../../gateway/index.ts';
+import { deliver, type HttpRequest, type RouteHandler } from '../../gateway/index.ts';
 import type { HeaderMap, Resource } from '../../http/index.ts';
 import type { ShardParts } from '../parts.ts';
 import { collectionPath, normalName, pathProblem } from '../paths.ts';
@@ -15,11 +14,11 @@ export function collectionsRoute(
   parts: Pick<ShardParts, 'context' | 'log'>,
   library: Library,
 ): RouteHandler {
-  async function find(request: IncomingMessage): Promise<Resource> {
+  async function find(request: HttpRequest): Promise<Resource> {
     if (request.method !== 'GET' && request.method !== 'HEAD') {
       return textResource(405, { allow: 'GET, HEAD' }, 'use "mashcache publish" to change files\n');
     }
-    const [, target = '', query = ''] = /^([^?]*)(.*)$/s.exec(request.url ?? '') ?? [];
+    const [, target = '', query = ''] = /^([^?]*)(.*)$/s.exec(request.url) ?? [];
     if (!target.startsWith(ROOT)) return redirect(ROOT);
     if (target === ROOT) {
       const published = parts.log.commands.ofType('publish');
@@ -55,7 +54,7 @@ export function collectionsRoute(
 function decodeTarget(encoded: string): string {
   let path: string;
   try {
-    // Node reads a request line as Latin-1, and some clients send UTF-8 there unescaped.
+    // A request line is read as Latin-1, and some clients send UTF-8 there unescaped.
     path = normalName(decodeURIComponent(Buffer.from(encoded, 'latin1').toString()));
   } catch {
     throw new HttpError(400, 'the path is not percent-encoded UTF-8');
@@ -73,11 +72,11 @@ function versionIn(query: string): number | undefined {
   return Number(typed);
 }
 
-function wantsJson({ headers }: IncomingMessage): boolean {
+function wantsJson({ headers }: HttpRequest): boolean {
   return headers.accept?.includes('application/json') ?? false;
 }
 
-function listingResource(request: IncomingMessage, listing: Listing): Resource {
+function listingResource(request: HttpRequest, listing: Listing): Resource {
   const [type, text] = wantsJson(request)
     ? ['application/json', JSON.stringify(listing)]
     : ['text/html; charset=utf-8', renderListing(listing)];

@@ -1,0 +1,138 @@
+import { BufferPool } from '../../base/buffer-pool.ts';
+import { dateLine, fieldLine, statusLine } from '../../http/index.ts';
+import { GATEWAY_JOINED_BYTES } from '../limits.ts';
+import type { HttpRequest } from './request.ts';
+
+const NOTHING = Buffer.alloc(0);
+/** For a head and a small body together: the copy costs less than a write in two pieces. */
+const joinBuffers = new BufferPool(GATEWAY_JOINED_BYTES);
+
+/** What a response needs of its connection. */
+export interface Carrier {
+  /** The last byte has left the process. */
+  onSent(): void;
+  /** Stops reading HTTP, and gives the bytes that came after the request. */
+  handOver(): Buffer;
+}
+
+/** Frames one response: `begin`, any number of `write`s, then `end`. `send` does it all. */
+export class HttpResponse {
+  statusCode = 0;
+  /** Once some of it has gone out, it can no longer be replaced by another. */
+  isStarted = false;
+  isEnded = false;
+  private head = '';
+  private addedLines = '';
+  private framing: 'no-body' | 'as-is' | 'chunked' = 'as-is';
+  private outcome: 'sent' | 'lost' | undefined;
+  private listeners: ((isSent: boolean) => void)[] | undefined;
+
+  constructor(
+    readonly request: HttpRequest,
+    readonly carrier: Carrier,
+  ) {}
+
+  /** The client has left, or has been cut off. */
+  get isLost(): boolean {
+    return !this.request.socket.writable;
+  }
+
+  /** Adds a header to whatever is sent, even if that is an error. */
+  setHeader(name: string, value: string): void {
+    this.addedLines += fieldLine(name, value);
+  }
+
+  /** Calls once, newest listener first, when the last byte has left or the client has gone. */
+  onClose(listener: (isSent: boolean) => void): void {
+    if (this.outcome) listener(this.outcome === 'sent');
+    else this.listeners = [listener, ...(this.listeners ?? [])];
+  }
+
+  send(status: number, fields: Record<string, string>, text = '', reason?: string): void {
+    const body = Buffer.from(text);
+    const lines = Object.entries(fields).map(([name, value]) => fieldLine(name, value));
+    this.begin(status, lines.join('') + dateLine(), body.length, reason);
+    this.end(body);
+  }
+
+  /** `lines` come from `fieldLine`. The head goes out with the first bytes of the body. */
+  begin(status: number, lines: string, length: number | undefined, reason?: string): void {
+    const { request } = this;
+    const hasContent = status !== 204 && status !== 304;
+    let head = statusLine(status, reason) + lines + this.addedLines;
+    this.framing = hasContent && request.method !== 'HEAD' ? 'as-is' : 'no-body';
+    if (length !== undefined) {
+      if (hasContent) head += `Content-Length: ${length}\r\n`;
+    } else if (this.framing === 'as-is' && request.isHttp10) {
+      request.keepAlive = false;
+    } else if (this.framing === 'as-is') {
+      head += 'Transfer-Encoding: chunked\r\n';
+      this.framing = 'chunked';
+    }
+    this.head =
+      head + (request.keepAlive ? 'Connection: keep-alive\r\n\r\n' : 'Connection: close\r\n\r\n');
+    this.statusCode = status;
+  }
+
+  /** Resolves once the chunk's buffer may be reused. See `isLost` for whether it was in vain. */
+  write(chunk: Buffer): Promise<void> | undefined {
+    this.put(chunk, '');
+    const { socket } = this.request;
+    if (socket.writableLength === 0 || this.isLost) return undefined;
+    return new Promise((resolve) => socket.write(NOTHING, () => resolve()));
+  }
+
+  /** The chunk's buffer is in use until `onClose`. */
+  end(chunk: Buffer = NOTHING): void {
+    this.isEnded = true;
+    this.put(chunk, this.framing === 'chunked' ? '0\r\n\r\n' : '');
+    const { socket } = this.request;
+    if (socket.writableLength === 0) this.finish();
+    else if (!this.isLost) socket.write(NOTHING, () => this.finish());
+  }
+
+  /** For the connection, when it closes. */
+  close(outcome: 'sent' | 'lost'): void {
+    if (this.outcome) return;
+    this.outcome = outcome;
+    if (this.listeners) for (const listener of this.listeners) listener(outcome === 'sent');
+  }
+
+  private finish(): void {
+    if (this.isLost) return;
+    this.close('sent');
+    this.carrier.onSent();
+  }
+
+  private put(chunk: Buffer, last: string): void {
+    if (this.isLost) return;
+    const body = this.framing === 'no-body' ? NOTHING : chunk;
+    const isChunk = this.framing === 'chunked' && body.length > 0;
+    const before = isChunk ? `${this.head}${body.length.toString(16)}\r\n` : this.head;
+    const after = isChunk ? `\r\n${last}` : last;
+    this.head = '';
+    this.isStarted = true;
+    const { socket } = this.request;
+    if (before === '' && after === '') {
+      if (body.length > 0) socket.write(body);
+    } else if (after === '' && before.length + body.length <= GATEWAY_JOINED_BYTES) {
+      this.putJoined(before, body);
+    } else {
+      socket.cork();
+      socket.write(before, 'latin1');
+      socket.write(body);
+      if (after !== '') socket.write(after, 'latin1');
+      socket.uncork();
+    }
+  }
+
+  private putJoined(head: string, body: Buffer): void {
+    const { socket } = this.request;
+    const joined = joinBuffers.take();
+    joined.write(head, 'latin1');
+    joined.set(body, head.length);
+    socket.write(joined.subarray(0, head.length + body.length));
+    if (socket.writableLength === 0) joinBuffers.give(joined);
+    else socket.write(NOTHING, () => joinBuffers.give(joined));
+  }
+}
