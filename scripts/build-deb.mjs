@@ -62,10 +62,8 @@ async function filesFor(architecture) {
     'usr/share/doc/mashcache/copyright': licences.join('\n'),
     'usr/share/doc/mashcache/changelog.gz': gzip(changelog),
     'usr/share/man/man1/mashcache.1.gz': gzip(read('packaging/mashcache.1')),
-    ...(node && {
-      [nodePath]: node.binary,
-      'usr/share/lintian/overrides/mashcache': read('packaging/debian/lintian-overrides'),
-    }),
+    'usr/share/lintian/overrides/mashcache': read('packaging/debian/lintian-overrides'),
+    ...(node && { [nodePath]: node.binary }),
   };
 }
 
