@@ -9,6 +9,7 @@ import { hugeFile } from './suite/huge-file.ts';
 import { manyItems } from './suite/many-items.ts';
 import { peerTransfer } from './suite/peer-transfer.ts';
 import { exactPurge } from './suite/purge.ts';
+import { soak } from './suite/soak.ts';
 import {
   diskHits,
   npmDocument,
@@ -29,6 +30,7 @@ const BENCHMARKS = {
   large: largeHits,
   peer: peerTransfer,
   idle,
+  soak,
   slow: slowClients,
   many: manyItems,
   purge: exactPurge,

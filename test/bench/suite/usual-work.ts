@@ -14,7 +14,7 @@ const CONNECTIONS = 32;
 const SMALL = 16 * 1024;
 const URLS = 6000;
 /** The middle of each twentieth of Debian 12's packages for amd64, by size. */
-const PACKAGE_SIZES = [
+export const PACKAGE_SIZES = [
   3464, 6448, 9188, 12_104, 15_748, 20_164, 25_632, 32_496, 41_396, 52_768, 68_336, 91_068, 123_580,
   172_356, 252_192, 377_524, 603_828, 1_083_684, 2_326_804, 10_283_324,
 ];
