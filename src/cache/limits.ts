@@ -58,3 +58,5 @@ export const ORIGIN_RETRIES = 3;
 export const FAR_HOLDERS = 3;
 /** A part that all its readers have left may finish within this, so that little is thrown away. */
 export const UNWANTED_FILL_MS = 2000;
+/** How long a small part is waited for whole, before its readers get it as it comes. */
+export const GATHER_MS = 50;

@@ -166,7 +166,7 @@ export class ReadPath {
     if (part.live || length > RAM_ITEM_MAX_BYTES || Math.min(start, length) > 0) return part;
     const bytes = part.bytes ?? (await collect(part.read(0), length));
     if (bytes.length !== length) throw new Error('the part is shorter than announced');
-    this.parts.store.remember(id, part, bytes);
+    this.parts.store.offer(id, part, bytes);
     return part.bytes ? part : { ...part, ...overBytes(bytes) };
   }
 

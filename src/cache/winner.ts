@@ -119,7 +119,7 @@ export class Winner {
     const { bytes } = part;
     const isPin = admission === 'pin';
     if (bytes && !store.isOnDisk(id) && (isPin || store.disk.wants(id, bytes.length))) {
-      await store.save(id, { ...part, bytes }, isPin);
+      await store.put(id, { ...part, bytes }, isPin);
     }
     return part;
   }

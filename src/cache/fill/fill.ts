@@ -2,12 +2,13 @@ import { Cancellation, deferred } from '../../base/deadline.ts';
 import type { Outcome } from '../../http/index.ts';
 import { asJoined, type Marked, type Part, SEGMENT_BYTES, type Store } from '../../store/index.ts';
 import { UNWANTED_FILL_MS } from '../limits.ts';
+import { gathered } from './gather.ts';
 import type { RelayMemory } from './relay-memory.ts';
 import { Transfer } from './transfer.ts';
 /** A part to take in; or word that the copy here is current; or nothing that can be shared. */
 export type Obtained = Part | Revalidated | undefined;
 type Revalidated = { revalidated: Outcome } & Pick<Part, 'ownHeaders'>;
-type Result = { transfer: Transfer } | { sole: Part | undefined } | Revalidated;
+type Result = { whole: Part } | { transfer: Transfer } | { sole: Part | undefined } | Revalidated;
 
 export interface FillPlan {
   id: string;
@@ -133,6 +134,7 @@ export class Fill {
   }
 
   private async open(result: Exclude<Result, { sole: unknown }>): Promise<Part | undefined> {
+    if ('whole' in result) return result.whole;
     if ('transfer' in result) {
       const part = result.transfer.open();
       return part && { ...part, joinedFetch: this.cameFromOrigin };
@@ -147,16 +149,29 @@ export class Fill {
     this.ownHeaders = obtained?.ownHeaders;
     if (obtained && 'revalidated' in obtained) return obtained;
     if (!obtained || obtained.uncacheable) return { sole: obtained };
+    this.subject = obtained.head;
+    const part = await gathered(obtained);
+    return part.bytes ? this.keepWhole(part, part.bytes) : this.startTransfer(part);
+  }
+
+  private async keepWhole(part: Part, bytes: Buffer): Promise<Result> {
+    const { head, segment, outcome, length, live, joinedFetch, from, read, close } = part;
+    const force = this.purpose !== 'request';
+    const stored =
+      !this.isDiscarded && (await this.around.store.put(this.id, { head, segment, bytes }, force));
+    const kept = this.outcomeWith(outcome, stored);
+    return {
+      whole: { head, segment, outcome: kept, length, bytes, live, joinedFetch, from, read, close },
+    };
+  }
+
+  private async startTransfer(obtained: Part): Promise<Result> {
     const { store, relayMemory } = this.around;
-    const { head, length, outcome } = obtained;
-    this.subject = head;
     this.cameFromOrigin = obtained.joinedFetch === true;
     const force = this.purpose !== 'request';
     const draft = this.isDiscarded ? undefined : await store.draft(this.id, obtained, force);
-    const whyNot = store.disk.health.fault === undefined ? 'not-admitted' : 'disk-fault';
-    const detail = outcome.forward && !draft ? whyNot : outcome.detail;
-    const part = { ...obtained, outcome: { ...outcome, stored: draft !== undefined, detail } };
-    const spool = draft ?? relayMemory.spool(length ?? SEGMENT_BYTES);
+    const part = { ...obtained, outcome: this.outcomeWith(obtained.outcome, draft !== undefined) };
+    const spool = draft ?? relayMemory.spool(part.length ?? SEGMENT_BYTES);
     if (!spool) return { sole: part };
     this.transfer = new Transfer(part, spool, (meta, bytes) =>
       store.remember(this.id, meta, bytes),
@@ -165,5 +180,11 @@ export class Fill {
     else if (this.isDiscarded) this.transfer.discard();
     this.stage = 'flowing';
     return { transfer: this.transfer };
+  }
+
+  private outcomeWith(outcome: Outcome, stored: boolean): Outcome {
+    const whyNot =
+      this.around.store.disk.health.fault === undefined ? 'not-admitted' : 'disk-fault';
+    return { ...outcome, stored, detail: outcome.forward && !stored ? whyNot : outcome.detail };
   }
 }

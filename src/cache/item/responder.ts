@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { type Body, chunksOf } from '../../base/body.ts';
+import { type Body, bodyOf, chunksOf } from '../../base/body.ts';
 import {
   type CacheRequest,
   isHead,
@@ -7,13 +7,14 @@ import {
   type Outcome,
   type Resource,
 } from '../../http/index.ts';
-import { ageSecondsOf, SEGMENT_BYTES } from '../../store/index.ts';
+import { ageSecondsOf, type Part, SEGMENT_BYTES } from '../../store/index.ts';
 import { Attempts } from '../attempts.ts';
 import { DigestError, isCheckable, verified } from '../digest.ts';
 import { isOpenToClients, judge } from '../judge.ts';
 import { isPrivate } from '../keys.ts';
 import { PROVE_FIRST_MAX_BYTES, URL_NOTES } from '../limits.ts';
 import type { PartRequest } from '../part-request.ts';
+import { countBytes } from '../traffic.ts';
 import { servedAs } from '../winner.ts';
 import { bypass } from './bypass.ts';
 import { withFirstChunk } from './first-chunk.ts';
@@ -127,9 +128,12 @@ export class Responder {
     const { request } = item.wanted;
     try {
       await this.prove(item);
-      const resource = this.resourceOf(item, await this.prime(item));
+      const first = await this.firstPart(item);
+      const resource = this.resourceOf(item, outcomeOf(item.entry, first));
       const isWhole = request.firstByte === undefined && !isConditional(request);
-      const ready = isWhole ? await withFirstChunk(resource) : resource;
+      const ready = isWhole
+        ? (this.inMemory(item, first, resource) ?? (await withFirstChunk(resource)))
+        : resource;
       if (!request.supply) this.parts.traffic.requests[ready.outcome.tier]++;
       return ready;
     } catch (error) {
@@ -155,19 +159,29 @@ export class Responder {
     if (pinned) await item.proveObtainable();
   }
 
-  /** Returns where the response comes from. */
-  private async prime(item: Item): Promise<Outcome> {
+  private firstPart(item: Item): Part | Promise<Part> {
     const { head, entry, wanted } = item;
     const { headers, firstByte } = wanted.request;
     const mayNeedNoBody = isHead(wanted.request) || isConditional(wanted.request);
     const position = String(headers.range).startsWith('bytes=-') ? Infinity : (firstByte ?? 0);
-    if (!head.split || mayNeedNoBody || position >= (head.length ?? Infinity)) return entry.outcome;
-    const { outcome } = await item.prefetch(position);
-    const isCrowd = entry.outcome.tier === 'collapsed' && outcome.tier === 'origin';
-    if (entry.outcome.forward && !isCrowd) return entry.outcome;
-    return entry.outcome.detail && !outcome.detail
-      ? { ...outcome, detail: entry.outcome.detail }
-      : outcome;
+    if (!head.split || mayNeedNoBody || position >= (head.length ?? Infinity)) return entry;
+    return item.prefetch(position);
+  }
+
+  /** A part that is the whole body has been checked against its digest on its way here. */
+  private inMemory(
+    { head, wanted }: Item,
+    { bytes, outcome }: Part,
+    resource: Resource,
+  ): Resource | undefined {
+    const { policy, ecosystem, supply } = wanted.request;
+    const isProven = policy.digest === undefined || policy.digest === head.digest;
+    if (!bytes || bytes.length !== head.length || !isProven) return undefined;
+    if (!supply || outcome.tier !== 'origin')
+      countBytes(this.parts.traffic, outcome.tier, bytes.length, ecosystem);
+    resource.bytes = bytes;
+    resource.open = (start, end) => bodyOf(bytes.subarray(start, end));
+    return resource;
   }
 
   private resourceOf(item: Item, outcome: Outcome): Resource {
@@ -197,4 +211,11 @@ export class Responder {
     if (!digest || !isWhole || !isCheckable(digest, head.length)) return reader;
     return verified(reader, digest, head, () => void item.forget(digest === head.digest));
   }
+}
+
+/** Where a response comes from, given its entry and the part with its first bytes. */
+function outcomeOf({ outcome: entry }: Part, { outcome }: Part): Outcome {
+  const isCrowd = entry.tier === 'collapsed' && outcome.tier === 'origin';
+  if (entry.forward && !isCrowd) return entry;
+  return entry.detail && !outcome.detail ? { ...outcome, detail: entry.detail } : outcome;
 }
