@@ -1,5 +1,5 @@
 // Installs a real project directly, through mashcache and through verdaccio. Linux only.
-// Usage: node scripts/run-typescript.mjs test/bench/npm-project.ts
+// Usage: node scripts/run-typescript.mjs test/bench/npm-project.ts [install|ci]
 // The first run installs the project and verdaccio once, into a folder that later runs reuse.
 // Everything that is timed comes from a local copy of what that install fetched.
 import { execFile, spawn } from 'node:child_process';
@@ -178,7 +178,8 @@ console.log(
 const direct = { npmrc: `registry=${registry.url}/\n` };
 let directLock = null;
 directLock = await measure('nothing', direct);
-for (const lock of [undefined, directLock]) {
+const locks = { install: [undefined], ci: [directLock] };
+for (const lock of locks[process.argv[2]] ?? [undefined, directLock]) {
   if (lock) await measure('nothing', direct, lock);
   for (const [name, start] of Object.entries({
     mashcache: startMashcache,
