@@ -1,8 +1,9 @@
 // The store's two rules, against transfers that are under way and origins that break off.
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { deferred } from '../../src/base/deadline.ts';
+import { PurgeRules } from '../../src/store/purge-rules.ts';
 import { call, pin } from '../support/admin.ts';
-import { readAll, startTestGroup } from '../support/agents.ts';
+import { readAll, startTestAgent, startTestGroup } from '../support/agents.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { sampleBytes, sha256, startOrigin, staticFile } from '../support/origin.ts';
 import { until } from '../support/wait.ts';
@@ -105,4 +106,68 @@ describe('three agents', () => {
 
     await expectEverywhere(url, current);
   });
+});
+
+describe('one agent', () => {
+  let agent: Awaited<ReturnType<typeof startTestAgent>>;
+  beforeAll(async () => {
+    agent = await startTestAgent();
+  });
+  afterAll(() => agent.stop());
+
+  test('a fetch that outlasts the rule of its purge is still not kept', async () => {
+    const mayFinish = deferred();
+    const origin = await stoppedAfter(
+      startOrigin({
+        '/file': async (_request, response) => {
+          response.writeHead(200, { 'cache-control': 'max-age=600', 'content-length': 3 });
+          await new Promise((sent) => response.write('o', sent));
+          await mayFinish.promise;
+          response.end('ld');
+        },
+      }),
+    );
+    const url = `${origin.url}/file`;
+    const early = await agent.send(url);
+    origin.routes['/file'] = staticFile(Buffer.from('new'));
+    const adding = vi.spyOn(PurgeRules.prototype, 'add');
+    await call(agent, 'purge', { urls: [url] });
+    // As when the log folds it away.
+    adding.mock.contexts[0].remove(adding.mock.calls[0][0]);
+    adding.mockRestore();
+    mayFinish.resolve();
+    await readAll(early);
+
+    expect((await agent.get(url)).text()).toBe('new');
+  });
+
+  test("a purged URL does not come back out of another URL's bytes", async () => {
+    const bytes = sampleBytes(1000);
+    const origin = await stoppedAfter(startOrigin({ '*': staticFile(bytes) }));
+    const [first, second] = ['first', 'second'].map(
+      (name) => `/v2/127.0.0.1:${origin.port}/lab/${name}/blobs/sha256:${sha256(bytes)}`,
+    );
+    for (const path of [first, second]) await agent.get(path);
+    await call(agent, 'purge', { urls: [second] });
+    await origin.stop();
+
+    expect((await agent.get(second)).status).toBe(502);
+    expect((await agent.get(first)).body).toEqual(bytes);
+  });
+
+  test.each(['before', 'after'])(
+    'a pin made %s the first request serves a client that takes other encodings',
+    async (when) => {
+      const file = staticFile(Buffer.from('text'), { vary: 'Accept-Encoding' });
+      const origin = await stoppedAfter(startOrigin({ '/file': file }));
+      const url = `${origin.url}/file`;
+      if (when === 'after') await agent.get(url, { 'accept-encoding': 'br' });
+      await pin(agent, [url]);
+      await origin.stop();
+
+      for (const encodings of ['identity', 'gzip, deflate'])
+        expect((await agent.get(url, { 'accept-encoding': encodings })).text()).toBe('text');
+      expect((await agent.get(url, { 'accept-encoding': 'gzip, identity;q=0' })).status).toBe(502);
+    },
+  );
 });

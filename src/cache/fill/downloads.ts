@@ -123,7 +123,14 @@ export class Downloads {
   private readonly byGeneration = new Map<string, Download>();
   private readonly open = new Set<Download>();
 
-  constructor(private readonly purges: PurgeRules) {}
+  constructor(private readonly purges: PurgeRules) {
+    // Now, because an open response may outlast the purge's rule.
+    purges.onAdd(() => {
+      for (const [generation, { plan }] of this.byGeneration) {
+        if (purges.outlaws(plan.head)) this.byGeneration.delete(generation);
+      }
+    });
+  }
 
   add(body: Body, plan: DownloadPlan): void {
     const { generation } = plan.head;

@@ -19,6 +19,10 @@ export class Fills {
       if (this.joinable.get(fill.id) === fill) this.joinable.delete(fill.id);
     };
     this.around = { store, relayMemory, onClosed };
+    // Now, because a slow fill may outlast the purge's rule.
+    store.purges.onAdd(() => {
+      for (const id of this.joinable.keys()) this.get(id);
+    });
   }
 
   /** A fill that a purge has overtaken is left to those who already wait for it. */

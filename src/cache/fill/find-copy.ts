@@ -66,6 +66,8 @@ export class CopyFinder {
     const holder = store.mayHave(id) ? remote.self : await remote.holderInGroup(id);
     const other = holder && (await remote.describe(holder, id));
     if (!other || other.url === request.url || (other.restricted && !configured)) return undefined;
+    // After a purge of this URL, only its origin can say that it still has those bytes.
+    if (store.purges.outlaws({ url: request.url, seen: other.seen })) return undefined;
     // The digest vouches for the bytes alone, so this URL's own headers are asked for next.
     const head: Head = {
       ...other,

@@ -1,15 +1,18 @@
 import { LRUCache } from 'lru-cache';
 import { type Body, bodyOf, chunksOf } from '../../base/body.ts';
+import { HttpError } from '../../base/errors.ts';
 import {
   type CacheRequest,
   isHead,
   mayServeStale,
   type Outcome,
   type Resource,
+  varySelection,
 } from '../../http/index.ts';
-import { ageSecondsOf, type Part, SEGMENT_BYTES } from '../../store/index.ts';
+import { ageSecondsOf, type Head, type Part, SEGMENT_BYTES } from '../../store/index.ts';
 import { Attempts } from '../attempts.ts';
 import { DigestError, isCheckable, verified } from '../digest.ts';
+import { failureOf } from '../fill/revalidation.ts';
 import { isOpenToClients, judge } from '../judge.ts';
 import { isPrivate } from '../keys.ts';
 import { PROVE_FIRST_MAX_BYTES, URL_NOTES } from '../limits.ts';
@@ -86,9 +89,16 @@ export class Responder {
     onPinned?.(wanted.id);
     let answer = await path.find(wanted);
     if (answer.kind === 'varies') {
-      wanted = { ...wanted, id: keys.entry(request, answer.head), isVariant: true };
+      const first = answer.head;
+      wanted = { ...wanted, id: keys.entry(request, first), isVariant: true };
       onPinned?.(wanted.id);
-      answer = await path.find(wanted);
+      try {
+        answer = await path.find(wanted);
+      } catch (error) {
+        const plain = unencodedInstead(request, first, error);
+        if (!plain) throw error;
+        return this.findItem(plain, attempts, onPinned);
+      }
     }
     if (answer.kind !== 'part') return undefined;
     const { part } = answer;
@@ -218,4 +228,20 @@ function outcomeOf({ outcome: entry }: Part, { outcome }: Part): Outcome {
   const isCrowd = entry.tier === 'collapsed' && outcome.tier === 'origin';
   if (entry.forward && !isCrowd) return entry;
   return entry.detail && !outcome.detail ? { ...outcome, detail: entry.detail } : outcome;
+}
+
+/** In an outage, the variant without an encoding will do, and that is the one that a pin keeps. */
+function unencodedInstead(
+  request: CacheRequest,
+  first: Head,
+  error: unknown,
+): CacheRequest | undefined {
+  const { 'accept-encoding': accepted, ...headers } = request.headers;
+  const refusesIt = /(identity|\*)\s*;\s*q=0(\.0*)?\s*(,|$)/i.test(`${accepted}`);
+  const selection = varySelection(first.headers, headers);
+  const isAnother = selection !== varySelection(first.headers, request.headers);
+  // A second wait for a silent origin is too dear, unless that variant is known to be held.
+  const isSilent = error instanceof HttpError && error.status === 504;
+  const isWorthIt = failureOf(error) && (!isSilent || selection === first.selection);
+  return isAnother && !refusesIt && isWorthIt ? { ...request, headers } : undefined;
 }
