@@ -117,6 +117,19 @@ test.each([true, false])(
   },
 );
 
+test('a folder that was made anew gives way to the old one, when that comes back', async () => {
+  const first = await openDisk();
+  await put(first, 'a');
+  await first.stop();
+  const bringBack = takeAway(first, { leaveFile: false });
+  const disk = await openDisk(first.dataDir);
+  await put(disk, 'b');
+  bringBack();
+
+  await until(async () => (await textOf(disk, 'a')) === 'old' && !disk.inventory.has(idOf('b')));
+  expect(await listed(disk.catalogue.all())).toMatchObject([{ id: idOf('a') }]);
+});
+
 test('only a missing or damaged file is forgotten', async () => {
   const disk = await openDisk();
   const [missing, damaged, unreadable] = [...'abc'].map((name) => disk.folder.pathOf(idOf(name)));

@@ -75,7 +75,7 @@ export function takeAway({ dataDir }, { leaveFile = true } = {}) {
   renameSync(root, `${root}.away`);
   if (leaveFile) writeFileSync(root, '');
   return () => {
-    rmSync(root, { force: true });
+    rmSync(root, { force: true, recursive: true });
     renameSync(`${root}.away`, root);
   };
 }

@@ -1,4 +1,5 @@
 import { type FileHandle, open, stat } from 'node:fs/promises';
+import { BackgroundTask } from '../../base/background-task.ts';
 import type { Body } from '../../base/body.ts';
 import { within } from '../../base/deadline.ts';
 import { codeOf, messageOf, UserError } from '../../base/errors.ts';
@@ -10,7 +11,7 @@ import {
   type PlacementOptions,
 } from '../../placement/index.ts';
 import { Catalogue, type PartFiles } from '../catalogue/catalogue.ts';
-import { STORE_SCAN_BATCH, STORE_SCAN_WAIT_MS } from '../limits.ts';
+import { STORE_RETRY_MS, STORE_SCAN_BATCH, STORE_SCAN_WAIT_MS } from '../limits.ts';
 import { Draft } from './draft.ts';
 import { FileBody, ReadBuffers } from './file-body.ts';
 import { StoreFolder } from './folder.ts';
@@ -52,6 +53,7 @@ export class Disk {
   writtenBytes = 0;
   private readonly room: Room;
   private readonly scan: Scan;
+  private readonly watch: BackgroundTask;
   private countedSinceSnapshot = false;
   private snapshotRevision: number;
   private stopped = false;
@@ -70,6 +72,7 @@ export class Disk {
     this.catalogue = new Catalogue(folder, this.inventory, this.partFiles(), onFault);
     this.scan = new Scan(folder, this.inventory, (id) => this.catalogue.doubt(id));
     this.room = new Room(context, folder, this.inventory, this.scan);
+    this.watch = new BackgroundTask('watching the cache', context.log, () => this.followSwap());
   }
 
   /** `pinnedIds` are protected before anything is evicted. */
@@ -93,6 +96,7 @@ export class Disk {
       .catch((error: unknown) => disk.health.failed(error));
     disk.room.setReservedBytes(0);
     disk.catalogue.start(sealedBytes);
+    disk.watch.after(STORE_RETRY_MS);
     await within(
       STORE_SCAN_WAIT_MS,
       disk.scanned().then(() => disk.room.watch()),
@@ -229,6 +233,7 @@ export class Disk {
     this.stopped = true;
     this.health.stop();
     this.room.stop();
+    this.watch.stop();
     this.scan.stop();
     await this.scanned();
     await this.inventory.idle();
@@ -238,6 +243,13 @@ export class Disk {
 
   private async listed(): Promise<void> {
     if (!this.scan.isComplete) await this.scan.run();
+  }
+
+  private async followSwap(): Promise<void> {
+    this.watch.after(STORE_RETRY_MS);
+    if (!(await this.folder.wasSwapped())) return;
+    await this.scanned();
+    await this.recover(undefined).catch((error: unknown) => this.health.failed(error));
   }
 
   private async recover(failure: unknown): Promise<void> {

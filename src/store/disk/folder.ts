@@ -14,6 +14,7 @@ const SHARD = /^[0-9a-f]$/;
 export class StoreFolder {
   readonly root: string;
   private device: number | undefined;
+  private identity: string | undefined;
 
   constructor(private readonly dataDir: string) {
     this.root = join(dataDir, 'cache');
@@ -46,6 +47,15 @@ export class StoreFolder {
     if ((await this.readVersion()) !== STORE_VERSION) {
       await writeDurably(`${this.root}/version`, `${STORE_VERSION}\n`);
     }
+    await this.wasSwapped();
+  }
+
+  /** Whether another folder has taken its place since the last look, as when a disk comes late. */
+  async wasSwapped(): Promise<boolean> {
+    const before = this.identity;
+    const found = await stat(`${this.root}/version`).catch(() => undefined);
+    if (found) this.identity = `${found.dev} ${found.ino}`;
+    return this.identity !== before;
   }
 
   /** Rejects unless the folder is plainly there. Only then does a missing file mean anything. */
