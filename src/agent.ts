@@ -112,7 +112,7 @@ async function startParts(context: Context, own: Own): Promise<Omit<RunningAgent
     startPins(context, {
       ...shared,
       ledger,
-      disk,
+      store,
       holdings,
       cache,
       sources,

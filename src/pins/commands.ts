@@ -2,6 +2,7 @@ import * as v from 'valibot';
 import { UserError } from '../base/errors.ts';
 import { nothing } from '../base/schemas.ts';
 import { controlMethod } from '../control/index.ts';
+import { plainSpelling } from '../http/index.ts';
 import { addPin, type PinResult, type PinSources, pinRequestSchema } from './add.ts';
 import type { PinParts } from './parts.ts';
 import { type PinReport, reportOnPin } from './report.ts';
@@ -48,7 +49,7 @@ async function unpinUrl(parts: PinParts & PinSources, typed: string): Promise<st
   let wasPinned = false;
   for (const { key, command } of standingPins(log.commands)) {
     const targets = await documents.get(key, command.document, decodePinList);
-    const rest = targets.filter((target) => target.url !== url);
+    const rest = targets.filter((target) => plainSpelling(target.url) !== plainSpelling(url));
     if (rest.length === targets.length) continue;
     wasPinned = true;
     const document = rest.length > 0 && (await documents.put(key, encodePinList(rest)));

@@ -1,5 +1,6 @@
+import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { call, pin } from '../support/admin.ts';
+import { call, pin, stateFiles } from '../support/admin.ts';
 import { startTestAgent, startTestGroup } from '../support/agents.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { sampleBytes, sha256, startOrigin, staticFile } from '../support/origin.ts';
@@ -167,4 +168,31 @@ test('an image is pinned for one platform, and pulls with its registry stopped',
   expect((await pull(`blobs/${images[0].layer.digest}`)).text()).toBe('layerarm64');
   expect((await pull(`blobs/${images[1].layer.digest}`)).status).toBe(502);
   expect((await pull('manifests/1')).headers['docker-content-digest']).toBe(index.digest);
+});
+
+test('unpin finds a URL under another spelling', async () => {
+  const origin = await stoppedAfter(startOrigin({ '*': staticFile(Buffer.from('text')) }));
+  const agent = await stoppedAfter(startTestAgent());
+  await pin(agent, [`${origin.url}/g%2b%2b.deb`]);
+  await call(agent, 'unpin', { choices: [[`${origin.url}/g++.deb`, '']] });
+  expect(await call(agent, 'pins')).toEqual([]);
+});
+
+test('a ledger that a crash left behind the store does not make a pin ready', async () => {
+  const [old, current] = ['old', 'current'].map((seed) => sampleBytes(8193 * KIB, seed));
+  const stale = { 'cache-control': 'max-age=0' };
+  const origin = await stoppedAfter(startOrigin({ '/file': staticFile(old, stale) }));
+  const url = `${origin.url}/file`;
+  const agent = await stoppedAfter(startTestAgent({ collections: { repair_after: 600 } }));
+  await pin(agent, [url]);
+  const [path] = stateFiles(agent, /pins\.cbor$/);
+  const ledger = readFileSync(path);
+  origin.routes['/file'] = staticFile(current, stale);
+  await agent.get(url);
+  await until(() => !readFileSync(path).equals(ledger));
+  await agent.halt();
+  writeFileSync(path, ledger);
+  await agent.restart();
+
+  expect(await call(agent, 'pins')).toMatchObject([{ state: 'incomplete' }]);
 });

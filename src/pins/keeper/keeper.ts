@@ -6,7 +6,7 @@ import { pacer } from '../../base/pace.ts';
 import type { Cache } from '../../cache/index.ts';
 import type { Sources } from '../../ecosystems/index.ts';
 import { hasExpired } from '../../log/index.ts';
-import { type Disk, type Holdings, isEntryId } from '../../store/index.ts';
+import { type Head, type Holdings, isEntryId, type Store } from '../../store/index.ts';
 import { PIN_CHECK_BUDGET_MS, PIN_MAX_JOBS, PIN_POLL_MS } from '../limits.ts';
 import { type KeepStatus, keepMethod, pinSurveyMethod, releaseMethod } from '../methods.ts';
 import type { PinParts } from '../parts.ts';
@@ -23,7 +23,7 @@ import type { PinLedger } from './ledger.ts';
 export interface KeeperParts extends PinParts {
   ledger: PinLedger;
   holdings: Holdings;
-  disk: Pick<Disk, 'read'>;
+  store: Pick<Store, 'fromDisk'>;
   cache: Pick<Cache, 'keep'>;
   sources: Sources;
   /** The part of the disk that cannot give way to a pin. */
@@ -48,6 +48,7 @@ export class PinKeeper {
     const { peers, documents, ledger, log } = parts;
     peers.handle(pinSurveyMethod, async ({ key, document }, caller) => {
       const ids = (await documents.get(key, document, decodePinList, caller)).map(targetId);
+      await parts.holdings.whenCaughtUp();
       await ledger.load();
       // What cannot be saved is not acknowledged below.
       await ledger.flush().catch(() => undefined);
@@ -95,17 +96,19 @@ export class PinKeeper {
     return outcome ?? { state: 'working', bytes: job.fetchedBytes };
   }
 
-  /** Opens the files, since one may have gone, or been purged and replaced by another. */
+  /** Opens the files, since one may have gone, or the entry may be another version's by now. */
   private async isOnDisk(id: string): Promise<boolean> {
-    const { ledger, holdings, disk } = this.parts;
+    const { ledger, store } = this.parts;
     const { partIds = [], bytes } = ledger.get(id) ?? {};
+    let entry: Head | undefined;
     for (const partId of partIds) {
-      const part = await disk.read(partId);
+      const part = await store.fromDisk(partId);
       if (!part) return false;
       part.close();
+      if (isEntryId(partId)) entry = part.head;
+      else if (part.head.generation !== entry?.generation) return false;
     }
-    const entry = await holdings.describe(partIds.findLast(isEntryId) ?? '');
-    return entry !== undefined && (entry.length ?? bytes) === bytes;
+    return entry?.status === 200 && (entry.length ?? bytes) === bytes;
   }
 
   private async fetch(pin: PinEntry, target: Target, job: Job): Promise<KeepStatus> {
