@@ -91,6 +91,11 @@ export class SharedLog {
     return this.files.refusal;
   }
 
+  /** False for an agent that has always been alone. */
+  get hasMetOthers(): boolean {
+    return this.knownPeers.contacts.length > 0;
+  }
+
   private get comparisons(): number {
     return this.running?.spreader.comparisons ?? 0;
   }
@@ -124,13 +129,15 @@ export class SharedLog {
       const understands = entry.command !== undefined;
       return { value: { ...outcome, understands, knows: acquaintancesIn(group.view()) } };
     });
-    if (holdings.stats().parts > 0) this.holdBack(this.knownPeers.contacts);
+    const mayServeTooMuch = (): boolean =>
+      holdings.stats().parts + this.commands.count('publish') > 0;
+    if (mayServeTooMuch()) this.holdBack(this.knownPeers.contacts);
     else holdings.setCaughtUp(true);
     let wasAlone = true;
     const follow = (): void => {
       const partners = partnersIn(group.view());
       // It may have been cut off. Requests wait out the round trip, and are not sent elsewhere.
-      if (wasAlone && partners.length > 0 && holdings.stats().parts > 0) this.holdBack();
+      if (wasAlone && partners.length > 0 && mayServeTooMuch()) this.holdBack();
       wasAlone = partners.length === 0;
       spreader.viewChanged();
       this.knownPeers.note(partners);

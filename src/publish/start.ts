@@ -43,6 +43,7 @@ export async function startPublish(
   const parts = { context, group, peers, log, documents, blobs, signal: stopping.signal };
   await blobs.scan();
   const retention = new Retention(parts);
+  retention.clearLeftovers().catch(() => undefined);
   const repairs = new RepairScheduler(parts);
   const reader = new ShardReader(parts);
   const library = new Library(parts, reader);

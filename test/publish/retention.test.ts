@@ -1,4 +1,5 @@
 import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { SharedLog } from '../../src/log/shared-log.ts';
@@ -94,6 +95,26 @@ test('what a crash left of a publish gives way to the next', async () => {
   await publish(agent, folderWith(next), { name: 'next' });
   expect(await read(agent, 'next')).toBe(sha256(next));
   expect(bytesIn(shardFiles(agent))).toBe(next.length);
+});
+
+test('a lone agent frees at its next start what a crash left of a publish', async () => {
+  const agent = await stoppedAfter(startTestAgent());
+  await publish(agent, folderWith('stands'));
+  const folder = dirname(shardFiles(agent)[0]);
+  await agent.halt();
+  writeFiles(folder, { [sha256(FILE)]: FILE });
+  await agent.restart();
+  await until(() => shardFiles(agent).length === 1);
+  expect(await read(agent)).toBe(sha256('stands'));
+});
+
+test('a member that was off does not serve what was unpublished meanwhile', async () => {
+  const { agents } = await stoppedAfter(startTestGroup(2));
+  await publish(agents[0], folderWith('withdrawn'));
+  await agents[1].halt();
+  await call(agents[0], 'unpublish', { name: 'course' });
+  await agents[1].restart();
+  expect(await read(agents[1])).toBe(404);
 });
 
 test('cached items make room for a publish', async () => {

@@ -63,6 +63,13 @@ export class Retention {
     this.task.after(0);
   }
 
+  /** For the start. On a lone agent, every reader and publisher ended with its last run. */
+  async clearLeftovers(): Promise<void> {
+    const { blobs, log } = this.parts;
+    if (blobs.usedBytes === 0 || !(await log.refresh()) || log.hasMetOthers) return;
+    await this.sweep(NO_READERS);
+  }
+
   /** Undertakes, on disk, to keep a version until a command later than `clock`. */
   async prepare(key: string, document: DocumentRef, clock: number): Promise<void> {
     const command = this.parts.log.commands.get(key)?.command;

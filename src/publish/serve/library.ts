@@ -59,7 +59,8 @@ export class Library {
 
   /** The current version, unless another is asked for. */
   async edition(name: string, version?: number): Promise<NumberedEdition | undefined> {
-    const { documents, blobs } = this.parts;
+    const { documents, blobs, log } = this.parts;
+    await log.whenCaughtUp();
     const key = collectionKey(name);
     const known = this.recent.get(key);
     if (!known) return undefined;
