@@ -1,7 +1,9 @@
 import { once } from 'node:events';
 import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
+import { connect } from 'node:net';
 import { join } from 'node:path';
+import { setTimeout as pause } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { startAgent } from '../../src/index.ts';
 import { call, memberKey, stateFiles } from '../support/admin.ts';
@@ -153,6 +155,24 @@ test('a local setting applies with no restart by hand, and one that cannot is ta
     'listen = "127.0.0.1:0"\n',
   );
   expect((await lone.get('/_/status')).status).toBe(200);
+});
+
+test('a restart lets a download end, and refuses no client', async () => {
+  const download = await admin.get('/own/slow');
+  let isSet = false;
+  const setting = admin.json('config', 'set', 'cache.winners', '3').finally(() => {
+    isSet = true;
+  });
+  await until(async () => (await call(admin, 'settings.outcome', { paths: [] })).isPending);
+  unfinished.pop().end(' last');
+  expect(await download.text()).toBe('first last');
+  const port = Number(new URL(admin.running.url).port);
+  while (!isSet) {
+    const socket = connect(port, '127.0.0.1');
+    await once(socket, 'connect').finally(() => socket.destroy());
+    await pause(5);
+  }
+  expect(await setting).toMatchObject({ state: 'applied' });
 });
 
 test("the community's settings survive a rekey", async () => {
