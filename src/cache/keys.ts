@@ -1,9 +1,5 @@
-import { LRUCache } from 'lru-cache';
 import { type CacheRequest, credentialOf, varySelection } from '../http/index.ts';
 import { entryId, type Head, hashOf, segmentId } from '../store/index.ts';
-import { ID_MEMO_BYTES } from './limits.ts';
-
-const MEMO_OVERHEAD_BYTES = 150;
 
 export function isPrivate({ headers, policy }: CacheRequest): boolean {
   return policy.local === true || credentialOf(headers) !== undefined;
@@ -11,10 +7,9 @@ export function isPrivate({ headers, policy }: CacheRequest): boolean {
 
 /** Turns requests into part ids. */
 export class Keys {
-  private readonly memo = new LRUCache<string, string>({
-    maxSize: ID_MEMO_BYTES,
-    sizeCalculation: (_id, key) => key.length + MEMO_OVERHEAD_BYTES,
-  });
+  /** One request needs its ids more than once, and so does a crowd. */
+  private lastEntry = { key: '', id: '' };
+  private lastSegment = { generation: '', index: -1, id: '' };
 
   /** With `first`, the head of the URL's first variant: the id of this request's own variant. */
   entry({ url, headers, policy }: CacheRequest, first?: Head): string {
@@ -25,16 +20,14 @@ export class Keys {
     if (policy.local) key += '\nlocal';
     if (policy.variant) key += `\nvariant ${policy.variant}`;
     if (first) key += `\n${first.lineage} ${varySelection(first.headers, headers)}`;
-    return this.memo.get(key) ?? this.remember(key, entryId(key));
+    if (key !== this.lastEntry.key) this.lastEntry = { key, id: entryId(key) };
+    return this.lastEntry.id;
   }
 
   segment({ generation }: Head, index: number): string {
-    const key = `\n${index} ${generation}`;
-    return this.memo.get(key) ?? this.remember(key, segmentId(generation, index));
-  }
-
-  private remember(key: string, id: string): string {
-    this.memo.set(key, id);
-    return id;
+    const last = this.lastSegment;
+    if (generation !== last.generation || index !== last.index)
+      this.lastSegment = { generation, index, id: segmentId(generation, index) };
+    return this.lastSegment.id;
   }
 }

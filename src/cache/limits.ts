@@ -1,8 +1,6 @@
 import { KiB, MiB } from '../base/units.ts';
 /** Placement hears of one item's hits in RAM at most this often. */
 export const RAM_COUNT_EVERY_MS = 1;
-/** Hashed keys remembered, so that a hit in RAM hashes nothing. */
-export const ID_MEMO_BYTES = 512 * KiB;
 /** URLs for which the last refusal to keep, or the last invalidation, is remembered. */
 export const URL_NOTES = 512;
 /** Extra copies told apart from placement's own. Past this, placement decides their fate. */

@@ -9,7 +9,7 @@ import { Fills } from './fill/fills.ts';
 import { CopyFinder } from './fill/find-copy.ts';
 import { RelayMemory } from './fill/relay-memory.ts';
 import { keep } from './item/keep.ts';
-import { ramHit } from './item/ram-hit.ts';
+import { hitNow } from './item/ram-hit.ts';
 import { Responder } from './item/responder.ts';
 import { Keys } from './keys.ts';
 import { PEER_WAIT_ORIGIN_TIMEOUTS } from './limits.ts';
@@ -65,7 +65,7 @@ export function startCache(
     traffic,
     readers: new Set(),
   });
-  const inRam = { keys, store, origin, usage, traffic };
+  const held = { keys, store, origin, usage, traffic };
   new PeerService({ store, fills, downloads, relays, winner, usage, traffic, isSharing }).listen(
     peers,
   );
@@ -73,7 +73,7 @@ export function startCache(
     traffic,
     replicas: new Replicas({ store, fills, remote, winner, usage, keys, origin }),
     get: async (request) => (await responder.respond(request)).resource,
-    getNow: (request) => ramHit(inRam, request),
+    getNow: (request) => hitNow(held, request),
     invalidate: (url) => responder.invalidate(url),
     keep: (request, onBytes) => keep({ store, fills, responder }, request, onBytes),
     whyNotKept: (url) => responder.notKept.get(url),

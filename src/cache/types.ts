@@ -6,7 +6,7 @@ import type { Kept } from './item/keep.ts';
 export interface Cache {
   /** Rejects with an HttpError. A status of 206 is a range that the origin served itself. */
   get(request: CacheRequest): Promise<Resource>;
-  /** The same, synchronously, for a fresh item that is whole in RAM. */
+  /** The same, synchronously, for a fresh, small item in RAM or on a quick disk. */
   getNow(request: CacheRequest): Resource | undefined;
   /** Forgets a URL throughout the group, as after an unsafe method. */
   invalidate(url: string): Promise<void>;

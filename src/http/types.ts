@@ -105,7 +105,7 @@ export interface Resource {
   /** Absent for a response that comes straight from the origin. */
   ageSeconds?: number;
   outcome: Outcome;
-  /** Absent for a response that went past the cache, and for one from `getNow`. */
+  /** Absent for a response that went past the cache. */
   provenance?: Provenance;
   /** The whole body, if it is in RAM: send it without `open`. Valid until `close`. */
   bytes?: Buffer;

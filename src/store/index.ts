@@ -29,6 +29,7 @@ export {
 } from './part.ts';
 export { entryId, hashOf, isEntryId, segmentId } from './part-id.ts';
 export { type LogMark, type Marked, type Purge, PurgeRules } from './purge-rules.ts';
+export type { RamPart } from './ram-tier.ts';
 export { startUpkeep } from './scrub.ts';
 export { Store } from './store.ts';
 export type { Holdings, PartInfo, StoreStats } from './types.ts';

@@ -1,17 +1,17 @@
-// The hot path: a fresh item that is whole in RAM, answered with no promise.
+// The hot path: a fresh, small item that this agent holds, answered with no promise.
 import { bodyOf } from '../../base/body.ts';
 import type { CacheRequest, Outcome, Resource } from '../../http/index.ts';
 import type { Origin } from '../../origin/index.ts';
-import { ageSecondsOf, type Store } from '../../store/index.ts';
+import { ageSecondsOf, RAM_ITEM_MAX_BYTES, type RamPart, type Store } from '../../store/index.ts';
 import { isOpenToClients, judge } from '../judge.ts';
 import type { Keys } from '../keys.ts';
 import { RAM_COUNT_EVERY_MS } from '../limits.ts';
 import { countBytes, counted, type Traffic } from '../traffic.ts';
 import type { Usage } from '../usage.ts';
 
-const RAM_HIT: Outcome = { tier: 'ram' };
+const OUTCOMES: Record<RamPart['tier'], Outcome> = { ram: { tier: 'ram' }, disk: { tier: 'disk' } };
 
-interface RamParts {
+interface HitParts {
   keys: Keys;
   store: Store;
   origin: Origin;
@@ -19,27 +19,33 @@ interface RamParts {
   traffic: Traffic;
 }
 
-export function ramHit(
-  { keys, store, origin, usage, traffic }: RamParts,
-  request: CacheRequest,
-): Resource | undefined {
+export function hitNow(parts: HitParts, request: CacheRequest): Resource | undefined {
+  const { keys, store, origin, usage, traffic } = parts;
   let id = keys.entry(request);
-  let entry = store.fromRam(id);
+  let entry = store.openNow(id);
   if (!entry) return undefined;
   const now = store.clock.now();
   let verdict = judge(request, entry.head, now, entry.bytes);
   if (verdict === 'other-variant') {
     id = keys.entry(request, entry.head);
-    entry = store.fromRam(id);
+    entry.release?.();
+    entry = store.openNow(id);
     if (!entry) return undefined;
     verdict = judge(request, entry.head, now, entry.bytes);
   }
   const { head } = entry;
-  if (verdict !== 'fresh' || head.private || !isOpenToClients(origin, head)) return undefined;
-  if (request.policy.digest && request.policy.digest !== head.digest) return undefined;
+  const { digest } = request.policy;
+  const isUsable =
+    verdict === 'fresh' &&
+    !head.private &&
+    isOpenToClients(origin, head) &&
+    (!digest || digest === head.digest);
+  if (!isUsable || head.split) entry.release?.();
+  if (!isUsable || (head.length ?? 0) > RAM_ITEM_MAX_BYTES) return undefined;
   const bodyId = head.split ? keys.segment(head, 0) : id;
-  const bytes = (head.split ? store.fromRam(bodyId) : entry)?.bytes;
-  if (!bytes) return undefined;
+  const part = head.split ? store.openNow(bodyId) : entry;
+  if (!part) return undefined;
+  const { bytes, tier, release } = part;
 
   // An item asked for more often than this tops any ranking, so the rest count only as load.
   if (now - (entry.countedAt ?? 0) < RAM_COUNT_EVERY_MS) {
@@ -49,24 +55,23 @@ export function ramHit(
     if (head.split) usage.countHit(id, 0);
     usage.countHit(bodyId, bytes.length);
   }
-  traffic.requests.ram++;
-  // Other requests may take less than the whole, so their bytes are counted as they are read.
-  const isWhole = request.firstByte === undefined && !isConditional(request);
-  if (isWhole) countBytes(traffic, 'ram', bytes.length, request.ecosystem);
+  traffic.requests[tier]++;
+  const { ecosystem } = request;
   return {
     status: head.status,
     statusText: head.statusText,
     headers: head.headers,
     length: bytes.length,
     ageSeconds: ageSecondsOf(head, now),
-    outcome: RAM_HIT,
-    bytes: isWhole ? bytes : undefined,
+    outcome: OUTCOMES[tier],
+    provenance: head,
+    bytes,
+    countSent: (count) => countBytes(traffic, tier, count, ecosystem),
     seekable: true,
-    open(start, end) {
-      const body = bodyOf(bytes.subarray(start, end));
-      return isWhole ? body : counted(body, traffic, 'ram', request.ecosystem);
-    },
-    close() {},
+    // A copy, since a body may outlive the loan of the bytes.
+    open: (start, end) =>
+      counted(bodyOf(Buffer.from(bytes.subarray(start, end))), traffic, tier, ecosystem),
+    close: () => release?.(),
   };
 }
 
