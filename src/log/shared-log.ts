@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
+import { setTimeout as pause } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { messageOf, UserError } from '../base/errors.ts';
 import type { Context } from '../context.ts';
@@ -27,7 +28,7 @@ import {
   LOG_TICK_MS,
 } from './limits.ts';
 import { catchUp } from './spread/catch-up.ts';
-import { acquaintancesIn, confirmEverywhere, type Receipt } from './spread/confirm.ts';
+import { acquaintancesIn, confirmEverywhere, isRecorded, type Receipt } from './spread/confirm.ts';
 import { KnownPeers } from './spread/known-peers.ts';
 import { Links } from './spread/links.ts';
 import { confirmMethod } from './spread/methods.ts';
@@ -200,7 +201,7 @@ export class SharedLog {
     }
   }
 
-  /** Signs and floods a command, then asks every reachable agent whether it has taken effect. */
+  /** Signs and floods a command, and asks who has carried it out. Throws if no disk has it. */
   append(key: string, command: Command): Promise<Receipt> {
     return this.issue(this.author.entry(key, command));
   }
@@ -212,7 +213,18 @@ export class SharedLog {
   private async issue(draft: UnsignedEntry): Promise<Receipt> {
     const sealed = this.seal(draft);
     await this.running?.spreader.announce(sealed);
-    const receipt = await confirmEverywhere(this.parts, sealed);
+    let receipt = await confirmEverywhere(this.parts, sealed);
+    if (!isRecorded(receipt)) {
+      // On a full disk, the command itself may be making room.
+      await pause(LOG_TICK_MS);
+      receipt = await confirmEverywhere(this.parts, sealed);
+    }
+    if (!isRecorded(receipt)) {
+      const reasons = receipt.failed.map(({ agent, reason }) => ` (${agent.name}: ${reason})`);
+      throw new UserError(
+        `no agent could record the command on disk, so it may not hold${reasons.join('')}`,
+      );
+    }
     await this.compact(LOG_COMPACT_AT_ENTRIES);
     return receipt;
   }
@@ -240,8 +252,8 @@ export class SharedLog {
     const [saved] = await Promise.allSettled([this.files.saved()]);
     const removed = done.status === 'fulfilled' ? done.value : 0;
     const fault = [saved, done].find((result) => result.status === 'rejected');
-    const isRecorded = saved.status === 'fulfilled';
-    return { removed, failure: fault && { reason: messageOf(fault.reason), isRecorded } };
+    const isSaved = saved.status === 'fulfilled';
+    return { removed, failure: fault && { reason: messageOf(fault.reason), isRecorded: isSaved } };
   }
 
   private async sync(partner: Contact): Promise<boolean> {

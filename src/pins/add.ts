@@ -71,9 +71,8 @@ export async function addPin(
   call.signal.throwIfAborted();
   const before = log.commands.get(key)?.command;
   const command = { type: 'pin', name, document, schedule, bytesPerSecond, expiresAt } as const;
-  if ((await log.append(key, command)).confirmed.length === 0) {
-    throw new UserError('no agent could record the pin on disk, so it may not stay');
-  }
+  await log.append(key, command);
+
   const run = schedule ? undefined : await followRun(parts, key, document, targets, call);
   if (run && (run.shortfallBytes > 0 || run.kept === 0)) {
     await log.append(key, before ?? { type: 'remove' });

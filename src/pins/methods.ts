@@ -25,6 +25,8 @@ export const keepMethod = {
     /** Fetched so far; kept; or, when full, missing. */
     bytes: count,
     reason: v.optional(v.string()),
+    /** The keeper's disk is what failed, so another may do better. Older agents do not say. */
+    isOwnFault: v.optional(v.boolean()),
   }),
 };
 

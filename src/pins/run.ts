@@ -85,17 +85,21 @@ export class PinRun {
     const heldBytes = holders[0]?.kept[index] ?? undefined;
     if (heldBytes !== undefined && !(this.refresh && !target.digest)) return this.count(heldBytes);
     let missingBytes = Number.POSITIVE_INFINITY;
+    let reason = 'no member answered';
     for (const keeper of candidates) {
       this.parts.signal.throwIfAborted();
       pinWith(this.parts.log, this.pin.key, this.pin.command.document);
       const outcome = await this.askToKeep(keeper, index).catch(() => undefined);
       if (outcome?.state === 'kept') return this.count(outcome.bytes);
-      if (outcome?.state === 'failed') return this.fail(target.url, outcome.reason ?? 'it failed');
+      if (outcome?.state === 'failed') {
+        reason = outcome.reason ?? 'it failed';
+        if (!outcome.isOwnFault) return this.fail(target.url, reason);
+      }
       if (outcome?.state === 'full') missingBytes = Math.min(missingBytes, outcome.bytes);
     }
     const isFull = Number.isFinite(missingBytes);
     if (isFull) this.status.shortfallBytes += missingBytes;
-    this.fail(target.url, isFull ? 'no member has room within pins.quota' : 'no member answered');
+    this.fail(target.url, isFull ? 'no member has room within pins.quota' : reason);
   }
 
   private async askToKeep(keeper: Keeper, index: number): Promise<KeepStatus> {

@@ -1,5 +1,4 @@
 import * as v from 'valibot';
-import { UserError } from '../base/errors.ts';
 import type { Context } from '../context.ts';
 import { controlMethod } from '../control/index.ts';
 import type { Sources } from '../ecosystems/index.ts';
@@ -39,10 +38,6 @@ export function handlePurge(
     const failed = receipt.failed
       .map(({ agent, reason }) => ({ name: agent.name, reason }))
       .sort((a, b) => a.name.localeCompare(b.name));
-    if (confirmed.length === 0 && !receipt.failed.some(({ isRecorded }) => isRecorded)) {
-      const reasons = failed.map(({ name, reason }) => ` (${name}: ${reason})`).join('');
-      throw new UserError(`no agent could record the purge on disk, so it may not hold${reasons}`);
-    }
     const silent = namesOf([...receipt.silent, ...failed]);
     return { urls, prefix, removed, confirmed: namesOf(confirmed), silent, failed };
   });

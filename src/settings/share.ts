@@ -57,10 +57,6 @@ export async function share(
   if (!receipt) throw new UserError('there is nothing to set', 2);
   const { confirmed, older, silent } = receipt;
   const failed = receipt.failed.map(({ agent, reason }) => ({ name: agent.name, reason }));
-  if (confirmed.length === 0) {
-    const reasons = failed.map(({ name, reason }) => ` (${name}: ${reason})`).join('');
-    throw new UserError(`no agent could record the setting on disk, so it may not hold${reasons}`);
-  }
   return {
     paths: settings.map(({ path }) => path),
     recorded: confirmed

@@ -158,7 +158,7 @@ describe('one agent', () => {
   test.each(['before', 'after'])(
     'a pin made %s the first request serves a client that takes other encodings',
     async (when) => {
-      const file = staticFile(Buffer.from('text'), { vary: 'Accept-Encoding' });
+      const file = staticFile(Buffer.from('text'), { vary: 'Accept, Accept-Encoding' });
       const origin = await stoppedAfter(startOrigin({ '/file': file }));
       const url = `${origin.url}/file`;
       if (when === 'after') await agent.get(url, { 'accept-encoding': 'br' });
@@ -167,6 +167,7 @@ describe('one agent', () => {
 
       for (const encodings of ['identity', 'gzip, deflate'])
         expect((await agent.get(url, { 'accept-encoding': encodings })).text()).toBe('text');
+      expect((await agent.get(url, { accept: '*/*' })).text()).toBe('text');
       expect((await agent.get(url, { 'accept-encoding': 'gzip, identity;q=0' })).status).toBe(502);
     },
   );

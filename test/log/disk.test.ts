@@ -1,13 +1,15 @@
 import { appendFileSync, cpSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { formatKey } from '../../src/identity/key-text.ts';
 import { generateKey, publicOfSeed } from '../../src/identity/keys.ts';
 import { frameOf, payloadsOf } from '../../src/log/disk/frames.ts';
-import { call, fuzz, stateFiles } from '../support/admin.ts';
+import { LogFiles } from '../../src/log/disk/log-files.ts';
+import { call, fuzz, publish, stateFiles, writeFiles } from '../support/admin.ts';
 import { startTestAgent, startTestGroup } from '../support/agents.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
+import { testFolder } from '../support/folder.ts';
 import { until } from '../support/wait.ts';
 
 const purge = (agent, name) => call(agent, 'purge', { urls: [`http://example.org/${name}`] });
@@ -66,6 +68,14 @@ test('a log that cannot be read is not taken for an empty one', async () => {
   await purge(agent, 'second');
   await agent.restart();
   expect(await entriesOf(agent)).toBe(2);
+});
+
+test('a removal that no disk has taken is reported', async () => {
+  const agent = await stoppedAfter(startTestAgent());
+  await publish(agent, writeFiles(testFolder(), { file: 'text' }));
+  const saving = vi.spyOn(LogFiles.prototype, 'saved').mockRejectedValue(new Error('EROFS'));
+  onTestFinished(() => saving.mockRestore());
+  await expect(call(agent, 'unpublish', { name: 'course' })).rejects.toThrow(/not hold.*EROFS/);
 });
 
 test('an agent that cannot record a purge is named, and records it when it can', async () => {

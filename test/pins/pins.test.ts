@@ -1,5 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { takeAway } from '../store/support.ts';
 import { call, pin, stateFiles } from '../support/admin.ts';
 import { startTestAgent, startTestGroup } from '../support/agents.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
@@ -195,4 +196,11 @@ test('a ledger that a crash left behind the store does not make a pin ready', as
   await agent.restart();
 
   expect(await call(agent, 'pins')).toMatchObject([{ state: 'incomplete' }]);
+});
+
+test('a member whose disk has failed leaves its share of a pin to another', async () => {
+  const { urls } = await originOf(12, KIB);
+  const { agents } = await stoppedAfter(startTestGroup(2));
+  takeAway(agents[1]);
+  expect(await pin(agents[0], urls)).toMatchObject({ state: 'ready', failures: [] });
 });

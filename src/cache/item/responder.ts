@@ -237,6 +237,7 @@ function unencodedInstead(
   error: unknown,
 ): CacheRequest | undefined {
   const { 'accept-encoding': accepted, ...headers } = request.headers;
+  if (headers.accept === '*/*') delete headers.accept;
   const refusesIt = /(identity|\*)\s*;\s*q=0(\.0*)?\s*(,|$)/i.test(`${accepted}`);
   const selection = varySelection(first.headers, headers);
   const isAnother = selection !== varySelection(first.headers, request.headers);

@@ -16,6 +16,10 @@ export interface Receipt {
   removed: number;
 }
 
+export function isRecorded({ confirmed, failed }: Receipt): boolean {
+  return confirmed.length > 0 || failed.some((failure) => failure.isRecorded);
+}
+
 /** Whom an agent can add to another's roll call. */
 export function acquaintancesIn({ role, parent, members, otherParents }: GroupView): Member[] {
   return role === 'child' && parent ? [parent] : [...members, ...otherParents];

@@ -1,7 +1,7 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { within } from '../../base/deadline.ts';
-import { messageOf } from '../../base/errors.ts';
+import { HttpError, messageOf } from '../../base/errors.ts';
 import { pacer } from '../../base/pace.ts';
 import type { Cache } from '../../cache/index.ts';
 import type { Sources } from '../../ecosystems/index.ts';
@@ -112,7 +112,7 @@ export class PinKeeper {
   }
 
   private async fetch(pin: PinEntry, target: Target, job: Job): Promise<KeepStatus> {
-    const { cache, sources, ledger, log, signal } = this.parts;
+    const { cache, sources, ledger, holdings, log, signal } = this.parts;
     const { bytesPerSecond, document } = pin.command;
     const id = targetId(target);
     const startedAt = performance.now();
@@ -126,6 +126,8 @@ export class PinKeeper {
       if (missingBytes > 0) throw new Error('the quota is used up');
     };
     try {
+      const fault = holdings.stats().fault ?? ledger.fault;
+      if (fault) throw new HttpError(507, fault);
       const known = ledger.get(id);
       if (known) known.lapsedAt = undefined;
       reserve(target.length ?? 0);
@@ -146,7 +148,8 @@ export class PinKeeper {
       return { state: 'kept', bytes: kept.bytes };
     } catch (error) {
       if (missingBytes > 0) return { state: 'full', bytes: missingBytes };
-      return { state: 'failed', bytes: 0, reason: messageOf(error) };
+      const isOwnFault = error instanceof HttpError && error.status === 507;
+      return { state: 'failed', bytes: 0, reason: messageOf(error), isOwnFault };
     }
   }
 

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { BackgroundTask } from '../../base/background-task.ts';
+import { messageOf } from '../../base/errors.ts';
 import { count } from '../../base/schemas.ts';
 import { StateFile } from '../../base/state-file.ts';
 import type { Context } from '../../context.ts';
@@ -24,6 +25,8 @@ export interface KeptTarget extends Kept {
 /** The pinned targets that this agent keeps, and the parts of the store that they protect. */
 export class PinLedger {
   usedBytes = 0;
+  /** Why the last save failed, if it did. */
+  fault: string | undefined;
   private readonly kept = new Map<string, KeptTarget>();
   /** Two targets with one digest share their segments. */
   private readonly users = new Map<string, number>();
@@ -112,8 +115,10 @@ export class PinLedger {
       await this.file.save({ kept: all.map(({ id, partIds, bytes }) => ({ id, partIds, bytes })) });
     } catch (error) {
       this.isDirty = true;
+      this.fault = messageOf(error);
       throw error;
     }
+    this.fault = undefined;
     this.isLoaded = true;
     for (const kept of all) kept.isUnsaved = false;
   }
