@@ -13,7 +13,7 @@ import {
   urlReader,
 } from './gateway/index.ts';
 import { type RunningGroup, startGroup, watchSharingHours } from './group/index.ts';
-import { Documents, startLog } from './log/index.ts';
+import { Documents, SharedLog } from './log/index.ts';
 import { createOrigin, PORTALS_CALL } from './origin/index.ts';
 import { startPeers } from './peer/index.ts';
 import { PinLedger, startPins } from './pins/index.ts';
@@ -85,7 +85,7 @@ async function startParts(context: Context, own: Own): Promise<Omit<RunningAgent
 
   const group = own(await startGroup(context, { peers, holdings }));
   grouped = group;
-  const log = own(await startLog(context, { group, peers, holdings }));
+  const log = own(await SharedLog.open(context, { group, peers, holdings }));
   own(await startPurge(context, { log, group, peers, holdings }));
   const hours = own(
     watchSharingHours(context, (on) => group.update({ diskBytes: on ? context.config.disk : 0 })),

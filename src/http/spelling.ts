@@ -7,3 +7,20 @@ import { unescape as percentDecode } from 'node:querystring';
 export function plainSpelling(url: string): string {
   return url.includes('%') ? percentDecode(url) : url;
 }
+
+/** The characters that some clients escape and others do not: alone, as apt does, and all. */
+const ESCAPED_TOGETHER = [/\+/g, /[+~]/g, /[+~:@]/g];
+
+const escapeOf = (character: string): string => `%${character.charCodeAt(0).toString(16)}`;
+
+/** A URL as the usual clients might ask for it, for agents that compare letter by letter. */
+export function usualSpellings(url: string): string[] {
+  const [, origin = '', path = ''] = /^(\w+:\/\/[^/]*)?(.*)$/s.exec(url) ?? [];
+  const bare = path.replace(/%(2b|7e|3a|40)/gi, decodeURIComponent);
+  const asNpm = bare.replace(/(\/@[^/]+)\/(?=[^/]+$)/, '$1%2f');
+  const paths = [path, bare, asNpm, ...ESCAPED_TOGETHER.map((set) => bare.replace(set, escapeOf))];
+  return paths.flatMap((each) => [
+    origin + each.replace(/%[0-9a-f]{2}/gi, (code) => code.toLowerCase()),
+    origin + each.replace(/%[0-9a-f]{2}/gi, (code) => code.toUpperCase()),
+  ]);
+}

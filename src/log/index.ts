@@ -13,4 +13,3 @@ export {
 export { SharedLog } from './shared-log.ts';
 export { repurgeMethod } from './spread/methods.ts';
 export { partnersIn } from './spread/replicator.ts';
-export { startLog } from './start.ts';

@@ -6,7 +6,7 @@ import { messageOf, UserError } from '../base/errors.ts';
 import type { Context } from '../context.ts';
 import type { Group } from '../group/index.ts';
 import type { Contact, Peers } from '../peer/index.ts';
-import type { Holdings } from '../store/index.ts';
+import { collectionsFolder, type Holdings } from '../store/index.ts';
 import { Author } from './author.ts';
 import { CommandLog, hasExpired, type LogChange } from './command-log.ts';
 import { LogFiles, type LogRecord } from './disk/log-files.ts';
@@ -35,7 +35,7 @@ import { confirmMethod } from './spread/methods.ts';
 import { refresher } from './spread/refresh.ts';
 import { type Arrival, LogSpreader, partnersIn } from './spread/replicator.ts';
 
-export interface LogParts {
+interface LogParts {
   group: Group;
   peers: Peers;
   holdings: Pick<Holdings, 'stats' | 'setCaughtUp'>;
@@ -53,6 +53,8 @@ export interface Executor {
 export class SharedLog {
   readonly commands = new CommandLog();
   readonly links: Links;
+  /** Where everything that the admin key governs is kept. */
+  readonly folder: string;
   /** Work that entries have caused and that is not done yet. Change it with `setDuty`. */
   readonly duties = new Map<string, unknown>();
   /** For a caller that misses an entry. False if the log may still be behind. Never rejects. */
@@ -66,13 +68,13 @@ export class SharedLog {
   private running: { spreader: LogSpreader; executor: Executor } | undefined;
   private catchingUp: Promise<void> | undefined;
 
-  constructor(
+  private constructor(
     private readonly context: Context,
     private readonly parts: LogParts,
-    /** Where everything that the admin key governs is kept. */
-    readonly folder: string,
   ) {
     const { id } = context.identity;
+    const folder = collectionsFolder(context);
+    this.folder = folder;
     this.links = new Links(id);
     this.author = new Author(this.commands, id, randomBytes(9).toString('base64url'), Date.now);
     this.knownPeers = new KnownPeers(join(folder, 'peers.cbor'), context.log);
@@ -101,8 +103,11 @@ export class SharedLog {
     return this.running?.spreader.comparisons ?? 0;
   }
 
-  async load(): Promise<void> {
-    await Promise.all([this.knownPeers.load(), this.files.load()]);
+  /** Resolves once the log on disk is loaded. It talks to other agents once it is started. */
+  static async open(context: Context, parts: LogParts): Promise<SharedLog> {
+    const log = new SharedLog(context, parts);
+    await Promise.all([log.knownPeers.load(), log.files.load()]);
+    return log;
   }
 
   /** No entry comes from another agent before there is someone to carry it out. */

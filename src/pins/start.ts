@@ -1,4 +1,4 @@
-import { setMaxListeners } from 'node:events';
+import { Cancellation } from '../base/deadline.ts';
 import type { Stoppable } from '../base/stoppable.ts';
 import type { Context } from '../context.ts';
 import type { PinSources } from './add.ts';
@@ -17,8 +17,7 @@ export function startPins(
   context: Context,
   needs: Omit<KeeperParts & PinSources, 'context' | 'signal'>,
 ): Pins & Stoppable {
-  const stopping = new AbortController();
-  setMaxListeners(0, stopping.signal);
+  const stopping = new Cancellation();
   const parts = { ...needs, context, signal: stopping.signal };
   const { ledger, holdings } = needs;
   ledger.protectWith(holdings);
@@ -29,7 +28,7 @@ export function startPins(
     pinnedBytes: () => ledger.usedBytes - ledger.lapsedBytes,
     health: () => coordinator.counts(),
     async stop() {
-      stopping.abort();
+      stopping.cancel();
     },
   };
 }

@@ -1,4 +1,4 @@
-import { setMaxListeners } from 'node:events';
+import { Cancellation } from '../base/deadline.ts';
 import type { Stoppable } from '../base/stoppable.ts';
 import type { Context } from '../context.ts';
 import type { Gateway } from '../gateway/index.ts';
@@ -38,8 +38,7 @@ export async function startPublish(
   context: Context,
   { gateway, search, pinnedBytes, group, peers, log, documents, blobs }: PublishNeeds,
 ): Promise<Collections & Stoppable> {
-  const stopping = new AbortController();
-  setMaxListeners(0, stopping.signal);
+  const stopping = new Cancellation();
   const parts = { context, group, peers, log, documents, blobs, signal: stopping.signal };
   await blobs.scan();
   const retention = new Retention(parts);
@@ -74,7 +73,7 @@ export async function startPublish(
     },
     health: () => repairs.counts(),
     async stop() {
-      stopping.abort();
+      stopping.cancel();
       documents.clear();
     },
   };

@@ -5,7 +5,12 @@ import type { Context } from '../context.ts';
 import type { Sources } from '../ecosystems/index.ts';
 import { type Route, storedUrls, usualRequests } from '../gateway/index.ts';
 import { GROUP_FAN_OUT, type Group, type Member } from '../group/index.ts';
-import { type CacheRequest, lifetimeSeconds, plainSpelling } from '../http/index.ts';
+import {
+  type CacheRequest,
+  lifetimeSeconds,
+  plainSpelling,
+  usualSpellings,
+} from '../http/index.ts';
 import type { Peers } from '../peer/index.ts';
 import { rankWinners } from '../placement/index.ts';
 import {
@@ -74,7 +79,7 @@ export class Explainer {
   async explain(route: Route): Promise<Explanation> {
     const { cache, sources, group, peers } = this.parts;
     const urls = storedUrls(route, sources);
-    const spellings = [...new Set(urls.flatMap(usualSpellings))];
+    const spellings = [...new Set([...urls, ...urls.flatMap(usualSpellings)])];
     const requests = new Map<string, CacheRequest>();
     for (const request of spellings.flatMap((url) => usualRequests({ ...route, url }, sources))) {
       const id = cache.entryIdOf(request);
@@ -136,11 +141,4 @@ export class Explainer {
     const { length, status, headers, outdated } = held;
     return { id, length, ageSeconds, status, headers, outdated };
   }
-}
-
-/** As typed, as people write it, and as apt and npm ask for it. */
-function usualSpellings(url: string): string[] {
-  const written = url.replace(/%(2b|7e|40)/gi, plainSpelling);
-  const asApt = written.replaceAll('+', '%2b').replaceAll('~', '%7e');
-  return [url, written, asApt, written.replace(/(\/@[^/]+)\/(?=[^/]+$)/, '$1%2f')];
 }

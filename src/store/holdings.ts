@@ -71,10 +71,6 @@ export class StoreHoldings implements Holdings {
     return this.store.whenCaughtUp();
   }
 
-  setReservedBytes(bytes: number): void {
-    this.disk.setReservedBytes(bytes);
-  }
-
   setStrictness(strictness: number): void {
     this.disk.inventory.placement.setStrictness(strictness);
   }

@@ -37,8 +37,6 @@ export interface Holdings {
   setCaughtUp(isCaughtUp: boolean): void;
   /** Undefined unless the agent is catching up on purges. Settles within a few seconds. */
   whenCaughtUp(): Promise<void> | undefined;
-  /** Takes bytes that are stored elsewhere in the data folder out of the cache's quota. */
-  setReservedBytes(bytes: number): void;
   setStrictness(strictness: number): void;
   stats(): StoreStats;
 }
