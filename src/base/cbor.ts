@@ -30,7 +30,7 @@ function skipValue(bytes: Uint8Array, start: number, depth: number): number {
   let position = start + 1;
   let count = info;
   if (info >= 24) {
-    const end = position + 2 ** (info - 24);
+    const end = position + (1 << (info - 24));
     for (count = 0; position < end; position++) count = count * 256 + (bytes[position] ?? 0);
   }
   if (major === 2 || major === 3) return position + count;
