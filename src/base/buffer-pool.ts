@@ -2,23 +2,33 @@ import { POOL_IDLE_MS } from './limits.ts';
 
 /** Reuses buffers of one size: fresh ones pile up by tens of megabytes before V8 collects them. */
 export class BufferPool {
-  private free: Buffer[] = [];
+  private readonly free: Buffer[] = [];
   private sweep: NodeJS.Timeout | undefined;
+  /** The fewest that were free since the last sweep. So many were not needed. */
+  private unneeded = 0;
   lent = 0;
 
   constructor(readonly bufferBytes: number) {}
 
   take(): Buffer {
     this.lent++;
-    return this.free.pop() ?? Buffer.allocUnsafeSlow(this.bufferBytes);
+    const buffer = this.free.pop() ?? Buffer.allocUnsafeSlow(this.bufferBytes);
+    this.unneeded = Math.min(this.unneeded, this.free.length);
+    return buffer;
   }
 
   give(buffer: Buffer): void {
     this.lent--;
     this.free.push(buffer);
-    this.sweep ??= setTimeout(() => {
-      this.free = [];
+    if (!this.sweep) this.sweepLater();
+  }
+
+  private sweepLater(): void {
+    this.unneeded = this.free.length;
+    this.sweep = setTimeout(() => {
+      this.free.splice(0, this.unneeded);
       this.sweep = undefined;
+      if (this.free.length > 0) this.sweepLater();
     }, POOL_IDLE_MS).unref();
   }
 }

@@ -16,6 +16,7 @@ export function isEntryId(id: string): boolean {
 
 export function hashOf(text: string): string {
   // Node has the cheaper call from 20.12.
-  const digest = crypto.hash?.('sha256', text) ?? crypto.createHash('sha256').update(text).digest('hex');
+  const digest =
+    crypto.hash?.('sha256', text) ?? crypto.createHash('sha256').update(text).digest('hex');
   return digest.slice(0, 31);
 }
