@@ -23,7 +23,7 @@ import { handlePurge, startPurge } from './purge/index.ts';
 import { startRekey } from './rekey/index.ts';
 import { startReplication } from './replication/index.ts';
 import { startSearch } from './search/index.ts';
-import { type SettingsParts, watchTraffic } from './settings/index.ts';
+import type { SettingsParts } from './settings/index.ts';
 import { BlobStore, Disk, Store, StoreHoldings, startUpkeep } from './store/index.ts';
 import { startTelemetry } from './telemetry/index.ts';
 
@@ -142,5 +142,5 @@ async function startParts(context: Context, own: Own): Promise<Omit<RunningAgent
   telemetry.addState('localName', own(await answerToLocalName(context, { gateway, group })).status);
   await log.whenCaughtUp();
   const url = `http://${gateway.host.includes(':') ? `[${gateway.host}]` : gateway.host}:${gateway.port}`;
-  return { url, parts: { log, group, peers, telemetry, isBusy: watchTraffic(traffic) } };
+  return { url, parts: { log, group, peers, telemetry, isBusy: gateway.isBusy } };
 }

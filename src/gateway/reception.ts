@@ -15,6 +15,7 @@ const SECRET_PARTS = /\?.*|(?<=\/\/|^\/https?\/)[^/]*@/g;
 
 /** Takes clients in, and turns every failure into something that they can see. */
 export class Reception implements Service {
+  private readonly connections = new Set<Connection>();
   private readonly refusedClients: RefusalLog;
   private readonly refusedOrigins: RefusalLog;
 
@@ -30,8 +31,14 @@ export class Reception implements Service {
   onConnection(socket: Socket): void {
     const refusal = this.admission.onConnection(socket);
     if (refusal) this.refusedClients.note(refusal.message);
-    if (!socket.destroyed)
-      new Connection(socket, this, this.context.config.clients.timeout, refusal);
+    if (socket.destroyed) return;
+    const connection = new Connection(socket, this, this.context.config.clients.timeout, refusal);
+    this.connections.add(connection);
+    socket.once('close', () => this.connections.delete(connection));
+  }
+
+  isBusy(): boolean {
+    return [...this.connections].some((connection) => connection.isBusy);
   }
 
   serve(request: HttpRequest, response: HttpResponse): void {

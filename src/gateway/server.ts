@@ -50,6 +50,7 @@ export async function startGateway(
       dispatcher.mounts.set(name, handler);
       mounted.get(name)?.resolve(handler);
     },
+    isBusy: () => reception.isBusy(),
     async stop() {
       const closed = doorway.close(server);
       admission.closeAll();

@@ -9,4 +9,6 @@ export interface Gateway {
   readonly port: number;
   /** Serves every path whose first segment is `name`, such as `_` or `collections`. */
   mount(name: string, handler: RouteHandler): void;
+  /** Whether some response is under way. Tunnels do not count: they may never end. */
+  isBusy(): boolean;
 }

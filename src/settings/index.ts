@@ -10,4 +10,3 @@ export { checkConfig } from './check.ts';
 export { type Ignored, readShared, refuseIfNotShared, resolveSettings } from './resolve.ts';
 export { Settings } from './settings.ts';
 export { type SettingsParts, watchSettings } from './start.ts';
-export { watchTraffic } from './traffic.ts';

@@ -10,5 +10,3 @@ export const SETTINGS_DRAIN_POLL_MS = 50;
 /** Asking agents what became of a setting: each call, and the calls under way. */
 export const SETTINGS_ASK_DEADLINE_MS = 3000;
 export const SETTINGS_ASK_WIDTH = 16;
-/** With no byte sent for this long, no download is taken to be under way. */
-export const SETTINGS_QUIET_MS = 2000;

@@ -156,6 +156,17 @@ it('cancels nothing for a client that leaves with its answer', async () => {
   expect(asked[0].signal.aborted).toBe(false);
 });
 
+it('is busy while a response is owed, and not for an idle connection', async () => {
+  const answer = deferred();
+  const { port, gateway, asked } = await gatewayWith({}, () => answer.promise);
+  const client = dial(port, rawGet(PATH));
+  await until(() => asked[0]);
+  expect(gateway.isBusy()).toBe(true);
+  answer.resolve(resourceOf('<late>'));
+  await until(() => client.received.endsWith('<late>'));
+  expect(gateway.isBusy()).toBe(false);
+});
+
 it('answers any number of pipelined hits, each with its own bytes', async () => {
   const { port, cache } = await gatewayWith();
   cache.getNow = ({ url }) => {

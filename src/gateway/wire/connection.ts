@@ -59,6 +59,10 @@ export class Connection implements Carrier {
     this.awaitHead();
   }
 
+  get isBusy(): boolean {
+    return this.current !== undefined;
+  }
+
   onSent(): void {
     const request = this.current?.request;
     this.current = undefined;
