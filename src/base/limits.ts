@@ -13,3 +13,6 @@ export const GARBAGE_BYTES = 1 * MiB;
 export const ADDRESS_CHECK_MS = 2000;
 /** Clients that may wait while the agent restarts in place. */
 export const DOORWAY_MAX_WAITING = 1024;
+/** The texts that one `remembered` function keeps, and the longest. */
+export const REMEMBERED_TEXTS = 128;
+export const REMEMBERED_TEXT_MAX_CHARS = 128;

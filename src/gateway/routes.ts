@@ -1,6 +1,6 @@
 import { HttpError } from '../base/errors.ts';
 import type { Sources } from '../ecosystems/index.ts';
-import { parseHttpUrl } from '../http/index.ts';
+import { isPlainPath, parseHttpUrl } from '../http/index.ts';
 import { ROOT_UPSTREAM, type Upstream, urlUnder } from '../origin/index.ts';
 
 /** The URL that a request's target stands for. */
@@ -34,12 +34,15 @@ function normalised(text: string): URL {
   if (url.username || url.password) {
     throw new HttpError(400, 'send credentials in an Authorization header, not in the URL');
   }
-  url.hash = '';
+  if (text.includes('#')) url.hash = '';
   return url;
 }
 
 /** Maps request targets to URLs. It does no I/O. */
 export class Routes {
+  /** The last proxied URL's scheme and host, in normal form, which the next is likely to share. */
+  private lastSite = 'http://localhost';
+
   constructor(
     private readonly upstreams: ReadonlyMap<string, Upstream>,
     private readonly sources: Pick<Sources, 'routeNames' | 'locate'>,
@@ -51,7 +54,17 @@ export class Routes {
 
   /** Throws an HttpError if the target means nothing. */
   find(target: string): Route {
-    return target[0] === '/' ? this.findPath(target) : findProxied(target);
+    return target[0] === '/' ? this.findPath(target) : this.findProxied(target);
+  }
+
+  private findProxied(target: string): Route {
+    if (TLS_MARK.test(target)) return routeByHost('https', target.replace(TLS_MARK, ''));
+    const { lastSite } = this;
+    if (target.startsWith(lastSite) && isPlainPath(target.slice(lastSite.length)))
+      return { url: target };
+    const url = normalised(target);
+    this.lastSite = url.origin;
+    return { url: url.href };
   }
 
   private findPath(path: string): Route {
@@ -61,14 +74,9 @@ export class Routes {
     const upstream = named ?? this.upstreams.get(ROOT_UPSTREAM);
     if (!named && TLS_MARK.test(path)) return routeByHost('https', path.replace(TLS_MARK, ''));
     const isScheme = name === 'http' || name === 'https';
-    // An upstream that covers the same path yields only if the path cannot be meant for it.
-    const isUnambiguous =
-      NAMES_A_HOST.test(rest) ||
-      IS_SOURCE_LINK.test(rest) ||
-      (name === 'v2' && /[?&]ns=/.test(rest));
-    if (!upstream || isUnambiguous) {
-      if (isScheme) return routeByHost(name, rest);
-      if (this.sources.routeNames.has(name)) return this.sources.locate(path);
+    const isOwnRoute = isScheme || this.sources.routeNames.has(name);
+    if (isOwnRoute && (!upstream || isUnambiguous(name, rest))) {
+      return isScheme ? routeByHost(name, rest) : this.sources.locate(path);
     }
     if (!upstream) {
       const [, fromHost] = HOST_FIRST.exec(path) ?? [];
@@ -91,9 +99,11 @@ export class Routes {
   }
 }
 
-function findProxied(target: string): Route {
-  if (TLS_MARK.test(target)) return routeByHost('https', target.replace(TLS_MARK, ''));
-  return { url: normalised(target).href };
+/** An upstream that covers the same path yields only if the path cannot be meant for it. */
+function isUnambiguous(name: string, rest: string): boolean {
+  return (
+    NAMES_A_HOST.test(rest) || IS_SOURCE_LINK.test(rest) || (name === 'v2' && /[?&]ns=/.test(rest))
+  );
 }
 
 /** A path under `/http/` or `/https/`, as a client that has this agent as its proxy must ask for it. */

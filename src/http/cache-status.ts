@@ -1,10 +1,11 @@
+import { remembered } from '../base/remembered.ts';
 import type { Outcome } from './types.ts';
 
 /** A Structured Field token where the text is one, else a string. */
-function item(text: string): string {
+const item = remembered((text): string => {
   if (/^[A-Za-z][\w.:/-]*$/.test(text)) return text;
   return `"${text.replace(/[^\x20-\x7e]/g, '?').replace(/["\\]/g, '\\$&')}"`;
-}
+});
 
 /** This agent's member of Cache-Status (RFC 9211). */
 export function cacheStatus(agentName: string, outcome: Outcome): string {

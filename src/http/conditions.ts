@@ -25,17 +25,17 @@ export function failedCondition(
   asked: IncomingHttpHeaders,
   headers: HeaderMap,
 ): 304 | 412 | undefined {
+  const { 'if-match': match, 'if-none-match': noneMatch } = asked;
+  const { 'if-unmodified-since': notSince, 'if-modified-since': since } = asked;
+  if ((match ?? noneMatch ?? notSince ?? since) === undefined) return undefined;
   const etag = fieldOf(headers, 'etag');
   const modified = fieldOf(headers, 'last-modified');
-  const { 'if-match': match, 'if-none-match': noneMatch } = asked;
   const hasChanged =
-    match === undefined
-      ? isLater(modified, asked['if-unmodified-since'])
-      : !listHas(match, etag, 'strong');
+    match === undefined ? isLater(modified, notSince) : !listHas(match, etag, 'strong');
   if (hasChanged) return 412;
   if (noneMatch !== undefined) return listHas(noneMatch, etag, 'weak') ? 304 : undefined;
   // RFC 9111 §4.3.2: Date stands in for a missing Last-Modified.
-  const isNewer = isLater(modified ?? fieldOf(headers, 'date'), asked['if-modified-since']);
+  const isNewer = isLater(modified ?? fieldOf(headers, 'date'), since);
   return isNewer === false ? 304 : undefined;
 }
 

@@ -40,7 +40,7 @@ export {
 } from './portals.ts';
 export { contentRange, parseRange, type Span, selectSpans } from './ranges.ts';
 export { forwardedHeaders } from './request-headers.ts';
-export { plainSpelling, usualSpellings } from './spelling.ts';
+export { isPlainPath, plainSpelling, usualSpellings } from './spelling.ts';
 export { isAboutTheNetwork, isMissing, isRateLimit, isRedirect, isSignedLink } from './statuses.ts';
 export type {
   CacheRequest,

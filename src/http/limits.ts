@@ -11,6 +11,3 @@ export const INDEX_PAGE_SNIFFED_BYTES = 32 * 1024;
 export const REQUEST_MAX_HEAD_BYTES = 32 * 1024;
 /** Signed download URLs reach about 2 KiB. */
 export const REQUEST_MAX_URL_BYTES = 8 * 1024;
-/** Header names whose usual spelling is remembered, and the longest such name. */
-export const SPELLED_NAMES = 256;
-export const SPELLED_NAME_MAX_CHARS = 64;

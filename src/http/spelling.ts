@@ -1,5 +1,13 @@
 import { unescape as percentDecode } from 'node:querystring';
 
+const PLAIN_PATH = /^\/[\w/.~+@:,=%-]*$/;
+const MAY_BE_A_STEP = /\/\.|%(?:2e|2f|5c)/i;
+
+/** Whether a path is its own normal form, and stays where it is however an origin decodes it. */
+export function isPlainPath(path: string): boolean {
+  return PLAIN_PATH.test(path) && !MAY_BE_A_STEP.test(path);
+}
+
 /**
  * The form that all spellings of a URL share: apt asks for `%2b` where people type `+`. It serves to
  * find items, never to key them, since an origin may tell two spellings apart.

@@ -1,6 +1,6 @@
 import { unescape as percentDecode } from 'node:querystring';
 import { HttpError } from '../base/errors.ts';
-import { parseHttpUrl } from '../http/index.ts';
+import { isPlainPath, parseHttpUrl } from '../http/index.ts';
 
 export const ROOT_UPSTREAM = '/';
 
@@ -43,6 +43,7 @@ export function isUnder(upstream: Upstream, url: URL): boolean {
 
 /** The URL for what follows `/NAME` in a request: nothing, `?query` or `/path?query`. */
 export function urlUnder(upstream: Upstream, rest: string): string {
+  if (isPlainPath(rest)) return upstream.base + rest.slice(1);
   const url = parseHttpUrl(rest[0] === '/' ? upstream.base + rest.slice(1) : upstream.url + rest);
   if (!url || !isUnder(upstream, url))
     throw new HttpError(400, 'the path leads out of its upstream');

@@ -45,6 +45,17 @@ it('no path leads out of its upstream', () => {
   });
 });
 
+it('a target means what the URL parser makes of it, whatever came before it', () => {
+  const routes = new Routes(readUpstreams({ up: 'http://example.org' }), { routeNames: new Set() });
+  const paths = soup('/', '/', 'a', '.', '%2E', '%2b', '%', '~', '+', '@', ':', ',', '=', '-');
+  check(fc.constantFrom('/', ':80/', ':81/', '.uk/', 'X/'), paths, (start, path) => {
+    const normal = (text) => new URL(text).href.replace(/#.*/, '');
+    const proxied = `http://example.org${start}${path}`;
+    expect(routes.find(proxied).url).toBe(normal(proxied));
+    expect(routes.find(`/up/${path}`).url).toBe(normal(`http://example.org/${path}`));
+  });
+});
+
 const directives = soup(
   'max-age',
   's-maxage',

@@ -1,3 +1,4 @@
+import { remembered } from '../../base/remembered.ts';
 import type { HeaderMap } from '../types.ts';
 import { fieldOf, perHeaders } from './fields.ts';
 
@@ -23,14 +24,14 @@ function splitMember(member: string): [name: string, argument: string] {
 }
 
 /** RFC 9111 §5.2. The first of two directives with one name counts, except that bare beats qualified. */
-function parseCacheControl(text: string): Directives {
+const parseCacheControl = remembered((text): Directives => {
   const directives = new Map<string, string>();
   for (const [name, argument] of membersOf(text).map(splitMember)) {
     if (directives.has(name) && argument !== '') continue;
     directives.set(name, argument.replace(/^"(.*)"$/, '$1'));
   }
   return directives;
-}
+});
 
 /** RFC 9213 §2.2: a Structured Field dictionary, ignored as a whole if it is empty or invalid. */
 function parseTargeted(text: string): Directives | undefined {
@@ -48,7 +49,8 @@ function parseTargeted(text: string): Directives | undefined {
 /** `targeted` directives come from CDN-Cache-Control, which replaces Cache-Control and Expires. */
 export const responseDirectives = perHeaders(
   (headers): { directives: Directives; targeted: boolean } => {
-    const targeted = parseTargeted(fieldOf(headers, 'cdn-cache-control') ?? '');
+    const forCdns = fieldOf(headers, 'cdn-cache-control');
+    const targeted = forCdns === undefined ? undefined : parseTargeted(forCdns);
     return {
       directives: targeted ?? parseCacheControl(fieldOf(headers, 'cache-control') ?? ''),
       targeted: targeted !== undefined,

@@ -10,34 +10,38 @@ const HEURISTIC_STATUSES = new Set([200, 203, 204, 300, 301, 308, 404, 405, 410,
 interface Freshness {
   /** The lifetime that the origin gave. Whatever it stated invalidly makes this 0. */
   explicit: number | undefined;
-  heuristic: number;
   /** Time spent in caches before this one. */
   upstreamAge: number;
 }
 
 /** RFC 9111 §5.1: the first member counts. Undefined if that is not a number of seconds. */
 function ageFieldOf(headers: HeaderMap): number | undefined {
-  return parseSeconds((fieldOf(headers, 'age') ?? '0').split(',')[0]?.trim());
+  const age = fieldOf(headers, 'age');
+  return age === undefined ? 0 : parseSeconds(age.split(',')[0]?.trim());
 }
 
-function explicitLifetime(headers: HeaderMap, date: number | undefined): number | undefined {
+function explicitLifetime(headers: HeaderMap): number | undefined {
   const { directives, targeted } = responseDirectives(headers);
   const maxAge = directives.get('s-maxage') ?? directives.get('max-age');
   if (maxAge !== undefined) return parseSeconds(maxAge) ?? 0;
   if (targeted || headers.expires === undefined) return undefined;
   const expires = parseHttpDate(fieldOf(headers, 'expires'));
+  const date = parseHttpDate(fieldOf(headers, 'date'));
   return expires === undefined || date === undefined ? 0 : Math.max(0, expires - date);
 }
 
-export const freshnessOf = perHeaders((headers): Freshness => {
+const heuristicLifetime = perHeaders((headers): number => {
   const date = parseHttpDate(fieldOf(headers, 'date'));
   const modified = parseHttpDate(fieldOf(headers, 'last-modified'));
   const unchangedFor = date === undefined || modified === undefined ? 0 : date - modified;
+  return Math.min(HEURISTIC_MAX_SECONDS, Math.max(0, unchangedFor * HEURISTIC_FRACTION));
+});
+
+export const freshnessOf = perHeaders((headers): Freshness => {
   const upstreamAge = ageFieldOf(headers);
   return {
     // A response of unknown age cannot be shown to be fresh.
-    explicit: upstreamAge === undefined ? 0 : explicitLifetime(headers, date),
-    heuristic: Math.min(HEURISTIC_MAX_SECONDS, Math.max(0, unchangedFor * HEURISTIC_FRACTION)),
+    explicit: upstreamAge === undefined ? 0 : explicitLifetime(headers),
     upstreamAge: upstreamAge ?? 0,
   };
 });
@@ -74,9 +78,9 @@ export function lifetimeSeconds(stored: Stored, policy: UrlPolicy): number {
   const kind = kindOf(stored, policy);
   if (kind === 'immutable') return Number.POSITIVE_INFINITY;
   if (kind === 'remembered') return 0;
-  const { explicit, heuristic, upstreamAge } = freshnessOf(stored.headers);
+  const { explicit, upstreamAge } = freshnessOf(stored.headers);
   // A source's period runs from our own fetch, however long a CDN had held the response.
   if (kind === 'mutable') return policy.freshSeconds ? policy.freshSeconds + upstreamAge : 0;
   if (responseDirectives(stored.headers).directives.get('no-cache') === '') return 0;
-  return explicit ?? (allowsHeuristic(stored) ? heuristic : 0);
+  return explicit ?? (allowsHeuristic(stored) ? heuristicLifetime(stored.headers) : 0);
 }

@@ -1,23 +1,16 @@
 // Every line of a response's head is made here, so nothing in a name or value can start another.
 import { STATUS_CODES, validateHeaderName } from 'node:http';
-import { SPELLED_NAME_MAX_CHARS, SPELLED_NAMES } from '../limits.ts';
+import { remembered } from '../../base/remembered.ts';
 
 const FORBIDDEN = /[^\t -~\x80-\xff]/;
-const spellings = new Map([
-  ['etag', 'ETag: '],
-  ['x-md5', 'x-MD5: '],
-]);
 
 /** Some small clients compare header names as they are usually written. */
-function startOfLine(name: string): string {
-  const known = spellings.get(name);
-  if (known) return known;
+const startOfLine = remembered((name): string => {
   validateHeaderName(name);
-  const start = `${name.replace(/^www\b|\b[a-z]/g, (letters) => letters.toUpperCase())}: `;
-  if (spellings.size < SPELLED_NAMES && name.length <= SPELLED_NAME_MAX_CHARS)
-    spellings.set(name, start);
-  return start;
-}
+  if (name === 'etag') return 'ETag: ';
+  if (name === 'x-md5') return 'x-MD5: ';
+  return `${name.replace(/^www\b|\b[a-z]/g, (letters) => letters.toUpperCase())}: `;
+});
 
 /** A line for each value, with its CRLF. Throws if one cannot be sent. */
 export function fieldLine(name: string, value: string | string[]): string {
