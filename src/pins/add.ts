@@ -15,6 +15,7 @@ import type { PinParts } from './parts.ts';
 import { type PinReport, reportOnPin } from './report.ts';
 import { surveyKeepers } from './run.ts';
 import {
+  decodePinList,
   encodePinList,
   pinKey,
   pinWith,
@@ -69,13 +70,13 @@ export async function addPin(
   if (shortfallBytes > 0) throw tooLarge(formatBytes(shortfallBytes));
 
   call.signal.throwIfAborted();
-  const before = log.commands.get(key)?.command;
+  const undo = await undoFor(parts, key);
   const command = { type: 'pin', name, document, schedule, bytesPerSecond, expiresAt } as const;
   await log.append(key, command);
 
   const run = schedule ? undefined : await followRun(parts, key, document, targets, call);
   if (run && (run.shortfallBytes > 0 || run.kept === 0)) {
-    await log.append(key, before ?? { type: 'remove' });
+    await undo();
     if (run.shortfallBytes > 0) throw tooLarge(`at least ${formatBytes(run.shortfallBytes)}`);
     throw new UserError(`cannot pin ${run.failures[0]?.url}: ${run.failures[0]?.reason}`);
   }
@@ -85,6 +86,18 @@ export async function addPin(
     failures.push({ url: name, reason: 'an agent could not record on disk what it fetched' });
   }
   return { ...report, failures };
+}
+
+/** Holds on to the list that stands, since a long fetch may outlast the agents' copies of it. */
+async function undoFor({ log, documents }: PinParts, key: string): Promise<() => Promise<void>> {
+  const before = log.commands.get(key)?.command ?? { type: 'remove' };
+  const targets =
+    before.type === 'pin' &&
+    (await documents.get(key, before.document, decodePinList).catch(() => undefined));
+  return async () => {
+    if (targets) await documents.put(key, encodePinList(targets)).catch(() => undefined);
+    await log.append(key, before);
+  };
 }
 
 function tooLarge(shortfall: string): UserError {

@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { takeAway } from '../store/support.ts';
 import { call, pin, stateFiles } from '../support/admin.ts';
@@ -203,4 +203,21 @@ test('a member whose disk has failed leaves its share of a pin to another', asyn
   const { agents } = await stoppedAfter(startTestGroup(2));
   takeAway(agents[1]);
   expect(await pin(agents[0], urls)).toMatchObject({ state: 'ready', failures: [] });
+});
+
+test('a replacement that fails leaves the pin as it was, however long it took', async () => {
+  const { origin, urls } = await originOf(1, KIB);
+  const agent = await stoppedAfter(startTestAgent());
+  await pin(agent, urls, { name: 'set' });
+  const [list] = stateFiles(agent, /\.doc$/);
+  origin.routes['/slow'] = (request, response) => {
+    // As the upkeep would, ten minutes after the new list took its place.
+    if (request.method === 'GET') rmSync(list, { force: true });
+    response.writeHead(404).end();
+  };
+  await expect(pin(agent, [`${origin.url}/slow`], { name: 'set' })).rejects.toThrow(/404/);
+  await origin.stop();
+  await until(async () => (await call(agent, 'pins'))[0].state === 'ready');
+  await agent.restart();
+  expect(await call(agent, 'pins')).toMatchObject([{ state: 'ready', items: 1 }]);
 });
