@@ -23,7 +23,7 @@ export function deferred<Value = void>(): Deferred<Value> {
 }
 
 /** Nobody waits for the answer any more. The status is the one that nginx logs for it. */
-export class CancelledError extends HttpError {
+class CancelledError extends HttpError {
   constructor() {
     super(499, 'the request was cancelled');
   }

@@ -5,7 +5,7 @@ type Check = (value: unknown) => boolean;
 /** The parts of valibot's schemas that say what they accept. */
 interface Shape extends v.GenericSchema {
   pipe?: unknown;
-  fallback?: unknown;
+  literal?: unknown;
   default?: unknown;
   entries: Record<string, Shape>;
   options: Shape[];
@@ -15,19 +15,31 @@ interface Shape extends v.GenericSchema {
   value: Shape;
 }
 
-/** `v.is` for paths that every request takes: it makes no copy of the value, and no garbage. */
+/** `v.is` for paths that every request takes: it makes no copy, and no garbage. It takes no fallback. */
 export function quickCheck<Schema extends v.GenericSchema>(
   schema: Schema,
 ): (value: unknown) => value is v.InferInput<Schema> {
   return checkOf(schema as unknown as Shape) as (value: unknown) => value is v.InferInput<Schema>;
 }
 
+/** A schema with no defaults or transforms, which hands on a sound value as it is, unknown keys too. */
+export function quickSchema<Output>(
+  schema: v.GenericSchema<unknown, Output>,
+): v.GenericSchema<unknown, Output> {
+  return v.union([v.custom<Output>(quickCheck(schema)), schema]);
+}
+
 const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null;
 
 function checkOf(shape: Shape): Check {
-  const isPlain = !shape.pipe && shape.default === undefined && shape.fallback === undefined;
-  switch (isPlain && shape.type) {
+  switch (!shape.pipe && shape.default === undefined && shape.type) {
+    case 'unknown':
+      return () => true;
+    case 'literal':
+      return (value) => value === shape.literal;
+    case 'picklist':
+      return (value) => (shape.options as unknown[]).includes(value);
     case 'string':
       return (value) => typeof value === 'string';
     case 'boolean':
@@ -43,6 +55,7 @@ function checkOf(shape: Shape): Check {
       return (value) => Array.isArray(value) && value.every(check);
     }
     case 'union':
+    case 'variant':
       return shape.options.map(checkOf).reduce((a, b) => (value) => a(value) || b(value));
     case 'record':
       return recordCheck(checkOf(shape.key), checkOf(shape.value));

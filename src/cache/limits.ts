@@ -16,6 +16,8 @@ export const DOWNLOAD_IDLE_WITHOUT_RANGES_MS = 120_000;
 export const PEEK_WIDTH = 16;
 /** For a question that a peer answers from memory. Long enough for a busy Pi on Wi-Fi. */
 export const QUESTION_DEADLINE_MS = 1000;
+/** Not to wait for a busy holder costs a second fetch. A silent one fails sooner than this. */
+export const HAS_DEADLINE_MS = 5000;
 /** A peer that keeps signalling may wait on its origin this many origin timeouts. */
 export const PEER_WAIT_ORIGIN_TIMEOUTS = 3;
 /** A stored body that comes slower than this is taken from the next place. */

@@ -11,7 +11,7 @@ export const ORIGIN_PROXIED_LOOKUP_MS = 2000;
 /** getaddrinfo gives no TTL, and few records have a shorter one. */
 export const ORIGIN_DNS_TTL_MS = 30_000;
 /** Idle connections kept to one origin, and for how long. */
-export const ORIGIN_MAX_IDLE_SOCKETS = 8;
+export const ORIGIN_MAX_IDLE_SOCKETS = 16;
 export const ORIGIN_IDLE_MS = 15_000;
 /** GitHub's latest release takes two. */
 export const ORIGIN_MAX_REDIRECTS = 10;

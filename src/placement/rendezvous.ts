@@ -9,10 +9,12 @@ export function rankWinners<T extends { id: string; diskBytes: number }>(
   partId: string,
   members: readonly T[],
 ): T[] {
-  const partHash = hashText(partId);
-  return members
-    .map((member) => ({ member, draw: mix32(mix32(partHash) + hashText(member.id)) }))
-    .map(({ member, draw }) => ({ member, draw, score: scoreOf(draw, member.diskBytes) }))
+  const partHash = mix32(hashText(partId));
+  const drawn = members.map((member) => {
+    const draw = mix32(partHash + hashText(member.id));
+    return { member, draw, score: scoreOf(draw, member.diskBytes) };
+  });
+  return drawn
     .sort((a, b) => b.score - a.score || b.draw - a.draw || (a.member.id < b.member.id ? -1 : 1))
     .map(({ member }) => member);
 }

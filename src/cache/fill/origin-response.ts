@@ -1,5 +1,5 @@
 // What the cache sends to an origin, and what it makes of the answer.
-import { randomBytes } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { STATUS_CODES } from 'node:http';
 import {
   acceptsHtml,
@@ -115,7 +115,7 @@ export function validatorOf(headers: HeaderMap): string | undefined {
 }
 
 export function randomName(): string {
-  return randomBytes(12).toString('hex');
+  return randomUUID();
 }
 
 /** Agents that fetch the same version name it alike, and so can use each other's segments. */

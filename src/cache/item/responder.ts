@@ -9,7 +9,7 @@ import {
   type Resource,
   varySelection,
 } from '../../http/index.ts';
-import { ageSecondsOf, type Head, type Part, SEGMENT_BYTES } from '../../store/index.ts';
+import { ageSecondsOf, type Head, observed, type Part, SEGMENT_BYTES } from '../../store/index.ts';
 import { Attempts } from '../attempts.ts';
 import { DigestError, isCheckable, verified } from '../digest.ts';
 import { failureOf } from '../fill/revalidation.ts';
@@ -141,9 +141,8 @@ export class Responder {
       const first = await this.firstPart(item);
       const resource = this.resourceOf(item, outcomeOf(item.entry, first));
       const isWhole = request.firstByte === undefined && !isConditional(request);
-      const ready = isWhole
-        ? (this.inMemory(item, first, resource) ?? (await withFirstChunk(resource)))
-        : resource;
+      const isInMemory = this.offerBytes(item, first, resource);
+      const ready = isWhole && !isInMemory ? await withFirstChunk(resource) : resource;
       if (!request.supply) this.parts.traffic.requests[ready.outcome.tier]++;
       return ready;
     } catch (error) {
@@ -179,19 +178,21 @@ export class Responder {
   }
 
   /** A part that is the whole body has been checked against its digest on its way here. */
-  private inMemory(
+  private offerBytes(
     { head, wanted }: Item,
     { bytes, outcome }: Part,
     resource: Resource,
-  ): Resource | undefined {
+  ): boolean {
     const { policy, ecosystem, supply } = wanted.request;
     const isProven = policy.digest === undefined || policy.digest === head.digest;
-    if (!bytes || bytes.length !== head.length || !isProven) return undefined;
-    if (!supply || outcome.tier !== 'origin')
-      countBytes(this.parts.traffic, outcome.tier, bytes.length, ecosystem);
+    if (!bytes || bytes.length !== head.length || !isProven) return false;
+    const { traffic } = this.parts;
     resource.bytes = bytes;
-    resource.open = (start, end) => bodyOf(bytes.subarray(start, end));
-    return resource;
+    if (!supply)
+      resource.countSent = (count) => countBytes(traffic, outcome.tier, count, ecosystem);
+    resource.open = (start, end) =>
+      observed(bodyOf(bytes.subarray(start, end)), (count) => resource.countSent?.(count));
+    return true;
   }
 
   private resourceOf(item: Item, outcome: Outcome): Resource {

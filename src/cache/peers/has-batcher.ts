@@ -1,5 +1,5 @@
 import type { Contact, Peers } from '../../peer/index.ts';
-import { QUESTION_DEADLINE_MS } from '../limits.ts';
+import { HAS_DEADLINE_MS } from '../limits.ts';
 import { HAS } from './wire.ts';
 
 interface Question {
@@ -31,7 +31,7 @@ export class HasBatcher {
     while (queue.length > 0) {
       const batch = queue.splice(0);
       const ids = batch.map(({ id }) => id);
-      const reply = await this.peers.call(peer, HAS, { ids }, QUESTION_DEADLINE_MS).catch(() => {
+      const reply = await this.peers.call(peer, HAS, { ids }, HAS_DEADLINE_MS).catch(() => {
         batch.push(...queue.splice(0));
       });
       for (const [index, { answer }] of batch.entries()) answer(reply?.value[index] === true);

@@ -26,6 +26,7 @@ import {
   type PeekPurpose,
   REQUEST,
   type Reply,
+  type SentPart,
   type TransferMode,
   WINDOW,
 } from './wire.ts';
@@ -62,13 +63,17 @@ export class PeerService {
 
   listen(peers: Peers): void {
     const { store, fills, downloads, winner, usage, isSharing } = this.parts;
-    peers.handle(REQUEST, async ({ segment, manner, lastResort, ...asked }, reader, call) => {
-      const reading = { id: asked.id, start: asked.start, reader, isLoad: true, mode: manner };
+    peers.handle(REQUEST, async (asked, reader, call) => {
+      const { id, segment, start, configured, isVariant, lastResort, manner } = asked;
+      const reading = { id, start, reader, isLoad: true, mode: manner };
       if (!isSharing()) return this.reply(reading, DECLINED);
       await store.whenCaughtUp();
       const { url, headers, firstByte, policy } = asked.request;
       const answer = await winner.serve({
-        ...asked,
+        id,
+        start,
+        configured,
+        isVariant,
         request: {
           url,
           headers,
@@ -197,11 +202,22 @@ export class PeerService {
     } = part;
     const start = passing ? 0 : Math.min(reading.start, length ?? 0);
     const head = toSent(part.head, store.clock.now());
-    const sent = { head, segment, outcome, length, start, live, awaited, passing, ownHeaders };
+    const sent: SentPart = {
+      kind: 'part',
+      head,
+      segment,
+      outcome,
+      length,
+      start,
+      live,
+      awaited,
+      passing,
+      ownHeaders,
+    };
     traffic.peerRequests++;
     if (reading.isLoad && !passing)
       usage.replication.served(reading.id, (length ?? 0) - start, reading.reader);
-    const value: Reply = { answer: { kind: 'part', ...sent }, note };
+    const value: Reply = { answer: sent, note };
     const isKept = !passing && outcome.stored !== false;
     if (reading.mode === 'windows' && isKept && (length ?? 0) > RAM_ITEM_MAX_BYTES) {
       part.close();

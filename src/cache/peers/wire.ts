@@ -1,10 +1,11 @@
 // The cache's calls between agents.
 import * as v from 'valibot';
+import { quickSchema } from '../../base/quick-check.ts';
 import { contactSchema, type PeerMethod } from '../../peer/index.ts';
 import { headersSchema, sentHeadSchema } from '../../store/index.ts';
 
 const partId = v.pipe(v.string(), v.regex(/^[0-9a-f]{32}$/));
-const offset = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
+const offset = v.custom<number>((value) => Number.isSafeInteger(value) && (value as number) >= 0);
 const flag = v.optional(v.boolean());
 
 const requestSchema = v.object({
@@ -81,7 +82,7 @@ function method<Args, Value>(
   args: v.GenericSchema<unknown, Args>,
   value: v.GenericSchema<unknown, Value>,
 ): PeerMethod<Args, Value> {
-  return { name, args, value };
+  return { name, args: quickSchema(args), value: quickSchema(value) };
 }
 
 /** Counts, and may cause a fill. */

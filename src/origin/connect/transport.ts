@@ -119,6 +119,7 @@ export class Transport {
     const who = authorityOf(path);
     return new Promise((resolve, reject) => {
       let timer: NodeJS.Timeout | undefined;
+      let isAnswered = false;
       request.on('socket', () => {
         this.totals.requests++;
         timer = setTimeout(() => request.destroy(silence(who, this.timeoutMs)), this.timeoutMs);
@@ -128,13 +129,15 @@ export class Transport {
       request.on('response', (message) => {
         clearTimeout(timer);
         timer = undefined;
+        isAnswered = true;
         resolve(this.describe(request, message, path));
       });
       request.on('error', reject).on('close', () => {
         clearTimeout(timer);
         // An origin may answer before the upload is over; its sender must not be left blocked.
         hop.body?.unpipe(request).resume();
-        reject(new HttpError(502, `${who} closed the connection without an answer`));
+        if (!isAnswered)
+          reject(new HttpError(502, `${who} closed the connection without an answer`));
       });
       if (!hop.body) return void request.end();
       const abandon = (): void =>

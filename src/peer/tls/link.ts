@@ -18,6 +18,7 @@ export class Link {
   private dataLeft = 0;
   private awaitedBytes = 0;
   private wake: (() => void) | undefined;
+  private silence: NodeJS.Timeout | undefined;
   private failure: Error | undefined;
   private successor: ((bytes: Buffer) => void) | undefined;
   private readonly socket: Socket;
@@ -29,6 +30,8 @@ export class Link {
   ) {
     this.socket = open((bytes) => (this.successor ? this.successor(bytes) : this.feed(bytes)));
     this.socket.setNoDelay(true);
+    // A slow board takes a while over the handshake, so the wait for a reply starts after it.
+    this.socket.once('secureConnect', () => this.silence?.refresh());
     this.socket.on('error', (error) => this.fail(error));
     this.socket.on('close', () => this.fail(new Error('the link closed')));
   }
@@ -159,7 +162,8 @@ export class Link {
   private moreBytes(silenceMs: number): Promise<void> {
     return new Promise((resolve) => {
       const wake = (): void => {
-        clearTimeout(timer);
+        clearTimeout(this.silence);
+        this.silence = undefined;
         resolve();
       };
       // If this process was the one that stalled, the next poll finds the peer's bytes waiting.
@@ -168,7 +172,7 @@ export class Link {
         if (this.blocks.length > 0) wake();
         else this.fail(new SilenceError(`silent for ${silenceMs} ms`));
       };
-      const timer = setTimeout(() => setImmediate(giveUp), silenceMs);
+      this.silence = setTimeout(() => setImmediate(giveUp), silenceMs);
       this.wake = wake;
     });
   }
