@@ -15,7 +15,7 @@ const LAYERS = [
   ['ecosystems'],
   ['gateway'],
   ['telemetry'],
-  ['replication', 'rekey', 'purge', 'pins', 'publish', 'search'],
+  ['replication', 'rekey', 'purge', 'pins', 'publish', 'search', 'settings'],
   ['dashboard', 'sim', 'firmware-bridge'],
   ['agent.ts', 'open-context.ts'],
   ['supervisor.ts'],
