@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { type FileHandle, open, rename, rm } from 'node:fs/promises';
+import { type FileHandle, open, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 
 /** After a power cut the file holds the old content or the new, never a mix. */
 export async function writeDurably(
   path: string,
-  content: Uint8Array | string,
+  content: Uint8Array | Uint8Array[] | string,
   mode = 0o600,
   /** Runs before the file takes its place, as to give it an owner. */
   prepare?: (draft: FileHandle) => Promise<void>,
@@ -14,7 +14,7 @@ export async function writeDurably(
   try {
     const file = await open(aside, 'wx', mode);
     try {
-      await file.writeFile(content);
+      await writeFile(file, content);
       await prepare?.(file);
       await file.sync();
     } finally {

@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import { decodeCbor, encodeCbor } from '../base/cbor.ts';
+import { largeBuffer } from '../base/large-buffer.ts';
 import { type Demand, type Learning, SCALES, WEIGHTS } from './demand.ts';
 import { ID_WORDS, NO_SLOT } from './id-index.ts';
 import { FORCED, HELD, LATER_WINNER, type PartTable, SIZE_KNOWN } from './part-table.ts';
@@ -36,19 +37,24 @@ export interface Snapshot {
 }
 
 export function encodeSnapshot(table: PartTable, demand: Demand): Uint8Array {
-  const slots = Uint32Array.from([...table.heldSlots(), ...table.rememberedSlots()]);
+  function* slots(): Generator<number> {
+    yield* table.heldSlots();
+    yield* table.rememberedSlots();
+  }
+  let parts = 0;
+  for (const _slot of slots()) parts++;
   const header = encodeCbor({
     version: VERSION,
-    parts: slots.length,
+    parts,
     recordBytes: RECORD_BYTES,
     learning: demand.learning,
   });
   let at = LENGTH_BYTES + header.length;
-  const bytes = new Uint8Array(at + slots.length * RECORD_BYTES);
+  const bytes = largeBuffer(at + parts * RECORD_BYTES);
   const view = new DataView(bytes.buffer);
   view.setUint32(0, header.length);
   bytes.set(header, LENGTH_BYTES);
-  for (const slot of slots) {
+  for (const slot of slots()) {
     for (let i = 0; i < ID_WORDS; i++) view.setUint32(at + 4 * i, table.index.word(slot, i));
     view.setFloat64(at + SIZE_AT, table.sizeOf(slot));
     view.setFloat32(at + AGE_AT, demand.ageOf(slot));

@@ -25,6 +25,8 @@ export const DISK_IDLE_MS = 5000;
 export const STORE_SCAN_WAIT_MS = 200;
 /** Files that a scan or a purge has open at once. */
 export const STORE_SCAN_BATCH = 32;
+/** Names that a scan reads from a folder at once. */
+export const STORE_SCAN_NAMES = 512;
 /** How often a disk that failed is tried again. */
 export const STORE_RETRY_MS = 2000;
 /** Parts just written are remembered, so that damage to the file before one is not held against it. */

@@ -6,7 +6,9 @@ export interface Hours {
 
 /** Reads `08:00-18:00` or `8-18`. */
 export function parseHours(typed: string): Hours | undefined {
-  const times = typed.split(/[-–]/).map((time) => /^(\d\d?)(?:[:.]([0-5]\d))?$/.exec(time.trim()));
+  const times = typed
+    .split(/[-\u2013]/)
+    .map((time) => /^(\d\d?)(?:[:.]([0-5]\d))?$/.exec(time.trim()));
   const minutes = times.map((time) => (time ? 60 * Number(time[1]) + Number(time[2] ?? 0) : NaN));
   const [from = NaN, to = NaN] = minutes;
   return minutes.length === 2 && from <= 1440 && to <= 1440 && from !== to

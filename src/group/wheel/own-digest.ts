@@ -17,6 +17,7 @@ export interface BloomFilter {
 /** The parts that an agent holds. */
 export interface Stock {
   has(partId: string): boolean;
+  /** A part that stays is met once, whatever comes and goes meanwhile. */
   ids(): Iterable<string>;
   /** Grows whenever the set of ids changes. */
   readonly revision: number;
@@ -54,14 +55,15 @@ export class OwnFilter {
   private async build(): Promise<BloomFilter> {
     const stock = this.stock();
     const asOf = this.now();
-    // Copied first, since the store may reorder its ids between slices.
-    const ids = [...this.holdings.ids()];
-    const filter = emptyFilter(ids.length);
-    for (const [index, id] of ids.entries()) {
+    let parts = 0;
+    for (const _id of this.holdings.ids()) if (++parts % PARTS_PER_SLICE === 0) await breathe();
+    const filter = emptyFilter(parts);
+    let added = 0;
+    for (const id of this.holdings.ids()) {
       addToFilter(filter, partKeyOf(id));
-      if (index % PARTS_PER_SLICE === PARTS_PER_SLICE - 1) await breathe();
+      if (++added % PARTS_PER_SLICE === 0) await breathe();
     }
-    this.restUntil = this.now() + ids.length * REST_MS_PER_PART;
+    this.restUntil = this.now() + parts * REST_MS_PER_PART;
     this.built = { stock, asOf, filter };
     return this.built;
   }

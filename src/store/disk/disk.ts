@@ -331,7 +331,7 @@ async function loadPlacement(
   const { policy, objective, rate_entries: rateEntries } = config.cache;
   const options = { policy, objective, rateEntries, ...outlook, capacityBytes: config.disk };
   try {
-    return createPlacement({ ...options, saved: await folder.readIndex() });
+    return await folder.withIndex((saved) => createPlacement({ ...options, saved }));
   } catch (error) {
     if (error instanceof NewerSnapshotError)
       throw new UserError(`${folder.root}: ${error.message}`);

@@ -1,10 +1,23 @@
 import { randomUUID } from 'node:crypto';
-import { mkdir, readdir, readFile, rename, rm, stat, unlink, writeFile } from 'node:fs/promises';
+import {
+  mkdir,
+  open,
+  opendir,
+  readdir,
+  readFile,
+  rename,
+  rm,
+  stat,
+  unlink,
+  writeFile,
+} from 'node:fs/promises';
 import { join } from 'node:path';
 import { writeDurably } from '../../base/durable-file.ts';
 import { codeOf, UserError } from '../../base/errors.ts';
-import { DISK_READ_BYTES, STORE_SCAN_BATCH } from '../limits.ts';
+import { freeLargeBuffer, largeBuffer } from '../../base/large-buffer.ts';
+import { DISK_READ_BYTES, STORE_SCAN_BATCH, STORE_SCAN_NAMES } from '../limits.ts';
 import { crc32 } from './checksum.ts';
+import { readFully } from './file-body.ts';
 import { STORE_VERSION } from './part-format.ts';
 
 const PART_ID = /^[0-9a-f]{32}$/;
@@ -117,28 +130,49 @@ export class StoreFolder {
   async *batches(): AsyncGenerator<string[]> {
     for (const shard of await readdir(this.root)) {
       if (!SHARD.test(shard)) continue;
-      const names = await readdir(`${this.root}/${shard}`);
-      const ids = names.filter((name) => PART_ID.test(name) && name.startsWith(shard));
-      while (ids.length > 0) yield ids.splice(-STORE_SCAN_BATCH);
+      // Not all names at once: the allocator would keep the memory that they took.
+      const entries = await opendir(`${this.root}/${shard}`, { bufferSize: STORE_SCAN_NAMES });
+      const ids: string[] = [];
+      for await (const { name } of entries) {
+        if (!PART_ID.test(name) || !name.startsWith(shard)) continue;
+        if (ids.push(name) === STORE_SCAN_BATCH) yield ids.splice(0);
+      }
+      yield ids;
     }
   }
 
-  /** Undefined if missing or damaged; a scan then rebuilds it. */
-  async readIndex(): Promise<Buffer | undefined> {
-    const file = await readFile(`${this.root}/index`).catch(() => undefined);
-    if (!file || file.length <= 4) return undefined;
-    const index = file.subarray(0, -4);
-    return crc32(index) === file.readUInt32BE(index.length) ? index : undefined;
+  /** `use` gets undefined if it is missing or damaged; a scan then rebuilds it. */
+  async withIndex<Result>(use: (index: Buffer | undefined) => Result): Promise<Result> {
+    const file = await readLargeFile(`${this.root}/index`).catch(() => Buffer.alloc(0));
+    const index = file.subarray(0, Math.max(0, file.length - 4));
+    const isSound = index.length > 0 && crc32(index) === file.readUInt32BE(index.length);
+    try {
+      return use(isSound ? index : undefined);
+    } finally {
+      freeLargeBuffer(file);
+    }
   }
 
-  writeIndex(index: Uint8Array): Promise<void> {
+  async writeIndex(index: Uint8Array): Promise<void> {
     const checksum = Buffer.alloc(4);
     checksum.writeUInt32BE(crc32(index));
-    return writeDurably(`${this.root}/index`, Buffer.concat([index, checksum]));
+    await writeDurably(`${this.root}/index`, [index, checksum]).finally(() =>
+      freeLargeBuffer(index),
+    );
   }
 
   private async readVersion(): Promise<number> {
     return Number.parseInt(await readFile(`${this.root}/version`, 'latin1').catch(() => ''), 10);
+  }
+}
+
+async function readLargeFile(path: string): Promise<Buffer> {
+  const file = await open(path, 'r');
+  try {
+    const { size } = await file.stat();
+    return await readFully(file, Buffer.from(largeBuffer(size).buffer, 0, size), 0);
+  } finally {
+    await file.close();
   }
 }
 
