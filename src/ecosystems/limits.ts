@@ -36,7 +36,7 @@ export const SOURCE_PROBE_REUSE_MS = 10_000;
 /** Entries in each table of what origins have lately said, and how long a refusal is remembered. */
 export const SOURCE_NOTES = 512;
 export const SOURCE_REFUSAL_MEMORY_MS = 600_000;
-/** Anonymous tries refused in a row, after which a whole host is taken for private. */
+/** Anonymous tries refused in a row, after which a host is tried only now and then. */
 export const SOURCE_REFUSALS_PER_HOST = 3;
 /** A smaller document is rewritten for each client, which costs less than keeping the result. */
 export const SOURCE_REWRITE_KEPT_MIN_BYTES = 16 * 1024;

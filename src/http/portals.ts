@@ -3,7 +3,9 @@ import { constants, gunzipSync } from 'node:zlib';
 import { HttpError } from '../base/errors.ts';
 import { fieldOf } from './caching/fields.ts';
 import { INDEX_PAGE_SNIFFED_BYTES, PAGE_SNIFFED_BYTES } from './limits.ts';
-import type { HeaderMap, UrlPolicy } from './types.ts';
+import type { CacheRequest, HeaderMap, UrlPolicy } from './types.ts';
+
+type Asked = Pick<CacheRequest, 'url' | 'headers' | 'policy'>;
 
 const PAGE_NAME = /\.(x?html?|svg|md)$/i;
 const BINARY_NAME =
@@ -11,6 +13,19 @@ const BINARY_NAME =
 const PROLOGUE = /^(\s|<\?xml[^>]*>|<!--.*?(-->|$))*/s;
 const FIRST_TAG =
   /^<(!doctype\s+html|html|head|body|meta|script|title|link|style|h1|div|p|a|br|center|form|i?frame(set)?|table|WISPAccessGatewayParam)[\s/>]/i;
+const ANY_TAG = /<\/?(html|head|body|title|script|h[1-6]|div|span|p|a|b|br|img|font|form)[\s/>]/i;
+const JSON_START = /^\s*[{["]/;
+/** By its path: what the start of a source's file has, if that is text at all. */
+const SIGNS: [name: RegExp, sign: RegExp][] = [
+  [/\/(InRelease|Release)$/, /^(-----BEGIN PGP|(Origin|Suite|Codename|Archive|Date|SHA\d+):)/im],
+  [/\/(Packages|Sources)$/, /(^|\n)Package:|^\s*$/i],
+  [/\.(db|files)\.sig$|\/Release\.gpg$|\/repomd\.xml\.asc$/, /-----BEGIN PGP/],
+  [/\/repomd\.xml$/, /<(repomd|\?xml)/],
+  [/\/@v\/list$/, /^\s*(v\d|$)/],
+  [/\/@v\/[^/]+\.mod$/, /^\s*(\/\/|(module|go|require)\b)/m],
+  [/\/@v\/[^/]+\.info$|\/@latest$|\/api\/(models|datasets|spaces)\//, JSON_START],
+];
+const ARCHIVE_NAME = /\.(t?gz|t?bz2?|t?xz|zst|zip|7z|db|files)$/i;
 const SIGN_OF_AN_INDEX =
   /pypi:repository-version|links for |index of |#(md5|sha\d+)=|\.(whl|tar\.\w+|tgz|zip|egg)["'#?<>\s]/i;
 /** Deflate expands a thousandfold at most, which bounds what this much can become. */
@@ -60,36 +75,66 @@ export function isPortalPage(path: string, headers: HeaderMap, bytes: Buffer): b
   if (!saysHtml(headers)) return false;
   const isUnreadable = ['br', 'zstd', 'deflate'].includes(`${headers['content-encoding']}`);
   if (hasBinaryName(path)) return isText(start) || isUnreadable;
-  return content === '' && text.includes('<!--');
+  if (content === '') return text.includes('<!--');
+  // JSON may quote a page, and an index may describe one.
+  return (
+    isText(start) &&
+    !/^([{[]|#!|Package:|-----BEGIN|<repomd)/.test(content) &&
+    ANY_TAG.test(content)
+  );
 }
 
 /** A page of links to packages may be empty, but one that says something else is not it. */
 function isOtherPage(headers: HeaderMap, bytes: Buffer): boolean {
   const text = plainStart(headers, bytes, INDEX_PAGE_SNIFFED_BYTES).toString();
   const isMarkup = saysHtml(headers) ? !/^\s*\{/.test(text) : /^\s*</.test(text);
-  if (!isMarkup || SIGN_OF_AN_INDEX.test(text)) return false;
+  if (SIGN_OF_AN_INDEX.test(text)) return false;
+  if (!isMarkup) return mayBeNotice(headers) && /^\s*\w/.test(text);
   const words = text.replace(/<(title|h1)>[\w.-]*<|<[^<>]*>|\/(title|h1)>/gi, '');
   return /\S/.test(words) || /<(form|script|i?frame|meta\s+http-equiv=.?refresh)/i.test(text);
 }
 
+/** A file's server gives it a validator, but a filter's notice has none. */
+function mayBeNotice(headers: HeaderMap): boolean {
+  const isUndated = headers.etag === undefined && headers['last-modified'] === undefined;
+  return saysHtml(headers) || (isUndated && /^text\//i.test(`${headers['content-type']}`));
+}
+
+/** Text where the name, or a source's Accept, calls for something else. */
+function isMessage(request: Asked, path: string, headers: HeaderMap, start: Buffer): boolean {
+  const { kind, content, variant, firstHopHeaders } = request.policy;
+  const mustBeBinary = kind !== undefined && hasBinaryName(path);
+  // Some portals send only a Refresh header.
+  if (start.length === 0) return saysHtml(headers) && (mustBeBinary || 'refresh' in headers);
+  if (!isText(start)) return false;
+  if (mustBeBinary) return /^text\/|[/+](json|xml)\b/i.test(`${headers['content-type']}`);
+  if (!mayBeNotice(headers)) return false;
+  if (!kind || content !== 'file') return hasBinaryName(path) && ARCHIVE_NAME.test(path);
+  // A model's file may be any text, but its client insists on an ETag.
+  if (firstHopHeaders) return !headers.etag && !firstHopHeaders.some((name) => name in headers);
+  const wantsJson = variant !== undefined && fieldOf(request.headers, 'accept')?.includes('json');
+  const sign = wantsJson ? JSON_START : SIGNS.find(([name]) => name.test(path))?.[1];
+  return sign ? !sign.test(start.toString()) : ARCHIVE_NAME.test(path);
+}
+
 /**
  * What came in place of the content that a URL should have, to judge by the start of a 200's body.
- * A `message` is text under an archive's name, which may be a filter's or a careless server's.
+ * A `message` is text of the wrong kind, which may be a filter's or a careless server's.
  */
 export function impostorIn(
-  { url, policy }: { url: string; policy: UrlPolicy },
+  request: Asked,
   headers: HeaderMap,
   start: Buffer,
 ): 'web-page' | 'message' | undefined {
+  const { url, policy } = request;
   if (policy.content === undefined) return undefined;
   if (policy.content === 'links') return isOtherPage(headers, start) ? 'web-page' : undefined;
   const { pathname } = new URL(url);
+  // A folder's listing is a page.
+  if (pathname.endsWith('/')) return undefined;
   if (isPortalPage(pathname, headers, start)) return 'web-page';
-  const saysText = /^text\/|[/+](json|xml)\b/i.test(fieldOf(headers, 'content-type') ?? '');
-  const mustBeBinary = policy.kind && !policy.digest && hasBinaryName(pathname);
-  return mustBeBinary && saysText && isText(plainStart(headers, start, PAGE_SNIFFED_BYTES))
-    ? 'message'
-    : undefined;
+  const plain = plainStart(headers, start, PAGE_SNIFFED_BYTES);
+  return !policy.digest && isMessage(request, pathname, headers, plain) ? 'message' : undefined;
 }
 
 /** Whether more of the body could change what `impostorIn` says, so that it is worth the wait. */
@@ -98,5 +143,7 @@ export function needsLongerStart(policy: UrlPolicy, headers: HeaderMap, start: B
   if (start.length >= wanted) return false;
   const plain = plainStart(headers, start, wanted);
   const isInflating = headers['content-encoding'] === 'gzip' && plain.length < 4;
-  return isInflating || /^\s*(<|$)/.test(plain.toString());
+  // A few bytes of text do not yet show of what kind it is.
+  const isUnclear = policy.kind !== undefined && mayBeNotice(headers) && isText(plain);
+  return isInflating || isUnclear || /^\s*(<|$)/.test(plain.toString());
 }

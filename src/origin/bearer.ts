@@ -4,7 +4,7 @@ import { collect } from '../base/body.ts';
 import { HttpError } from '../base/errors.ts';
 import { sha256Hex } from '../base/sha256.ts';
 import { SingleFlight } from '../base/single-flight.ts';
-import { fieldOf, isAboutTheNetwork, parseHttpUrl } from '../http/index.ts';
+import { fieldOf, isAboutTheNetwork, isRateLimit, parseHttpUrl, saysHtml } from '../http/index.ts';
 import { authorised, type Hop } from './connect/transport.ts';
 import { ORIGIN_MAX_TOKEN_BYTES, ORIGIN_TABLE_ENTRIES } from './limits.ts';
 import { followRedirects } from './redirects.ts';
@@ -122,13 +122,14 @@ export class BearerTokens {
     const grant = await collect(response.body, ORIGIN_MAX_TOKEN_BYTES)
       .then((bytes) => v.parse(grantSchema, JSON.parse(bytes.toString())))
       .catch(() => undefined);
-    const isFailure = status >= 500 || isAboutTheNetwork(status) || (status === 200 && !grant);
-    if (isFailure) {
+    const token = status === 200 && (grant?.token || grant?.access_token);
+    const isFiltered = status !== 401 && saysHtml(response.headers);
+    const isAway = status >= 500 || isAboutTheNetwork(status) || isRateLimit(response);
+    if (!token && (status === 200 || isAway || isFiltered)) {
       const answer = status === 200 ? 'with something that is no token' : status;
       throw new HttpError(502, `the token service at ${url.host} answered ${answer}`);
     }
-    const token = grant?.token || grant?.access_token;
-    if (status !== 200 || !grant || !token) return undefined;
+    if (!grant || !token) return undefined;
     // An upload that starts with a token about to expire could not be repeated.
     this.held.set(key, `Bearer ${token}`, { ttl: Math.round(grant.expires_in * 900) });
     return `Bearer ${token}`;

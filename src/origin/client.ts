@@ -11,6 +11,7 @@ import {
   type HeaderMap,
   parseHttpUrl,
   viaEntry,
+  withoutCredentials,
 } from '../http/index.ts';
 import { RateLimits } from './back-off.ts';
 import { BearerTokens } from './bearer.ts';
@@ -31,6 +32,7 @@ import {
   ORIGIN_TABLE_ENTRIES,
 } from './limits.ts';
 import { followRedirects, nextHop } from './redirects.ts';
+import { RegistryLogins } from './registry-logins.ts';
 import type { Origin, OriginRequest, OriginResponse, PortalSighting } from './types.ts';
 import { isUnder, readUpstreams, type Upstream } from './upstreams.ts';
 
@@ -59,6 +61,7 @@ class OriginClient implements Origin, Stoppable {
   private readonly dialer: Dialer;
   private readonly transport: Transport;
   private readonly tokens = new BearerTokens();
+  private readonly registryLogins = new RegistryLogins();
   /** Remembered because every hit on an upstream's item asks. */
   private readonly configured = new LRUCache<string, boolean>({ max: ORIGIN_TABLE_ENTRIES });
   /** By a URL's origin. An entry expires when its trouble should be over. */
@@ -127,6 +130,10 @@ class OriginClient implements Origin, Stoppable {
   noteSilence(url: string): void {
     if (!this.isDown(url))
       this.down.set(new URL(url).origin, true, { ttl: ORIGIN_DOWN_AFTER_SILENCE_MS });
+  }
+
+  noteLogin(authorization: string): void {
+    this.registryLogins.noteLogin(authorization);
   }
 
   notePortal(url: string, { redirected }: OriginResponse): void {
@@ -222,11 +229,30 @@ class OriginClient implements Origin, Stoppable {
     send: (hop: Hop) => Promise<OriginResponse>,
   ): Promise<OriginResponse> {
     const own = fieldOf(hop.headers, 'authorization');
-    if (own !== undefined && !/^Basic /i.test(own)) return send(hop);
-    if (!isRepeatable(hop)) return own ? this.tokens.write(hop, { login: own, send }) : send(hop);
-    const configured = this.loginFor(hop, publicOnly);
-    const response = await this.tokens.read(hop, { login: own ?? configured, send });
-    return configured ? { ...response, restricted: true } : response;
+    if (own === undefined) {
+      if (!isRepeatable(hop)) return send(hop);
+      const login = this.loginFor(hop, publicOnly);
+      const response = await this.tokens.read(hop, { login, send });
+      return login ? { ...response, restricted: true } : response;
+    }
+    if (!/^Basic /i.test(own)) return send(hop);
+    const { host } = hop.url;
+    if (this.registryLogins.isForAnother(own, host)) {
+      const anonymous = { ...hop, headers: withoutCredentials(hop.headers) };
+      const response = await this.sendToRegistry(anonymous, publicOnly, send);
+      if (response.status !== 401) return response;
+      response.body.close();
+      throw new HttpError(
+        401,
+        `this login is another registry's; log in again to use it at ${host}`,
+      );
+    }
+    const asker = { login: own, send };
+    const response = await (isRepeatable(hop)
+      ? this.tokens.read(hop, asker)
+      : this.tokens.write(hop, asker));
+    if (response.status < 400) this.registryLogins.noteAccepted(own, host);
+    return response;
   }
 
   private async sendOnce(hop: Hop, publicOnly: boolean): Promise<OriginResponse> {

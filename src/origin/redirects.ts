@@ -40,7 +40,9 @@ export async function followRedirects(
   const opening = await send(first);
   if (locationOf(opening) === undefined) return opening;
   const target = parseHttpUrl(locationOf(opening) ?? '', first.url);
-  if (onlyTo && !(target && onlyTo(target))) return opening;
+  // Only the client can bring back a cookie that the next step may want.
+  const needsClient = opening.headers['set-cookie'] && target?.host === first.url.host;
+  if (onlyTo && (needsClient || !(target && onlyTo(target)))) return opening;
   let { restricted } = opening;
   let response = opening;
   let hop = first;

@@ -55,6 +55,8 @@ export interface Origin {
   isDown(url: string): boolean;
   /** A held copy had to be served for want of an answer. The host is down until it gives one. */
   noteSilence(url: string): void;
+  /** A client has logged in to this agent as to a registry, without saying which. */
+  noteLogin(authorization: string): void;
   /** A web page came in place of this URL's file. */
   notePortal(url: string, response: OriginResponse): void;
   /** The pages lately noted, one for each host that was asked. */

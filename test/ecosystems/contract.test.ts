@@ -1,7 +1,7 @@
 // What every ecosystem owes its clients: whatever works without the cache works through it.
 import { randomUUID } from 'node:crypto';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { startTestGroup } from '../support/agents.ts';
+import { readAll, startTestGroup } from '../support/agents.ts';
 import { sampleBytes } from '../support/origin.ts';
 import { ECOSYSTEMS } from './contract/ecosystems.ts';
 import { FAULTS, LOGIN, PORTAL_PAGE, startRedirector, startService } from './contract/service.ts';
@@ -31,10 +31,14 @@ describe.each(Object.entries(ECOSYSTEMS))('%s', (name, ecosystem) => {
       return bytes;
     };
 
+    /** Where the last install found its package. */
+    const last = { target: '' };
+
     /** Rejects unless each step is answered as the service would answer it. */
-    async function install(agent, { host = service.host, headers = {} } = {}) {
+    async function install(agent, { host = service.host, headers = {}, probes = absent } = {}) {
       async function get(path, more = {}, status = 200) {
         const target = path.startsWith('/') ? route(host, path) : new URL(path).pathname;
+        last.target = target;
         let response = await agent.get(target, { ...headers, ...more });
         while (response.headers.location) {
           const next = new URL(response.headers.location, agent.url);
@@ -43,13 +47,13 @@ describe.each(Object.entries(ECOSYSTEMS))('%s', (name, ecosystem) => {
         if (response.status !== status) throw new Error(`${path} was answered ${response.status}`);
         return response.body;
       }
-      for (const path of absent) await get(path, {}, 404);
+      for (const path of probes) await get(path, {}, 404);
       if (ecosystem.install) return ecosystem.install(get);
       const bodies = [];
       for (const path of Object.keys(service.files)) bodies.push(await get(path));
       return bodies.at(-1);
     }
-    return { service, publish, install, bytes: publish() };
+    return { service, publish, install, last, bytes: publish() };
   }
 
   test('cold, then warm at another agent: one copy crosses the uplink', async () => {
@@ -66,6 +70,18 @@ describe.each(Object.entries(ECOSYSTEMS))('%s', (name, ecosystem) => {
     for (const agent of [...agents, ...agents]) expect(await install(agent)).toEqual(bytes);
     // Each agent is told once for each of the service's allowances.
     if (fault === '429') expect(service.requests.length - asked).toBeLessThanOrEqual(4);
+  });
+
+  test('offline: a HEAD, a range and a condition are answered at another agent', async () => {
+    const { service, install, last, bytes } = await newService();
+    await install(agents[0]);
+    service.instead = FAULTS.offline;
+    const head = await readAll(await agents[1].send(last.target, { method: 'HEAD' }));
+    expect([head.status, head.headers['content-length']]).toEqual([200, `${bytes.length}`]);
+    const { etag } = head.headers;
+    const rest = await agents[1].get(last.target, { range: 'bytes=10-', 'if-range': etag });
+    expect(rest.body.equals(bytes.subarray(10))).toBe(true);
+    expect((await agents[1].get(last.target, { 'if-none-match': etag })).status).toBe(304);
   });
 
   test('portal: its page is not kept in the place of any one file', async () => {
@@ -120,6 +136,14 @@ describe.each(Object.entries(ECOSYSTEMS))('%s', (name, ecosystem) => {
       expect(await install(agent, { headers })).toEqual(bytes);
     }
     expect(service.copiesSent(bytes)).toBe(1);
+  });
+
+  test('logged in: what anyone installed can be installed during an outage', async () => {
+    const { service, install, bytes } = await newService();
+    await install(agents[0]);
+    service.instead = FAULTS.offline;
+    const headers = { authorization: LOGIN };
+    expect(await install(agents[1], { headers, probes: [] })).toEqual(bytes);
   });
 
   test('logged in: what is private is kept for its owner, and for nobody else', async () => {

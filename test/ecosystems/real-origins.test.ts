@@ -54,6 +54,24 @@ describe('a page', () => {
     expect((await get(target)).text()).toBe('image');
   });
 
+  test("is a folder's listing, if a folder was asked for", async () => {
+    const origin = await newOrigin({ '*': portal });
+    expect((await get(`/apk/${origin.host}/main/`)).text()).toBe(PORTAL_PAGE);
+  });
+
+  test.each([
+    ['zip', '', { 'content-type': 'text/html', refresh: '0; url=/sign-in' }],
+    ['mod', 'Blocked by policy.', { 'content-type': 'text/plain' }],
+  ])('without markup is not kept as a .%s', async (ending, body, headers) => {
+    const origin = await newOrigin({
+      '*': (_, response) => response.writeHead(200, headers).end(body),
+    });
+    const target = `/go/${origin.host}/app/@v/v1.0.0.${ending}`;
+    await get(target);
+    origin.routes['*'] = file('module app');
+    expect((await get(target)).text()).toBe('module app');
+  });
+
   test('is a file like any other if it matches its digest', async () => {
     const origin = await newOrigin({ '*': portal });
     const blob = `/v2/app/blobs/sha256:${sha256(PORTAL_PAGE)}?ns=${origin.host}`;
@@ -70,6 +88,8 @@ describe('an outage', () => {
     const challenge = { 'www-authenticate': `Bearer realm="${registry.url}/token"` };
     registry.routes['*'] = (_, response) => response.writeHead(401, challenge).end();
     registry.routes['/token'] = (_, response) => response.writeHead(503).end();
+    expect((await pull(MANIFEST)).text()).toBe('{}');
+    registry.routes['/token'] = FAULTS['block page'];
     expect((await pull(MANIFEST)).text()).toBe('{}');
     registry.routes['*'] = FAULTS[429];
     expect((await pull(`text/plain, ${MANIFEST}`)).text()).toBe('{}');
@@ -137,6 +157,10 @@ describe('what the origin is asked', () => {
       get(`/v2/app/manifests/${name}?ns=${registry.host}`, { accept: MANIFEST });
     for (const name of ['1', digest, '1']) expect((await pull(name)).text()).toBe('{"a":1}');
     expect(registry.requests.map(({ method }) => method)).toEqual(['GET', 'HEAD']);
+    const other = { accept: `${MANIFEST}, */*` };
+    const check = await send('HEAD', `/v2/app/manifests/1?ns=${registry.host}`, other);
+    expect(check.headers['docker-content-digest']).toBe(digest);
+    expect(registry.requests.map(({ method }) => method)).toEqual(['GET', 'HEAD', 'HEAD']);
     await purge(`${registry.url}/v2/`);
     registry.routes['*'] = FAULTS.offline;
     for (const name of ['1', digest]) expect((await pull(name)).status).toBe(502);
@@ -219,6 +243,29 @@ test('a link that is turned back to an older file is not taken for unchanged', a
     origin.routes['/latest.zip'] = redirect(`/${name}?sig=1`);
     expect((await get(`${origin.url}/latest.zip`)).text()).toBe(name);
   }
+});
+
+test("a release's program with no ending is found offline, through `latest`", async () => {
+  const [latest, versioned] = ['/releases/latest/download/tool', '/releases/download/v1/tool'];
+  const origin = await newOrigin({
+    [latest]: redirect(versioned),
+    [versioned]: redirect('/store?sig=1'),
+  });
+  origin.routes['/store'] = file('program');
+  for (const _ of ['online', 'offline']) {
+    const { location } = (await get(`/http/${origin.host}${latest}`)).headers;
+    expect((await get(location)).text()).toBe('program');
+    origin.routes[latest] = origin.routes[versioned] = FAULTS.offline;
+  }
+});
+
+test("a download's redirect that sets a cookie for its next step is the client's to follow", async () => {
+  const headers = { location: '/app.zip?step=2', 'set-cookie': 'ticket=1' };
+  const origin = await newOrigin({
+    '*': ({ url }, response) => response.writeHead(url.includes('?') ? 403 : 302, headers).end(),
+  });
+  const answer = await get(`${origin.url}/app.zip`);
+  expect([answer.status, answer.headers['set-cookie']]).toEqual([302, ['ticket=1']]);
 });
 
 test('a download that differs for each login is not shared', async () => {

@@ -47,8 +47,8 @@ export async function failureIn(
 ): Promise<Failure | undefined> {
   const { status, headers } = response;
   if (isRateLimit(response) || isAboutTheNetwork(status)) return 'unreachable';
-  if (status >= 500) return 'server-error';
   const { policy } = wanted.request;
+  if (status >= 500) return policy.content ? 'unreachable' : 'server-error';
   if (!policy.content && !policy.kind) return undefined;
   // With a login, a refusal is more likely the origin's own than a filter's.
   if (status === 403 && saysHtml(headers) && !wanted.isPrivate) return 'unreachable';

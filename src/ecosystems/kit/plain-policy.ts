@@ -3,7 +3,9 @@ import { type HeaderMap, hasBinaryName, type UrlPolicy } from '../../http/index.
 import { compilePattern } from './patterns.ts';
 import { withoutQuery } from './source.ts';
 
-const OTHER_FILE = /\.(sh|ps1|json|ya?ml|toml|txt|csv|pdf|wasm|sig|asc|gpg|md5|sha\d+)$/i;
+/** A release's programs often have no ending. */
+const OTHER_FILE =
+  /\.(sh|ps1|json|ya?ml|toml|txt|csv|pdf|wasm|sig|asc|gpg|md5|sha\d+)$|\/releases\/(latest\/)?download\//i;
 const FIRMWARE = /\.(bin|ota|uf2|dfu)(\.gz)?$/i;
 
 /** What the name alone says of a URL that no source knows. */

@@ -1,4 +1,5 @@
 import { bodyOf, collect } from '../../base/body.ts';
+import { within } from '../../base/deadline.ts';
 import { HttpError, messageOf } from '../../base/errors.ts';
 import {
   type CacheRequest,
@@ -10,7 +11,7 @@ import {
   type UrlPolicy,
 } from '../../http/index.ts';
 import type { Origin } from '../../origin/index.ts';
-import { SOURCE_DOCUMENT_MAX_BYTES } from '../limits.ts';
+import { SOURCE_DOCUMENT_MAX_BYTES, SOURCE_INDEX_WAIT_MS } from '../limits.ts';
 import { header, type SourceCache, without } from './source.ts';
 
 const CLIENT_CONDITIONS = ['range', 'if-range', 'if-none-match', 'if-modified-since'];
@@ -40,6 +41,19 @@ export async function getHeld(
 ): Promise<Resource | undefined> {
   const held = await getHeldAnswer(cache, request);
   return held && ifOk(held);
+}
+
+/** The answer; or, if that is slow or an outage, a copy that was fetched for another request. */
+export async function orHeld(
+  asking: Promise<Resource>,
+  findHeld: () => Promise<Resource | undefined>,
+): Promise<Resource> {
+  const answer = await within(SOURCE_INDEX_WAIT_MS, asking).catch(() => undefined);
+  if (answer && !isOutage(answer)) return answer;
+  const held = await findHeld();
+  if (!held) return asking;
+  asking.then((unused) => unused.close()).catch(() => undefined);
+  return { ...held, outcome: { ...held.outcome, detail: 'stale-if-error' } };
 }
 
 /** The origin's own answer to a HEAD, past the cache. It needs no closing. */

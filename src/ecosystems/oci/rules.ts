@@ -54,8 +54,14 @@ export function ociSource(tools: SourceTools): Source {
     return resource.status < 300 ? namingDigest(resource, digest) : resource;
   }
 
+  async function serveVersionCheck({ headers }: CacheRequest): Promise<Resource> {
+    // Only a login command sends a password here.
+    if (headers.authorization) origin.noteLogin(header(headers, 'authorization'));
+    return versionCheck();
+  }
+
   return ({ path, headers, named }) => {
-    if (named && path.endsWith('/v2/')) return { policy: {}, serve: async () => versionCheck() };
+    if (named && path.endsWith('/v2/')) return { policy: {}, serve: serveVersionCheck };
     const [, kind, reference] = ENDPOINT.exec(path) ?? [];
     const digest = parseDigest(reference);
     if (digest && (kind === 'blobs' || kind === 'manifests')) {

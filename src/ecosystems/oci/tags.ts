@@ -12,9 +12,17 @@ import {
   withoutCredentials,
 } from '../../http/index.ts';
 import { parseDigest } from '../kit/indexes/digest-table.ts';
-import { askHead, getHeld, inMemory, isOutage, sibling, withHeaders } from '../kit/responses.ts';
+import {
+  askHead,
+  getHeld,
+  inMemory,
+  isOutage,
+  orHeld,
+  sibling,
+  withHeaders,
+} from '../kit/responses.ts';
 import { folderOf, header, IMMUTABLE, type SourceTools, without } from '../kit/source.ts';
-import { SOURCE_INDEX_WAIT_MS } from '../limits.ts';
+import { SOURCE_PROBE_WAIT_MS } from '../limits.ts';
 
 const MANIFEST_TYPES = [
   'application/vnd.docker.distribution.manifest.list.v2+json',
@@ -43,7 +51,10 @@ export class Tags {
   constructor(private readonly tools: Pick<SourceTools, 'cache' | 'origin'>) {}
 
   async serve(request: CacheRequest): Promise<Resource> {
-    const resource = await this.get({ ...request, firstByte: undefined });
+    const confirmed = isHead(request) && (await this.confirmedByHead(request));
+    if (confirmed) return confirmed;
+    const whole = { ...request, firstByte: undefined };
+    const resource = await orHeld(this.tools.cache.get(whole), () => this.newestHeld(whole));
     if (isRateLimit(resource) && isHead(request)) {
       // A registry that has no more pulls to give still answers a HEAD.
       resource.close();
@@ -67,17 +78,25 @@ export class Tags {
     return namingDigest(manifest, digest);
   }
 
-  /** During an outage, what another Accept list fetched serves a client that accepts its type. */
-  private async get(request: CacheRequest): Promise<Resource> {
-    const asking = this.tools.cache.get(request);
-    const answer = await within(SOURCE_INDEX_WAIT_MS, asking).catch(() => undefined);
-    if (answer && !isOutage(answer)) return answer;
-    const held = await this.newestHeld(request);
-    if (!held) return asking;
-    asking.then((unused) => unused.close()).catch(() => undefined);
-    return { ...held, outcome: { ...held.outcome, detail: 'stale-if-error' } };
+  /** A client that only checks a tag spends no pull, though another Accept list fetched it. */
+  private async confirmedByHead(request: CacheRequest): Promise<Resource | undefined> {
+    const { cache, origin } = this.tools;
+    const own = await getHeld(cache, request);
+    own?.close();
+    const held = own ? undefined : await this.newestHeld(request);
+    if (!held) return undefined;
+    const answer = await within(SOURCE_PROBE_WAIT_MS, askHead(origin, request)).catch(
+      () => undefined,
+    );
+    const digest = header(held.headers, 'docker-content-digest');
+    const isAway = !answer || (isOutage(answer) && answer.status !== 501);
+    if (digest && (isAway || digest === answer.headers['docker-content-digest']))
+      return namingDigest(held, digest);
+    held.close();
+    return undefined;
   }
 
+  /** During an outage, what another Accept list fetched serves a client that accepts its type. */
   private async newestHeld(request: CacheRequest): Promise<Resource | undefined> {
     const accepted = header(request.headers, 'accept')
       .split(', ')

@@ -13,7 +13,12 @@ export const portal = (_, response) =>
 export const FAULTS = {
   offline: (request) => request.socket.destroy(),
   '429': (_, response) => response.writeHead(429, { 'retry-after': 3600 }).end(),
+  '503': (_, response) => response.writeHead(503).end(),
   portal,
+  'a sloppy page': (_, response) =>
+    response.writeHead(200, { 'content-type': 'text/html' }).end('Blocked.<br>Ask your teacher.'),
+  'a line of text': (_, response) =>
+    response.writeHead(200, { 'content-type': 'text/plain' }).end('Blocked by policy.'),
   'portal by redirect': (request, response) =>
     request.url === '/sign-in'
       ? portal(request, response)
