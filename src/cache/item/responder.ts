@@ -21,9 +21,9 @@ import { countBytes } from '../traffic.ts';
 import { servedAs } from '../winner.ts';
 import { bypass } from './bypass.ts';
 import { withFirstChunk } from './first-chunk.ts';
+import { isConditional } from './hit-now.ts';
 import { Item, type ItemParts } from './item.ts';
 import { ItemReader } from './item-reader.ts';
-import { isConditional } from './ram-hit.ts';
 
 /** `item` is absent for a response that went past the cache. */
 export interface Responded {

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { within } from '../../base/deadline.ts';
 import { HttpError } from '../../base/errors.ts';
+import type { Cache } from '../../cache/index.ts';
 import {
   type CacheRequest,
   credentialOf,
@@ -34,7 +35,7 @@ export class PublicFirstCache implements SourceCache {
   });
 
   constructor(
-    private readonly cache: SourceCache,
+    private readonly cache: SourceCache & Pick<Cache, 'getNow'>,
     private readonly origin: Origin,
   ) {}
 
@@ -43,9 +44,13 @@ export class PublicFirstCache implements SourceCache {
   }
 
   get(request: CacheRequest): Promise<Resource> {
-    const login = !request.supply && credentialOf(request.headers);
-    if (!login) return this.cache.get(request);
-    return request.policy.sameForAll ? this.getLoggedIn(request, login) : this.getOwn(request);
+    if (request.supply) return this.cache.get(request);
+    const { sameForAll } = request.policy;
+    const login = credentialOf(request.headers);
+    if (login) return sameForAll ? this.getLoggedIn(request, login) : this.getOwn(request);
+    // Most packages come this way, once an index has given their digest.
+    const hit = sameForAll ? this.cache.getNow(request) : undefined;
+    return hit ? Promise.resolve(hit) : this.cache.get(request);
   }
 
   private async getLoggedIn(request: CacheRequest, login: string): Promise<Resource> {

@@ -108,7 +108,8 @@ export function withBytes(
 export function withHeaders(resource: Resource, headers: HeaderMap): Resource {
   const { status, statusText, length, ageSeconds, outcome, provenance, bytes, seekable } = resource;
   const open: Resource['open'] = (start, end) => resource.open(start, end);
-  const body = { length, bytes, seekable, open, close: () => resource.close() };
+  const { countSent } = resource;
+  const body = { length, bytes, countSent, seekable, open, close: () => resource.close() };
   return { status, statusText, headers, ageSeconds, outcome, provenance, ...body };
 }
 

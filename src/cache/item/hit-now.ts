@@ -57,6 +57,7 @@ export function hitNow(parts: HitParts, request: CacheRequest): Resource | undef
   }
   traffic.requests[tier]++;
   const { ecosystem } = request;
+  let isClosed = false;
   return {
     status: head.status,
     statusText: head.statusText,
@@ -68,10 +69,15 @@ export function hitNow(parts: HitParts, request: CacheRequest): Resource | undef
     bytes,
     countSent: (count) => countBytes(traffic, tier, count, ecosystem),
     seekable: true,
-    // A copy, since a body may outlive the loan of the bytes.
-    open: (start, end) =>
-      counted(bodyOf(Buffer.from(bytes.subarray(start, end))), traffic, tier, ecosystem),
-    close: () => release?.(),
+    open(start, end) {
+      if (isClosed) throw new Error('the resource is closed');
+      // A copy, since a body may outlive the loan of the bytes.
+      return counted(bodyOf(Buffer.from(bytes.subarray(start, end))), traffic, tier, ecosystem);
+    },
+    close() {
+      isClosed = true;
+      release?.();
+    },
   };
 }
 
