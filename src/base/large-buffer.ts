@@ -1,4 +1,4 @@
-type Resizable = ArrayBuffer & { resize?(bytes: number): void };
+type Resizable = ArrayBuffer & { resizable: boolean; resize(bytes: number): void };
 const Resizable = ArrayBuffer as new (
   bytes: number,
   options: { maxByteLength: number },
@@ -14,5 +14,5 @@ export function largeBuffer(bytes: number): Uint8Array {
 
 /** Gives a `largeBuffer`'s memory back at once. */
 export function freeLargeBuffer({ buffer }: Uint8Array): void {
-  (buffer as Resizable).resize?.(0);
+  if ((buffer as Resizable).resizable) (buffer as Resizable).resize(0);
 }

@@ -165,3 +165,11 @@ test('a delete that failed is reported, and made up for when the disk is back', 
   expect(await listed(disk.catalogue.find({ urls: [urlOf('a')], prefix: false }))).toEqual([]);
   await disk.remove([]);
 });
+
+test('an index is given back whole, and a missing one is no error', async () => {
+  const { folder } = await openDisk();
+  const copyOf = (index) => index && [...index];
+  expect(await folder.withIndex(copyOf)).toBeUndefined();
+  await folder.writeIndex(Uint8Array.of(1, 2, 3));
+  expect(await folder.withIndex(copyOf)).toEqual([1, 2, 3]);
+});
