@@ -1,3 +1,4 @@
+import './base/before-loading.ts';
 import { CommanderError } from 'commander';
 import { codeOf, messageOf, UserError } from './base/errors.ts';
 import { addCommands, createCli } from './cli/index.ts';

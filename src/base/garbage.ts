@@ -1,8 +1,32 @@
-import { GARBAGE_BYTES } from './limits.ts';
+// V8 reads these flags anew at each collection, so they work without a command-line flag.
+import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { GARBAGE_BYTES, YOUNG_GENERATION_BYTES } from './limits.ts';
+
+let collect: ((options: { type: 'minor' }) => void) | undefined;
+let isHeld = false;
+
+export function holdYoungGeneration(hold: boolean): void {
+  isHeld = hold;
+  setFlagsFromString(`--semi-space-growth-factor=${hold ? 1 : 2}`);
+}
+
+/** For a process that is an agent and nothing else. */
+export function tuneCollector(isMemorySmall: boolean): void {
+  // Left alone, V8 lets garbage grow to several times the live heap.
+  setFlagsFromString('--heap-growing-percent=25');
+  // A young generation this small is collected sooner than other threads can be woken.
+  setFlagsFromString('--no-parallel-scavenge');
+  setFlagsFromString('--no-concurrent-array-buffer-sweeping');
+  holdYoungGeneration(isMemorySmall);
+  // Only a context made after the flag has the function.
+  setFlagsFromString('--expose-gc');
+  collect = runInNewContext('gc');
+}
 
 /**
  * Node gives every chunk from a socket a new buffer, and V8 lets tens of megabytes of those pile
- * up, which the allocator then keeps. Where `gc` is exposed, the returned function counts such
+ * up, which the allocator then keeps. After `tuneCollector`, the returned function counts such
  * bytes and has the young generation collected, which takes well under a millisecond.
  */
 export function garbageCounter(): (bytes: number) => void {
@@ -11,6 +35,19 @@ export function garbageCounter(): (bytes: number) => void {
     uncollected += bytes;
     if (uncollected < GARBAGE_BYTES) return;
     uncollected = 0;
-    (globalThis.gc as ((options: { type: 'minor' }) => void) | undefined)?.({ type: 'minor' });
+    if (collect) collectYoung();
   };
+}
+
+/** V8 shrinks the young generation of an idle process. Only here may a held one grow back. */
+function collectYoung(): void {
+  const mayGrow = isHeld && youngBytes() <= YOUNG_GENERATION_BYTES / 2;
+  if (mayGrow) holdYoungGeneration(false);
+  collect?.({ type: 'minor' });
+  if (mayGrow) holdYoungGeneration(true);
+}
+
+function youngBytes(): number {
+  const young = getHeapSpaceStatistics().find(({ space_name: name }) => name === 'new_space');
+  return young?.space_size ?? Infinity;
 }

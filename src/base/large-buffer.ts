@@ -1,5 +1,5 @@
 type Resizable = ArrayBuffer & { resizable: boolean; resize(bytes: number): void };
-const Resizable = ArrayBuffer as new (
+const Resizable = ArrayBuffer as unknown as new (
   bytes: number,
   options: { maxByteLength: number },
 ) => Resizable;

@@ -9,7 +9,7 @@ export const PART_META_MAX_BYTES = 512 * KiB;
 export const DISK_READ_BYTES = 512 * KiB;
 export const DISK_READ_BUFFERS = 8;
 /** Buffers that wait for the next read of a small part. */
-export const DISK_SPARE_BUFFERS = 8;
+export const DISK_SPARE_BUFFERS = 4;
 /** The event loop may wait this long for a small part, on average. A card's own read takes longer. */
 export const DISK_USUAL_READ_MS = 0.25;
 export const DISK_USUAL_WRITE_MS = 1;

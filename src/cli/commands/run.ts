@@ -1,6 +1,5 @@
 import { getPriority, setPriority } from 'node:os';
-import { setFlagsFromString } from 'node:v8';
-import { runInNewContext } from 'node:vm';
+import { tuneCollector } from '../../base/garbage.ts';
 import { type Config, type ConfigFlags, loadConfig, redact } from '../../config/index.ts';
 import { withExamples, withFolderOptions, withSettingOptions } from '../cli.ts';
 import { SHUTDOWN_TIMEOUT_MS, SMALL_MEMORY_BYTES } from '../limits.ts';
@@ -46,14 +45,7 @@ function hideSecretArguments(): void {
 
 function tuneProcess({ nice, memory_max: memoryMax }: Config['service']): void {
   if (nice > 0 && nice > getPriority()) setPriority(Math.min(nice, 19));
-  // Left alone, V8 lets garbage grow to several times the live heap. It reads these flags anew
-  // at each collection, so they work without a command-line flag.
-  setFlagsFromString('--heap-growing-percent=25');
-  // For base/garbage.ts. Only a context made after the flag has the function.
-  setFlagsFromString('--expose-gc');
-  globalThis.gc = runInNewContext('gc');
-  if (memoryMax === 0 || memoryMax > SMALL_MEMORY_BYTES) return;
-  setFlagsFromString('--semi-space-growth-factor=1');
+  tuneCollector(memoryMax > 0 && memoryMax <= SMALL_MEMORY_BYTES);
 }
 
 async function run(flags: ConfigFlags): Promise<void> {

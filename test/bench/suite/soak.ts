@@ -1,5 +1,4 @@
 // Resident memory over time, in a pool of three whose disks are too small for what is asked.
-import { readFileSync } from 'node:fs';
 import { residentMiB } from '../../support/process-stats.ts';
 import { startGroup } from './group.ts';
 import { figure, reportPeak, times, wrk } from './measure.ts';
@@ -20,16 +19,6 @@ const mixed = (seed) => `math.randomseed(${seed}); sizes = {${PACKAGE_SIZES}}
     return "GET " .. path .. " HTTP/1.1\\r\\nHost: cache\\r\\n" .. (headers[math.random(10)] or "") .. "\\r\\n"
   end`;
 
-/** What glibc's allocator holds: its main heap, and the threads' arenas, which start at multiples of 64 MiB. */
-function allocatorMiB(pid) {
-  const mappings = readFileSync(`/proc/${pid}/smaps`, 'utf8').matchAll(
-    /^(\w+)-\w+ (.*)\n[\s\S]*?^Rss: +(\d+)/gm,
-  );
-  const isAllocators = ([, start, rest]) =>
-    rest.endsWith('[heap]') || (/^7.*[048c]000000$/.test(start) && / 0 *$/.test(rest));
-  return [...mappings].filter(isAllocators).reduce((sum, match) => sum + match[3] / 1024, 0);
-}
-
 export async function soak(own) {
   const origin = await own(startSizedOrigin(PACKAGE_SIZES));
   const agents = await startGroup(own, origin.url, Array(3).fill({ args: ['--disk', '256MiB'] }));
@@ -44,7 +33,6 @@ export async function soak(own) {
       minute: figure(((sample + 1) * seconds) / 60),
       requests: results.reduce((sum, { count }) => sum + count, 0),
       'resident MiB': agents.map(({ pid }) => figure(residentMiB(pid))).join(', '),
-      "of that, malloc's": agents.map(({ pid }) => figure(allocatorMiB(pid))).join(', '),
     };
   });
   console.table(samples);
