@@ -14,6 +14,8 @@ export const LINK_BLOCK_BYTES = 64 * KiB;
 export const LINK_UNREAD_BLOCKS = 2;
 /** Up to this much is copied, to go out in one write with the frames around it. */
 export const LINK_GATHER_BYTES = 30 * KiB;
+/** TLS keeps a buffer as large as a link's largest write for as long as the link lives. */
+export const LINK_WRITE_BYTES = 128 * KiB;
 /** Reading this much of an unwanted body is cheaper than a new handshake. */
 export const LINK_DRAIN_BYTES = 128 * KiB;
 /** Peers whose health is remembered, and the pause before a lost one is checked. */
@@ -27,7 +29,7 @@ export const READ_RECORD_MS = 60_000;
 export const SHARED_CALLS = 256;
 /** The largest body that rides with its reply, and the unsent bytes past which none does. */
 export const SHARED_BODY_BYTES = 256 * KiB;
-export const SHARED_BACKLOG_BYTES = 1 * MiB;
+export const SHARED_BACKLOG_BYTES = 512 * KiB;
 /** Bodies that wait for their callers to fetch them on another link, and for how long. */
 export const PARKED_BODIES = 1024;
 export const PARKED_MS = 10_000;

@@ -12,7 +12,13 @@ test('an entry reaches agents that only another agent knows of', async () => {
     return { value: { removed: 1, knows: knows[id] } };
   };
   const receipt = await confirmEverywhere({ group, peers: { call } }, Buffer.alloc(0));
-  expect(receipt).toEqual({ confirmed: [a, b, c], silent: [d], failed: [], removed: 3 });
+  expect(receipt).toEqual({
+    confirmed: [a, b, c],
+    silent: [d],
+    failed: [],
+    older: [a, b, c],
+    removed: 3,
+  });
 });
 
 test('callers share a refresh, but none that began before they asked', async () => {

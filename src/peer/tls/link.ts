@@ -2,7 +2,12 @@ import type { Socket } from 'node:net';
 import { writeChunk } from '../../base/body.ts';
 import type { BufferPool } from '../../base/buffer-pool.ts';
 import { decodeCbor, encodeCbor } from '../../base/cbor.ts';
-import { LINK_GATHER_BYTES, LINK_UNREAD_BLOCKS, PEER_VALUE_MAX_BYTES } from '../limits.ts';
+import {
+  LINK_GATHER_BYTES,
+  LINK_UNREAD_BLOCKS,
+  LINK_WRITE_BYTES,
+  PEER_VALUE_MAX_BYTES,
+} from '../limits.ts';
 
 /** A frame is one of these bytes, a 32-bit length and a payload. Numbers are only ever added. */
 export const Frame = { call: 1, reply: 2, data: 3, end: 4, error: 5, waiting: 6 } as const;
@@ -52,9 +57,12 @@ export class Link {
     }
     this.socket.cork();
     this.socket.write(header(Frame.data, chunk.length));
-    const written = writeChunk(this.socket, chunk);
+    const written = writeChunk(this.socket, chunk.subarray(0, LINK_WRITE_BYTES));
     this.socket.uncork();
-    return written;
+    await written;
+    for (let at = LINK_WRITE_BYTES; at < chunk.length; at += LINK_WRITE_BYTES) {
+      await writeChunk(this.socket, chunk.subarray(at, at + LINK_WRITE_BYTES));
+    }
   }
 
   /** The next frame, or the next piece of a data frame. Fails after `silenceMs` with no byte. */

@@ -25,7 +25,9 @@ export function connectOnce(
     writeCache: false,
   };
   const { scheme, host, port } = addressOf(url);
-  const ca = scheme === 'mqtts' || scheme === 'wss' ? trustedAuthorities(endpoint.ca) : undefined;
+  const isSecure = scheme === 'mqtts' || scheme === 'wss';
+  // Whoever names a private CA for the broker means no other to vouch for it.
+  const ca = endpoint.ca ?? (isSecure ? trustedAuthorities() : undefined);
   // `connect` loads the WebSocket and SOCKS libraries, which plain sockets can do without.
   if (scheme.startsWith('ws')) return mqtt.connect(url, { ...options, ca });
   const servername = isIP(host) ? undefined : host;
