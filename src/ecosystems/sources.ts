@@ -1,6 +1,6 @@
 import type { Cache } from '../cache/index.ts';
 import type { Context } from '../context.ts';
-import { acceptsHtml } from '../http/index.ts';
+import { acceptsHtml, type CacheRequest } from '../http/index.ts';
 import type { Origin } from '../origin/index.ts';
 import { apkSource } from './apk/rules.ts';
 import { aptSource } from './apt/rules.ts';
@@ -18,6 +18,7 @@ import {
   without,
   withoutQuery,
 } from './kit/source.ts';
+import { asAptSpellsIt, getInAnySpelling, hasSpellings } from './kit/spellings.ts';
 import { SOURCE_PATH_MAX_CHARS } from './limits.ts';
 import { locatePortable } from './npm/portable-route.ts';
 import { npmSource } from './npm/rules.ts';
@@ -43,7 +44,7 @@ const SOURCES: Record<string, (tools: SourceTools) => Source> = {
 export function createSources(context: Context, parts: { cache: Cache; origin: Origin }): Sources {
   const routes = new Routes(Object.values(context.config.upstreams));
   const cache = new PublicFirstCache(parts.cache, parts.origin);
-  const tools = { context, routes, cache, origin: parts.origin };
+  const tools: SourceTools = { context, routes, cache, origin: parts.origin };
   const sources = new Map(Object.entries(SOURCES).map(([name, create]) => [name, create(tools)]));
   const userKind = userKinds(context.config.sources);
 
@@ -94,7 +95,13 @@ export function createSources(context: Context, parts: { cache: Cache; origin: O
       ecosystem,
       policy,
     };
-    return { request, direct: !known.serve, serve: known.serve };
+    const direct = !known.serve;
+    const isPackage = known.policy.sameForAll && ecosystem !== 'v2';
+    if (!isPackage || !hasSpellings(request.url)) return { request, direct, serve: known.serve };
+    const spelled = request.url;
+    if (ecosystem === 'apt') request.url = asAptSpellsIt(spelled);
+    const get = known.serve ?? ((each: CacheRequest) => cache.get(each));
+    return { request, direct, serve: (each) => getInAnySpelling(get, each, spelled) };
   }
 
   return {
@@ -108,6 +115,9 @@ export function createSources(context: Context, parts: { cache: Cache; origin: O
       return { source: [route, ...digests].join(' '), url };
     },
     plan,
+    followPins(pinnedDigest) {
+      tools.pinnedDigest = pinnedDigest;
+    },
     async get(asked, { request, serve } = plan(asked)) {
       request.signal = asked.signal;
       return serve ? serve(request) : cache.get(request);

@@ -22,6 +22,12 @@ export interface PreparedRequest {
   serve?(request: CacheRequest): Promise<Resource>;
 }
 
+/**
+ * The manifest of a wholly pinned image, for its tag's URL. `held` is the digest that the cache
+ * would give for the tag. Undefined if there is none, or none that differs.
+ */
+export type PinnedDigest = (url: string, held: string | undefined) => Promise<string | undefined>;
+
 export interface Sources {
   /** First path segments that belong to sources: `npm`, `pypi`, `v2`, and so on. */
   readonly routeNames: ReadonlySet<string>;
@@ -34,6 +40,8 @@ export interface Sources {
   plan(request: SourceRequest): PreparedRequest;
   /** `prepared` is what `plan` has just given for this request. */
   get(request: SourceRequest, prepared?: PreparedRequest): Promise<Resource>;
+  /** Pins start later than sources, and say here what a tag stands for in an outage. */
+  followPins(pinnedDigest: PinnedDigest): void;
 }
 
 /** A request that is neither GET nor HEAD, on its way to the origin. */

@@ -6,6 +6,7 @@ import { handlePinCommands } from './commands.ts';
 import { PinCoordinator, type PinCounts } from './coordinator.ts';
 import { type KeeperParts, PinKeeper } from './keeper/keeper.ts';
 import { PinUpkeep } from './keeper/upkeep.ts';
+import { PinnedTags } from './pinned-tags.ts';
 
 export interface Pins {
   /** What this agent keeps for the pins that stand. */
@@ -24,6 +25,8 @@ export function startPins(
   new PinUpkeep(parts, new PinKeeper(parts)).start();
   const coordinator = new PinCoordinator(parts);
   handlePinCommands(parts);
+  const tags = new PinnedTags(parts);
+  needs.sources.followPins((url, held) => tags.digestOf(url, held));
   return {
     pinnedBytes: () => ledger.usedBytes - ledger.lapsedBytes,
     health: () => coordinator.counts(),

@@ -26,7 +26,7 @@ export function sibling(request: CacheRequest, url: string, policy: UrlPolicy): 
 
 /** Whatever answer the group holds, however old. Never asks the origin. */
 export function getHeldAnswer(
-  cache: SourceCache,
+  cache: Pick<SourceCache, 'get'>,
   request: CacheRequest,
 ): Promise<Resource | undefined> {
   const headers = { ...request.headers, 'cache-control': 'only-if-cached' };
@@ -36,7 +36,7 @@ export function getHeldAnswer(
 
 /** The same, if it is a 200. */
 export async function getHeld(
-  cache: SourceCache,
+  cache: Pick<SourceCache, 'get'>,
   request: CacheRequest,
 ): Promise<Resource | undefined> {
   const held = await getHeldAnswer(cache, request);
@@ -53,6 +53,10 @@ export async function orHeld(
   const held = await findHeld();
   if (!held) return asking;
   asking.then((unused) => unused.close()).catch(() => undefined);
+  return asStandIn(held);
+}
+
+export function asStandIn(held: Resource): Resource {
   return { ...held, outcome: { ...held.outcome, detail: 'stale-if-error' } };
 }
 

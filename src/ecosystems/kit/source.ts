@@ -3,7 +3,7 @@ import type { Context } from '../../context.ts';
 import type { CacheRequest, HeaderMap, Resource, UrlPolicy } from '../../http/index.ts';
 import type { Origin } from '../../origin/index.ts';
 import { SOURCE_UNLISTED_FRESH_SECONDS } from '../limits.ts';
-import type { SourceRequest } from '../types.ts';
+import type { PinnedDigest, SourceRequest } from '../types.ts';
 import type { Routes } from './routes.ts';
 
 /** A request as a source sees it. */
@@ -38,6 +38,7 @@ export interface SourceTools {
   cache: SourceCache;
   origin: Origin;
   routes: Routes;
+  pinnedDigest?: PinnedDigest;
 }
 
 const FILE: UrlPolicy = { content: 'file', followRedirects: true };

@@ -77,6 +77,16 @@ export async function imageTargets(
   return expand(reference, false);
 }
 
+/** The tag in a pin's list, and its digest then: `imageTargets` puts the two side by side. */
+export function taggedDigest(
+  targets: Omit<Target, 'source'>[],
+): { url: string; digest: string } | undefined {
+  const at = targets.findIndex(({ url, accept }) => accept && /\/manifests\/[^/:]+$/.test(url));
+  const [tag, manifest] = [targets[at], targets[at + 1]];
+  const digest = /\/manifests\/(sha256:\w+)$/.exec(manifest?.url ?? '')?.[1];
+  return tag && digest && tag.length === manifest?.length ? { url: tag.url, digest } : undefined;
+}
+
 async function readManifest(sources: Sources, { url, source }: Target): Promise<Buffer> {
   const resource = await sources.get({
     url,

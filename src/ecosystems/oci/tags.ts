@@ -14,6 +14,7 @@ import {
 import { parseDigest } from '../kit/indexes/digest-table.ts';
 import {
   askHead,
+  asStandIn,
   getHeld,
   inMemory,
   isOutage,
@@ -46,11 +47,43 @@ export function namingDigest(resource: Resource, digest: string): Resource {
 /** A tag's last manifest of one type, whichever Accept list fetched it. */
 const typePolicy = (type: string): UrlPolicy => ({ ...IMMUTABLE, variant: `type ${type}` });
 
+const byDigest = (tag: CacheRequest, digest: string): CacheRequest =>
+  sibling(tag, folderOf(tag.url) + digest, contentPolicy(digest));
+
+function accepts({ headers }: CacheRequest, type: string): boolean {
+  return header(headers, 'accept')
+    .split(', ')
+    .some((each) => ['*/*', type].includes(each.replace(/;.*/, '')));
+}
+
 /** Answers requests for tags. The answer is the manifest, so the digest that it names can be served. */
 export class Tags {
-  constructor(private readonly tools: Pick<SourceTools, 'cache' | 'origin'>) {}
+  constructor(private readonly tools: Pick<SourceTools, 'cache' | 'origin' | 'pinnedDigest'>) {}
 
+  /** In an outage a pinned tag names the pinned image, since a newer one may lack its layers. */
   async serve(request: CacheRequest): Promise<Resource> {
+    const asking = this.latest(request);
+    const answer = await asking.catch(() => undefined);
+    const standsIn = /^stale-(if-error|origin-slow)/.test(answer?.outcome.detail ?? '');
+    if (answer && !standsIn && !isOutage(answer)) return answer;
+    const held =
+      answer?.status === 200 ? header(answer.headers, 'docker-content-digest') : undefined;
+    const pinned = await this.pinned(request, held).catch(() => undefined);
+    if (pinned) answer?.close();
+    return pinned ?? asking;
+  }
+
+  private async pinned(request: CacheRequest, held?: string): Promise<Resource | undefined> {
+    const digest = await this.tools.pinnedDigest?.(request.url, held);
+    if (!digest) return undefined;
+    const manifest = await getHeld(this.tools.cache, byDigest(request, digest));
+    if (manifest && accepts(request, header(manifest.headers, 'content-type')))
+      return asStandIn(namingDigest(manifest, digest));
+    manifest?.close();
+    return undefined;
+  }
+
+  private async latest(request: CacheRequest): Promise<Resource> {
     const confirmed = isHead(request) && (await this.confirmedByHead(request));
     if (confirmed) return confirmed;
     const whole = { ...request, firstByte: undefined };
@@ -72,7 +105,7 @@ export class Tags {
         throw new HttpError(502, "the registry's manifest does not match its digest");
       }
       // Given the digest, the cache drops the copy that fails it.
-      return this.serve({ ...request, policy: { ...request.policy, digest: claimed } });
+      return this.latest({ ...request, policy: { ...request.policy, digest: claimed } });
     }
     await this.keepCopies(request, manifest, digest);
     return namingDigest(manifest, digest);
@@ -90,7 +123,8 @@ export class Tags {
     );
     const digest = header(held.headers, 'docker-content-digest');
     const isAway = !answer || (isOutage(answer) && answer.status !== 501);
-    if (digest && (isAway || digest === answer.headers['docker-content-digest']))
+    if (digest && isAway) return asStandIn(namingDigest(held, digest));
+    if (digest && digest === answer?.headers['docker-content-digest'])
       return namingDigest(held, digest);
     held.close();
     return undefined;
@@ -98,13 +132,11 @@ export class Tags {
 
   /** During an outage, what another Accept list fetched serves a client that accepts its type. */
   private async newestHeld(request: CacheRequest): Promise<Resource | undefined> {
-    const accepted = header(request.headers, 'accept')
-      .split(', ')
-      .map((type) => type.split(';')[0]);
-    const accepts = (type: string): boolean => accepted.includes('*/*') || accepted.includes(type);
     const { url } = request;
     const places = [
-      ...MANIFEST_TYPES.filter(accepts).map((type) => sibling(request, url, typePolicy(type))),
+      ...MANIFEST_TYPES.filter((type) => accepts(request, type)).map((type) =>
+        sibling(request, url, typePolicy(type)),
+      ),
       {
         url,
         headers: { ...request.headers, accept: ANY_MANIFEST },
@@ -113,7 +145,7 @@ export class Tags {
     ];
     const found = await Promise.all(places.map((place) => getHeld(this.tools.cache, place)));
     const [newest] = found
-      .filter((held) => held && accepts(header(held.headers, 'content-type')))
+      .filter((held) => held && accepts(request, header(held.headers, 'content-type')))
       .sort((a, b) => (a?.ageSeconds ?? 0) - (b?.ageSeconds ?? 0));
     for (const held of found) if (held !== newest) held?.close();
     return newest;
@@ -136,7 +168,7 @@ export class Tags {
     const owner = provenance.private
       ? request
       : { ...request, headers: withoutCredentials(request.headers) };
-    const copies = [sibling(owner, folderOf(request.url) + digest, contentPolicy(digest))];
+    const copies = [byDigest(owner, digest)];
     const type = header(headers, 'content-type');
     // What stood in for the registry's answer may be older than the copy that is there.
     if (MANIFEST_TYPES.includes(type) && !outcome.detail?.startsWith('stale-'))

@@ -36,7 +36,8 @@ export class PinUpkeep {
   start(): void {
     const { log, holdings, signal } = this.parts;
     this.keeper.onStray = () => this.releasing.after(0);
-    log.onChange(({ added }) => {
+    log.onChange(({ added, missed }) => {
+      if (missed) this.renewing.after(PIN_RENEW_FIRST_MS);
       for (const { command } of added) {
         if (command?.type === 'purge') this.renewing.after(PIN_RENEW_FIRST_MS);
         else this.releasing.after(0);
@@ -52,6 +53,8 @@ export class PinUpkeep {
       this.renewing.stop();
     });
     this.releasing.after(0);
+    // A purge may have been carried out before this listened, or just before the last stop.
+    this.renewing.after(PIN_RENEW_FIRST_MS);
   }
 
   /**
@@ -108,7 +111,7 @@ export class PinUpkeep {
         const kept = ledger.get(targetId(target));
         if (!kept || log.commands.get(pin.key) !== pin) continue;
         const isOutdated = kept.partIds.some((part) => due.has(part));
-        if (!isOutdated && this.keeper.isListed(kept.id)) continue;
+        if (!isOutdated && (await this.isIntact(kept))) continue;
         if (await this.keepAgain(pin, target)) continue;
         for (const part of kept.partIds) failed.add(part);
       }
@@ -121,6 +124,12 @@ export class PinUpkeep {
     }
     this.renewing.after(this.retryMs);
     this.retryMs = Math.min(2 * this.retryMs, STANDING_UPKEEP_PERIOD_MS);
+  }
+
+  /** The index still has what a long purge is yet to delete, but the catalogue hides it. */
+  private async isIntact({ id, partIds }: KeptTarget): Promise<boolean> {
+    const listings = await Promise.all(partIds.map((part) => this.parts.holdings.describe(part)));
+    return this.keeper.isListed(id) && listings.every(Boolean);
   }
 
   private async keepAgain(pin: PinEntry, target: Target): Promise<boolean> {
