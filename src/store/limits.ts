@@ -5,9 +5,12 @@ export const SEGMENT_BYTES = 8 * MiB;
 export const BLOCK_BYTES = 16 * KiB;
 /** A head with 64 KiB of headers and a long URL fits several times. */
 export const PART_META_MAX_BYTES = 512 * KiB;
-/** Large reads make few system calls. Past the count, readers make do with one block each. */
+/** Large reads make few system calls. Past the count, readers get smaller ones. */
 export const DISK_READ_BYTES = 512 * KiB;
 export const DISK_READ_BUFFERS = 8;
+/** For a crowd, to whom a block at a time would cost a trip through the thread pool each. */
+export const DISK_MEDIUM_READ_BYTES = 128 * KiB;
+export const DISK_MEDIUM_READ_BUFFERS = 32;
 /** Buffers that wait for the next read of a small part. */
 export const DISK_SPARE_BUFFERS = 4;
 /** The event loop may wait this long for a small part, on average. A card's own read takes longer. */

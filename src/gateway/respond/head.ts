@@ -62,7 +62,7 @@ export function linesOf(
   if (headers.date === undefined) lines += dateLine();
   if (ageSeconds !== undefined) lines += `Age: ${Math.floor(ageSeconds)}\r\n`;
   else if (headers.age !== undefined) lines += fieldLine('age', headers.age);
-  const earlier = fieldOf(headers, 'cache-status');
+  const earlier = headers['cache-status'];
   const own = cacheStatus(agentName, resource.outcome);
   lines += earlier ? fieldLine('cache-status', `${earlier}, ${own}`) : `Cache-Status: ${own}\r\n`;
   if (resource.seekable && resource.status === 200 && headers['accept-ranges'] === undefined)

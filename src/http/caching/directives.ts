@@ -59,6 +59,7 @@ export const responseDirectives = perHeaders(
 );
 
 export function requestDirectives(headers: HeaderMap): Directives {
+  if (headers['cache-control'] === undefined && headers.pragma === undefined) return NONE;
   const text = fieldOf(headers, 'cache-control');
   if (text !== undefined) return parseCacheControl(text);
   const pragma = fieldOf(headers, 'pragma');

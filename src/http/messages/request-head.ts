@@ -112,7 +112,7 @@ export function requestHeadOf(line: string, fields: Fields): RequestHead {
   const isHttp10 = !line.endsWith('1.1');
   if (isHttp10 && !line.endsWith('1.0')) throw new HttpError(505, 'use HTTP/1.1 or HTTP/1.0');
   const space = line.indexOf(' ');
-  const method = KNOWN_METHODS.get(line.slice(0, space));
+  const method = line.startsWith('GET ') ? 'GET' : KNOWN_METHODS.get(line.slice(0, space));
   if (!method) throw malformed('its method is unknown');
   const url = line.slice(space + 1, -VERSION_CHARS);
   if (url.length > REQUEST_MAX_URL_BYTES)

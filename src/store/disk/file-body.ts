@@ -1,7 +1,13 @@
 import type { FileHandle } from 'node:fs/promises';
 import type { Body } from '../../base/body.ts';
 import { BufferPool } from '../../base/buffer-pool.ts';
-import { BLOCK_BYTES, DISK_READ_BUFFERS, DISK_READ_BYTES } from '../limits.ts';
+import {
+  BLOCK_BYTES,
+  DISK_MEDIUM_READ_BUFFERS,
+  DISK_MEDIUM_READ_BYTES,
+  DISK_READ_BUFFERS,
+  DISK_READ_BYTES,
+} from '../limits.ts';
 import { DamageError, type Description, verifyBlocks } from './part-format.ts';
 
 export interface Loan {
@@ -9,9 +15,10 @@ export interface Loan {
   giveBack(): void;
 }
 
-/** Large buffers while they last, and then single blocks, so that slow readers cost little. */
+/** Large buffers while they last, then medium ones, then blocks, so that slow readers cost little. */
 export class ReadBuffers {
   private readonly large = new BufferPool(DISK_READ_BYTES);
+  private readonly medium = new BufferPool(DISK_MEDIUM_READ_BYTES);
   private readonly small = new BufferPool(BLOCK_BYTES);
 
   get hasLarge(): boolean {
@@ -19,9 +26,17 @@ export class ReadBuffers {
   }
 
   borrow(wantedBytes: number): Loan {
-    const pool = wantedBytes > BLOCK_BYTES && this.hasLarge ? this.large : this.small;
+    const pool = this.poolFor(wantedBytes);
     const buffer = pool.take();
     return { buffer, giveBack: () => pool.give(buffer) };
+  }
+
+  private poolFor(wantedBytes: number): BufferPool {
+    if (wantedBytes <= BLOCK_BYTES) return this.small;
+    const hasMedium = this.medium.lent < DISK_MEDIUM_READ_BUFFERS;
+    if (hasMedium && wantedBytes <= DISK_MEDIUM_READ_BYTES) return this.medium;
+    if (this.hasLarge) return this.large;
+    return hasMedium ? this.medium : this.small;
   }
 }
 
