@@ -117,12 +117,14 @@ test('a full RAM tier takes a part when it is asked for again', async () => {
 });
 
 /** One read a millisecond for ten minutes. Returns the shares of the time and of the reads that the loop waited for. */
-function simulate(readMs) {
-  const guard = new StallGuard(0.25);
+function simulate(readMs, slowBy = 'voluntaryContextSwitches') {
+  const switches = { voluntaryContextSwitches: 0, involuntaryContextSwitches: 0 };
+  const guard = new StallGuard(0.25, () => ({ ...switches }));
   let [waitedMs, direct, reads] = [0, 0, 0];
   for (let now = 1; now < 600_000; now++, reads++) {
     const ms = readMs(now, reads);
     if (guard.isQuick(now)) {
+      switches[slowBy]++;
       guard.waited(now, now + ms);
       [now, waitedMs, direct] = [now + ms, waitedMs + ms, direct + 1];
     } else guard.answered(now - ms, now);
@@ -132,6 +134,12 @@ function simulate(readMs) {
 
 test.each([0.5, 2, 20])('the loop hardly waits for a card whose reads take %d ms', (ms) => {
   expect(simulate(() => ms).time).toBeLessThan(0.001);
+});
+
+test('a busy machine is not taken for a slow disk', () => {
+  const readMs = (_, nth) => (nth % 50 === 1 ? 30 : 0.02);
+  expect(simulate(readMs, 'involuntaryContextSwitches').reads).toBeGreaterThan(0.98);
+  expect(simulate(readMs).time).toBeLessThan(0.05);
 });
 
 test('the loop never waits for a disk that hangs or may be asleep', () => {

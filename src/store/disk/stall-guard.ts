@@ -6,6 +6,11 @@ import {
   DISK_STALL_MS,
 } from '../limits.ts';
 
+type Switches = Pick<
+  NodeJS.ResourceUsage,
+  'voluntaryContextSwitches' | 'involuntaryContextSwitches'
+>;
+
 /**
  * Decides whether the event loop may wait for the disk itself. While the page cache answers, that
  * costs half of a trip through the thread pool; when the card must answer, it holds up everyone.
@@ -16,20 +21,33 @@ export class StallGuard {
   /** By how much recent waits have exceeded the usual. Quick ones pay it off. */
   private debtMs = 0;
   private pausePerStall = DISK_PAUSE_PER_STALL;
+  /** Counting context switches takes microseconds, so it is done only for a while after a stall. */
+  private countUntil = 0;
+  private switchesBefore: Switches | undefined;
 
-  constructor(private readonly usualMs: number) {}
+  constructor(
+    private readonly usualMs: number,
+    private readonly switches: () => Switches = process.resourceUsage,
+  ) {}
 
+  /** Ask just before the wait. */
   isQuick(now: number): boolean {
-    return now < this.quickUntil;
+    if (now >= this.quickUntil) return false;
+    this.switchesBefore = now < this.countUntil ? this.switches() : undefined;
+    return true;
   }
 
   /** The event loop waited from `began` until `now`. */
   waited(began: number, now: number): void {
-    this.debtMs = Math.max(0, this.debtMs + now - began - this.usualMs);
+    const excessMs = now - began - this.usualMs;
+    const isExcused = excessMs > 0 && this.wasOnlyPreempted();
+    this.switchesBefore = undefined;
+    if (!isExcused) this.debtMs = Math.max(0, this.debtMs + excessMs);
     if (this.debtMs === 0) this.pausePerStall = DISK_PAUSE_PER_STALL;
     this.quickUntil = now + DISK_IDLE_MS;
     if (this.debtMs <= DISK_STALL_MS) return;
     this.quickUntil = 0;
+    this.countUntil = now + 2 * DISK_PAUSE_MAX_MS;
     this.pausedUntil = now + Math.min(DISK_PAUSE_MAX_MS, this.pausePerStall * this.debtMs);
     this.pausePerStall = Math.min(2 * this.pausePerStall, DISK_PAUSE_MAX_MS);
     // After the pause, one slow wait is enough to begin the next.
@@ -41,5 +59,16 @@ export class StallGuard {
     if (now >= this.pausedUntil && now - began < DISK_ANSWER_MS) {
       this.quickUntil = now + DISK_IDLE_MS;
     }
+  }
+
+  /** A process that waits for a disk gives up its processor. On a busy machine, it is taken away. */
+  private wasOnlyPreempted(): boolean {
+    const before = this.switchesBefore;
+    if (!before) return false;
+    const after = this.switches();
+    return (
+      after.voluntaryContextSwitches === before.voluntaryContextSwitches &&
+      after.involuntaryContextSwitches > before.involuntaryContextSwitches
+    );
   }
 }
