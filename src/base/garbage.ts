@@ -19,8 +19,6 @@ export function tuneCollector(isMemorySmall: boolean): void {
   setFlagsFromString('--no-parallel-scavenge');
   setFlagsFromString('--no-concurrent-array-buffer-sweeping');
   holdYoungGeneration(isMemorySmall);
-  // Or half-empty pages pile up under load, and stay for minutes after it.
-  if (isMemorySmall) setFlagsFromString('--optimize-for-size');
   // Only a context made after the flag has the function.
   setFlagsFromString('--expose-gc');
   collect = runInNewContext('gc');
