@@ -1,6 +1,6 @@
 // Memory, start-up and the cost of a hit from disk as the store grows. A million items take 4.5 GB.
 import { rmSync, statfsSync } from 'node:fs';
-import { setTimeout as pause, setImmediate as turn } from 'node:timers/promises';
+import { setTimeout as pause } from 'node:timers/promises';
 import { createLog } from '../../../src/base/log.ts';
 import { parseConfig } from '../../../src/config/load.ts';
 import { Disk } from '../../../src/store/disk/disk.ts';
@@ -41,7 +41,8 @@ async function fill(dataDir, count) {
     const url = `${ORIGIN}/${index}`;
     const id = entryId(url);
     await store.put(id, { head: { url, generation: hashOf(id), ...common }, bytes }, true);
-    if (index % 32 === 0) await turn();
+    // Rows that found no room would be read from their files after the start.
+    if (index % 1000 === 0) await disk.catalogue.rows.flush();
   }
   await disk.stop();
 }
