@@ -1,4 +1,4 @@
-import type { Stoppable } from '../src/base/stoppable.ts';
+import type { Stoppable } from '../src/base/async/stoppable.ts';
 import type { Context } from '../src/context.ts';
 import { startBoard } from './board/index.ts';
 import { Journal } from './devices/journal.ts';

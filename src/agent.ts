@@ -1,6 +1,6 @@
 // The one place where the parts of an agent are wired together.
 import { startFirmwareBridge } from '../firmware-bridge/index.ts';
-import type { Stoppable } from './base/stoppable.ts';
+import type { Stoppable } from './base/async/stoppable.ts';
 import { startCache } from './cache/index.ts';
 import type { Context } from './context.ts';
 import { startDashboard } from './dashboard/index.ts';

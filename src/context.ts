@@ -1,6 +1,6 @@
-import type { Doorway } from './base/doorway.ts';
 import type { Events } from './base/events.ts';
 import type { Log } from './base/log.ts';
+import type { Doorway } from './base/net/doorway.ts';
 import type { Config } from './config/index.ts';
 import type { Control } from './control/index.ts';
 import type { Identity } from './identity/index.ts';

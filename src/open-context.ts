@@ -1,6 +1,6 @@
+import type { Stoppable } from './base/async/stoppable.ts';
 import { Events } from './base/events.ts';
 import { createLog, type Log } from './base/log.ts';
-import type { Stoppable } from './base/stoppable.ts';
 import type { Config } from './config/index.ts';
 import type { Context } from './context.ts';
 import { startControl } from './control/index.ts';

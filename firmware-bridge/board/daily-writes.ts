@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { messageOf } from '../../src/base/errors.ts';
+import { StateFile } from '../../src/base/files/state-file.ts';
+import { count } from '../../src/base/formats/schemas.ts';
 import type { Log } from '../../src/base/log.ts';
-import { count } from '../../src/base/schemas.ts';
-import { StateFile } from '../../src/base/state-file.ts';
 import { BOARD_SAVE_EVERY_BYTES } from '../limits.ts';
 
 const savedSchema = v.object({ day: count, bytes: count });

@@ -1,6 +1,6 @@
+import type { Stoppable } from '../../src/base/async/stoppable.ts';
 import { messageOf } from '../../src/base/errors.ts';
 import { formatBytes } from '../../src/base/format.ts';
-import type { Stoppable } from '../../src/base/stoppable.ts';
 import type { Context } from '../../src/context.ts';
 import { localAddresses } from '../../src/group/index.ts';
 import {

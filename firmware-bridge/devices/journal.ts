@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import * as v from 'valibot';
-import { within } from '../../src/base/deadline.ts';
+import { within } from '../../src/base/async/deadline.ts';
 import { messageOf } from '../../src/base/errors.ts';
-import { listOf, nothing } from '../../src/base/schemas.ts';
-import { StateFile } from '../../src/base/state-file.ts';
+import { StateFile } from '../../src/base/files/state-file.ts';
+import { listOf, nothing } from '../../src/base/formats/schemas.ts';
 import type { Context } from '../../src/context.ts';
 import { controlMethod } from '../../src/control/index.ts';
 import {

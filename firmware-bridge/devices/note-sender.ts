@@ -1,5 +1,5 @@
 import { setTimeout as pause } from 'node:timers/promises';
-import { type Deferred, deferred } from '../../src/base/deadline.ts';
+import { type Deferred, deferred } from '../../src/base/async/deadline.ts';
 import type { Group, Member } from '../../src/group/index.ts';
 import { OTA_NOTE_RETRY_MS, OTA_NOTES_QUEUED } from '../limits.ts';
 

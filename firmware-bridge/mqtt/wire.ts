@@ -1,7 +1,7 @@
 // The messages between a device and an agent. docs/design/firmware.md describes them for other clients.
 import * as v from 'valibot';
-import { decodeCbor, encodeCbor } from '../../src/base/cbor.ts';
-import { bytes, count } from '../../src/base/schemas.ts';
+import { decodeCbor, encodeCbor } from '../../src/base/formats/cbor.ts';
+import { bytes, count } from '../../src/base/formats/schemas.ts';
 import { DEVICE_BLOCK_MAX_BYTES, DEVICE_REQUEST_MAX_BYTES } from '../limits.ts';
 import type { Image } from '../ota/image.ts';
 

@@ -1,4 +1,4 @@
-import { collect } from '../../src/base/body.ts';
+import { collect } from '../../src/base/bytes/body.ts';
 import { HttpError } from '../../src/base/errors.ts';
 import { fieldOf, isAboutTheNetwork, saysHtml } from '../../src/http/index.ts';
 import type { OriginResponse } from '../../src/origin/index.ts';

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
+import { SingleFlight } from '../../src/base/async/single-flight.ts';
 import { HttpError } from '../../src/base/errors.ts';
-import { SingleFlight } from '../../src/base/single-flight.ts';
 import type { Context } from '../../src/context.ts';
 import { type HeaderMap, isCredentialField, parseHttpUrl } from '../../src/http/index.ts';
 import {

@@ -1,4 +1,4 @@
-import { bodyOf } from '../../src/base/body.ts';
+import { bodyOf } from '../../src/base/bytes/body.ts';
 import { HttpError } from '../../src/base/errors.ts';
 import { countBytes } from '../../src/cache/index.ts';
 import type { Context } from '../../src/context.ts';

@@ -1,5 +1,5 @@
 import { setTimeout as pause } from 'node:timers/promises';
-import { type Body, chunksOf } from '../../src/base/body.ts';
+import { type Body, chunksOf } from '../../src/base/bytes/body.ts';
 import { HttpError } from '../../src/base/errors.ts';
 import { formatBytes } from '../../src/base/format.ts';
 import { OTA_IDLE_MS, OTA_IMAGE_OVERHEAD_BYTES, OTA_ROOM_WAIT_MS } from '../limits.ts';

@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache';
-import { collect } from '../../src/base/body.ts';
-import { within } from '../../src/base/deadline.ts';
+import { within } from '../../src/base/async/deadline.ts';
+import { SingleFlight } from '../../src/base/async/single-flight.ts';
+import { collect } from '../../src/base/bytes/body.ts';
 import { HttpError } from '../../src/base/errors.ts';
-import { SingleFlight } from '../../src/base/single-flight.ts';
 import { countBytes } from '../../src/cache/index.ts';
 import type { Context } from '../../src/context.ts';
 import {

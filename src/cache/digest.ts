@@ -1,5 +1,5 @@
 import { createHash, type Hash } from 'node:crypto';
-import type { Body } from '../base/body.ts';
+import type { Body } from '../base/bytes/body.ts';
 import { HttpError } from '../base/errors.ts';
 
 export class DigestError extends HttpError {

@@ -1,4 +1,4 @@
-import { collect } from '../base/body.ts';
+import { collect } from '../base/bytes/body.ts';
 import { HttpError } from '../base/errors.ts';
 import type { Context } from '../context.ts';
 import type { Group, Member } from '../group/index.ts';

@@ -1,4 +1,4 @@
-import type { Stoppable } from '../base/stoppable.ts';
+import type { Stoppable } from '../base/async/stoppable.ts';
 import type { Context } from '../context.ts';
 import type { Group, Neighbours } from '../group/index.ts';
 import type { Origin } from '../origin/index.ts';

@@ -1,4 +1,4 @@
-import type { Body } from '../base/body.ts';
+import type { Body } from '../base/bytes/body.ts';
 import type { Tier } from '../http/index.ts';
 import { observed } from '../store/index.ts';
 

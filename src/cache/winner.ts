@@ -1,4 +1,4 @@
-import { within } from '../base/deadline.ts';
+import { within } from '../base/async/deadline.ts';
 import { mayServeStale, onlyIfCached } from '../http/index.ts';
 import { ageSecondsOf, type Part } from '../store/index.ts';
 import { type FetchParts, fetchEntry, type Previous } from './fill/fetch-entry.ts';

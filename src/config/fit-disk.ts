@@ -2,7 +2,7 @@ import type { StatsFs } from 'node:fs';
 import { statfs } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import * as v from 'valibot';
-import { readState, writeState } from '../base/json-state.ts';
+import { readState, writeState } from '../base/files/json-state.ts';
 import type { LoadedConfig } from './load.ts';
 
 const STEP_BYTES = 64 * 1024 * 1024;

@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import { setTimeout as pause } from 'node:timers/promises';
 import type { GenericSchema, InferInput } from 'valibot';
 import { UserError } from '../base/errors.ts';
-import { folderError } from '../base/folders.ts';
+import { folderError } from '../base/files/folders.ts';
 import { SERVICE_DATA_DIR } from '../config/index.ts';
 import { ABOUT_CALL, type About } from './about.ts';
 import { CONTROL_GREETING_TIMEOUT_MS, RESTART_TIMEOUT_MS } from './limits.ts';

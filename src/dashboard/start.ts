@@ -1,5 +1,5 @@
+import type { Stoppable } from '../base/async/stoppable.ts';
 import { HttpError } from '../base/errors.ts';
-import type { Stoppable } from '../base/stoppable.ts';
 import type { Context } from '../context.ts';
 import type { HttpRequest } from '../gateway/index.ts';
 import {

@@ -1,9 +1,9 @@
 import { networkInterfaces } from 'node:os';
 import ipaddr from 'ipaddr.js';
 import type makeMdns from 'multicast-dns';
+import type { Stoppable } from '../base/async/stoppable.ts';
 import { messageOf } from '../base/errors.ts';
 import type { Log } from '../base/log.ts';
-import type { Stoppable } from '../base/stoppable.ts';
 import type { Context } from '../context.ts';
 import {
   MDNS_ADDRESS_CHECK_MS,

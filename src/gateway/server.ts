@@ -1,8 +1,8 @@
 import { type AddressInfo, createServer, type Server } from 'node:net';
-import { deferred } from '../base/deadline.ts';
-import { Doorway } from '../base/doorway.ts';
+import { deferred } from '../base/async/deadline.ts';
+import type { Stoppable } from '../base/async/stoppable.ts';
 import { codeOf, messageOf, UserError } from '../base/errors.ts';
-import type { Stoppable } from '../base/stoppable.ts';
+import { Doorway } from '../base/net/doorway.ts';
 import type { Context } from '../context.ts';
 import { authorityOf, type Endpoint } from '../http/index.ts';
 import { readUpstreams, ThisMachine } from '../origin/index.ts';

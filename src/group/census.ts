@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { inParallel } from '../base/parallel.ts';
+import { inParallel } from '../base/async/parallel.ts';
 import { GROUP_MAX_CHILDREN } from '../config/index.ts';
 import type { Peers } from '../peer/index.ts';
 import { GROUP_FAN_OUT } from './limits.ts';

@@ -1,6 +1,6 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import * as v from 'valibot';
-import { inParallel } from '../base/parallel.ts';
+import { inParallel } from '../base/async/parallel.ts';
 import type { Context } from '../context.ts';
 import { controlMethod } from '../control/index.ts';
 import type { Peers } from '../peer/index.ts';

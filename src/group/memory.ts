@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import * as v from 'valibot';
+import { StateFile } from '../base/files/state-file.ts';
 import type { Log } from '../base/log.ts';
-import { StateFile } from '../base/state-file.ts';
 import { GROUP_MAX_CHILDREN } from '../config/index.ts';
 import { contactSchema } from '../peer/index.ts';
 import { addressOf } from './protocol/addresses.ts';

@@ -1,7 +1,7 @@
 import * as v from 'valibot';
-import { BackgroundTask } from '../base/background-task.ts';
+import { BackgroundTask } from '../base/async/background-task.ts';
+import { inParallel } from '../base/async/parallel.ts';
 import type { Log } from '../base/log.ts';
-import { inParallel } from '../base/parallel.ts';
 import type { Peers } from '../peer/index.ts';
 import { GROUP_FAN_OUT } from './limits.ts';
 import type { Group } from './types.ts';

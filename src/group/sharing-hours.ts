@@ -1,4 +1,4 @@
-import type { Stoppable } from '../base/stoppable.ts';
+import type { Stoppable } from '../base/async/stoppable.ts';
 import { type Hours, parseHours } from '../config/index.ts';
 import type { Context } from '../context.ts';
 

@@ -1,6 +1,6 @@
 import { randomInt } from 'node:crypto';
 import * as v from 'valibot';
-import type { Stoppable } from '../base/stoppable.ts';
+import type { Stoppable } from '../base/async/stoppable.ts';
 import type { Context } from '../context.ts';
 import { controlMethod } from '../control/index.ts';
 import { IDENTITY_CLONED } from '../identity/index.ts';

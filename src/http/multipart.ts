@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { type Body, bodyFrom, chunksOf } from '../base/body.ts';
+import { type Body, bodyFrom, chunksOf } from '../base/bytes/body.ts';
 import { fieldOf } from './caching/fields.ts';
 import { contentRange, type Span } from './ranges.ts';
 import type { Resource } from './types.ts';

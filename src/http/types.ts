@@ -1,4 +1,4 @@
-import type { Body } from '../base/body.ts';
+import type { Body } from '../base/bytes/body.ts';
 
 /** Names in lower case. Only `set-cookie` is ever a list. */
 export type HeaderMap = Record<string, string | string[]>;

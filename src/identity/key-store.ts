@@ -1,7 +1,12 @@
 import { rename } from 'node:fs/promises';
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { DamagedStateError, readState, writePrivately, writeState } from '../base/json-state.ts';
+import {
+  DamagedStateError,
+  readState,
+  writePrivately,
+  writeState,
+} from '../base/files/json-state.ts';
 import { formatKey, parseKey } from './key-text.ts';
 import { communityKeysOf, type KeyMaterial } from './keys.ts';
 

@@ -2,8 +2,8 @@
 // Base 32 survives a change of case, and a double click selects all of it.
 import { createHash } from 'node:crypto';
 import * as v from 'valibot';
-import { decodeCbor, encodeCbor } from '../base/cbor.ts';
 import { UserError } from '../base/errors.ts';
+import { decodeCbor, encodeCbor } from '../base/formats/cbor.ts';
 import { bytesOfLength, type KeyMaterial, publicOfSeed } from './keys.ts';
 import { INVITE_MAX_CHARACTERS, INVITE_MAX_SEEDS } from './limits.ts';
 

@@ -1,8 +1,8 @@
 import type { KeyObject } from 'node:crypto';
 import { readdir, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { shortHash } from '../base/bytes/sha256.ts';
 import { formatBytes } from '../base/format.ts';
-import { shortHash } from '../base/sha256.ts';
 import { readKey } from './key-store.ts';
 import { publicKeyOf } from './keys.ts';
 

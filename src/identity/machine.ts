@@ -1,7 +1,7 @@
 import { createHash, type KeyObject, randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { readState, writeState } from '../base/json-state.ts';
+import { readState, writeState } from '../base/files/json-state.ts';
 import { privateKeyOf, rawPublicOf } from './keys.ts';
 
 /** What stays with a data folder, whichever community it is in. */

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
-import { count } from '../base/schemas.ts';
-import { shortHash } from '../base/sha256.ts';
+import { shortHash } from '../base/bytes/sha256.ts';
+import { count } from '../base/formats/schemas.ts';
 import type { LogMark } from '../store/index.ts';
 import { Folded, spanOf } from './compaction/folded.ts';
 import { Spans } from './compaction/spans.ts';

@@ -1,9 +1,9 @@
 import { type KeyObject, sign, verify } from 'node:crypto';
 import * as v from 'valibot';
-import { decodeCbor, encodeCbor } from '../base/cbor.ts';
-import { bytes, count } from '../base/schemas.ts';
-import { sha256Schema, shortHash } from '../base/sha256.ts';
-import { decodeVersioned, FIRST_FORMAT } from '../base/versioned.ts';
+import { sha256Schema, shortHash } from '../base/bytes/sha256.ts';
+import { decodeCbor, encodeCbor } from '../base/formats/cbor.ts';
+import { bytes, count } from '../base/formats/schemas.ts';
+import { decodeVersioned, FIRST_FORMAT } from '../base/formats/versioned.ts';
 import { DOCUMENT_MAX_BYTES, LOG_ENTRY_MAX_BYTES } from './limits.ts';
 
 /** Keeps a signature made here from meaning anything to another user of the admin key. */

@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { setTimeout as pause } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
-import { bodyOf } from '../base/body.ts';
+import { bodyOf } from '../base/bytes/body.ts';
 import { fieldOf, type HeaderMap, isRateLimit, parseHttpDate } from '../http/index.ts';
 import type { Hop } from './connect/transport.ts';
 import {

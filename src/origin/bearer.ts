@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import * as v from 'valibot';
-import { collect } from '../base/body.ts';
+import { SingleFlight } from '../base/async/single-flight.ts';
+import { collect } from '../base/bytes/body.ts';
+import { sha256Hex } from '../base/bytes/sha256.ts';
 import { HttpError } from '../base/errors.ts';
-import { sha256Hex } from '../base/sha256.ts';
-import { SingleFlight } from '../base/single-flight.ts';
 import { fieldOf, isAboutTheNetwork, isRateLimit, parseHttpUrl, saysHtml } from '../http/index.ts';
 import { authorised, type Hop } from './connect/transport.ts';
 import { ORIGIN_MAX_TOKEN_BYTES, ORIGIN_TABLE_ENTRIES } from './limits.ts';

@@ -1,8 +1,8 @@
 import { setMaxListeners } from 'node:events';
 import type { Socket } from 'node:net';
 import { LRUCache } from 'lru-cache';
+import type { Stoppable } from '../base/async/stoppable.ts';
 import { HttpError } from '../base/errors.ts';
-import type { Stoppable } from '../base/stoppable.ts';
 import type { Context } from '../context.ts';
 import {
   credentialOf,

@@ -1,4 +1,4 @@
-import { bodyOf } from '../base/body.ts';
+import { bodyOf } from '../base/bytes/body.ts';
 import { HttpError } from '../base/errors.ts';
 import {
   fieldOf,

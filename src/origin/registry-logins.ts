@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { sha256Hex } from '../base/sha256.ts';
+import { sha256Hex } from '../base/bytes/sha256.ts';
 import { ORIGIN_TABLE_ENTRIES } from './limits.ts';
 
 interface Login {

@@ -1,5 +1,5 @@
 import type { ClientRequest, IncomingMessage } from 'node:http';
-import type { Body } from '../base/body.ts';
+import type { Body } from '../base/bytes/body.ts';
 import { codeOf, HttpError } from '../base/errors.ts';
 import { describeFailure, silence } from './failures.ts';
 

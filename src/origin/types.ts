@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
-import type { Body } from '../base/body.ts';
+import type { Body } from '../base/bytes/body.ts';
 import type { HeaderMap, UrlPolicy } from '../http/index.ts';
 
 export interface OriginRequest {

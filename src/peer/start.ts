@@ -1,7 +1,7 @@
 import * as v from 'valibot';
-import { bodyOf } from '../base/body.ts';
-import { within } from '../base/deadline.ts';
-import type { Stoppable } from '../base/stoppable.ts';
+import { within } from '../base/async/deadline.ts';
+import type { Stoppable } from '../base/async/stoppable.ts';
+import { bodyOf } from '../base/bytes/body.ts';
 import type { Context } from '../context.ts';
 import type { Contact } from './contact.ts';
 import { PeerHealth } from './health.ts';

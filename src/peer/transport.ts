@@ -1,4 +1,4 @@
-import type { Stoppable } from '../base/stoppable.ts';
+import type { Stoppable } from '../base/async/stoppable.ts';
 import type { Context } from '../context.ts';
 import type { Contact } from './contact.ts';
 import type { IncomingCall, PeerReply } from './types.ts';

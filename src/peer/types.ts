@@ -1,5 +1,5 @@
 import type { GenericSchema } from 'valibot';
-import type { Body } from '../base/body.ts';
+import type { Body } from '../base/bytes/body.ts';
 import type { Contact } from './contact.ts';
 import type { PeerHealth } from './health.ts';
 

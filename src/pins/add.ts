@@ -1,9 +1,9 @@
 import * as v from 'valibot';
-import { isCron } from '../base/cron.ts';
+import { isCron } from '../base/async/cron.ts';
+import { inParallel } from '../base/async/parallel.ts';
 import { UserError } from '../base/errors.ts';
 import { formatBytes } from '../base/format.ts';
-import { inParallel } from '../base/parallel.ts';
-import { count } from '../base/schemas.ts';
+import { count } from '../base/formats/schemas.ts';
 import type { ControlCall } from '../control/index.ts';
 import { imageTargets, type Sources } from '../ecosystems/index.ts';
 import { type DocumentRef, HOLDER_WORK_DEADLINE_MS } from '../log/index.ts';

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import { UserError } from '../base/errors.ts';
-import { nothing } from '../base/schemas.ts';
+import { nothing } from '../base/formats/schemas.ts';
 import { controlMethod } from '../control/index.ts';
 import { plainSpelling } from '../http/index.ts';
 import { addPin, type PinResult, type PinSources, pinRequestSchema } from './add.ts';

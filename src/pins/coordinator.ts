@@ -1,6 +1,6 @@
-import { BackgroundTask } from '../base/background-task.ts';
-import { isCron, onSchedule } from '../base/cron.ts';
-import { within } from '../base/deadline.ts';
+import { BackgroundTask } from '../base/async/background-task.ts';
+import { isCron, onSchedule } from '../base/async/cron.ts';
+import { within } from '../base/async/deadline.ts';
 import { messageOf } from '../base/errors.ts';
 import { STANDING_UPKEEP_PERIOD_MS } from '../log/index.ts';
 import { PIN_POLL_MS } from './limits.ts';

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { count, listOf, nothing } from '../base/schemas.ts';
+import { count, listOf, nothing } from '../base/formats/schemas.ts';
 import { documentRef } from '../log/index.ts';
 import { PIN_MAX_TARGETS } from './limits.ts';
 

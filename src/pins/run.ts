@@ -1,5 +1,5 @@
+import { inParallel } from '../base/async/parallel.ts';
 import { messageOf } from '../base/errors.ts';
-import { inParallel } from '../base/parallel.ts';
 import {
   COMMUNITY_FAN_OUT,
   type DocumentRef,

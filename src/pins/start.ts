@@ -1,5 +1,5 @@
-import { Cancellation } from '../base/deadline.ts';
-import type { Stoppable } from '../base/stoppable.ts';
+import { Cancellation } from '../base/async/deadline.ts';
+import type { Stoppable } from '../base/async/stoppable.ts';
 import type { Context } from '../context.ts';
 import type { PinSources } from './add.ts';
 import { handlePinCommands } from './commands.ts';

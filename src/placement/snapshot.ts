@@ -1,6 +1,6 @@
 import * as v from 'valibot';
-import { decodeCbor, encodeCbor } from '../base/cbor.ts';
-import { largeBuffer } from '../base/large-buffer.ts';
+import { largeBuffer } from '../base/bytes/large-buffer.ts';
+import { decodeCbor, encodeCbor } from '../base/formats/cbor.ts';
 import { type Demand, type Learning, SCALES, WEIGHTS } from './demand.ts';
 import { ID_WORDS, NO_SLOT } from './id-index.ts';
 import { FORCED, HELD, LATER_WINNER, type PartTable, SIZE_KNOWN } from './part-table.ts';

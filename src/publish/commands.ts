@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import * as v from 'valibot';
+import { garbageCounter } from '../base/bytes/garbage.ts';
+import { sha256Schema } from '../base/bytes/sha256.ts';
 import { UserError } from '../base/errors.ts';
-import { garbageCounter } from '../base/garbage.ts';
-import { count, listOf, nothing } from '../base/schemas.ts';
-import { sha256Schema } from '../base/sha256.ts';
+import { count, listOf, nothing } from '../base/formats/schemas.ts';
 import { CONTROL_MAX_CONNECTIONS, controlMethod } from '../control/index.ts';
 import type { Piece } from './coding/layout.ts';
 import { Feed } from './intake/feed.ts';

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { BackgroundTask } from '../base/background-task.ts';
-import type { Stoppable } from '../base/stoppable.ts';
+import { BackgroundTask } from '../base/async/background-task.ts';
+import type { Stoppable } from '../base/async/stoppable.ts';
 import type { Context } from '../context.ts';
 import type { Group } from '../group/index.ts';
 import {

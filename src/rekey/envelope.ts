@@ -12,7 +12,7 @@ import {
   verify,
 } from 'node:crypto';
 import * as v from 'valibot';
-import { encodeCbor } from '../base/cbor.ts';
+import { encodeCbor } from '../base/formats/cbor.ts';
 import { bytesOfLength, type CommunityKeys, publicKeyOf, rawPublicOf } from '../identity/index.ts';
 
 const LABEL = 'mashcache rekey 1';

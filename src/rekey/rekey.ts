@@ -1,8 +1,8 @@
 import { type KeyObject, randomBytes } from 'node:crypto';
 import * as v from 'valibot';
+import { inParallel } from '../base/async/parallel.ts';
+import type { Stoppable } from '../base/async/stoppable.ts';
 import { messageOf, UserError } from '../base/errors.ts';
-import { inParallel } from '../base/parallel.ts';
-import type { Stoppable } from '../base/stoppable.ts';
 import type { Context } from '../context.ts';
 import { controlMethod } from '../control/index.ts';
 import { type Group, givenName, type Member, suffixedName } from '../group/index.ts';

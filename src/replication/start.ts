@@ -1,5 +1,5 @@
+import type { Stoppable } from '../base/async/stoppable.ts';
 import { messageOf } from '../base/errors.ts';
-import type { Stoppable } from '../base/stoppable.ts';
 import type { Replicas, ReplicationHooks } from '../cache/index.ts';
 import type { Context } from '../context.ts';
 import type { Group } from '../group/index.ts';

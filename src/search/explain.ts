@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { inParallel } from '../base/parallel.ts';
+import { inParallel } from '../base/async/parallel.ts';
 import type { Cache } from '../cache/index.ts';
 import type { Context } from '../context.ts';
 import type { Sources } from '../ecosystems/index.ts';

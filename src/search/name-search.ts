@@ -1,7 +1,7 @@
 import * as v from 'valibot';
-import { encodeCbor } from '../base/cbor.ts';
+import { inParallel } from '../base/async/parallel.ts';
 import { UserError } from '../base/errors.ts';
-import { inParallel } from '../base/parallel.ts';
+import { encodeCbor } from '../base/formats/cbor.ts';
 import type { Context } from '../context.ts';
 import { controlMethod } from '../control/index.ts';
 import {

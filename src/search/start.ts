@@ -1,5 +1,5 @@
+import type { Stoppable } from '../base/async/stoppable.ts';
 import { UserError } from '../base/errors.ts';
-import type { Stoppable } from '../base/stoppable.ts';
 import type { Context } from '../context.ts';
 import { type Gateway, storedUrls, urlReader } from '../gateway/index.ts';
 import type { RunningGroup } from '../group/index.ts';

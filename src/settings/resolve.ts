@@ -2,9 +2,9 @@ import type { KeyObject } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import { shortHash } from '../base/bytes/sha256.ts';
 import { messageOf, UserError } from '../base/errors.ts';
-import { writePrivately } from '../base/json-state.ts';
-import { shortHash } from '../base/sha256.ts';
+import { writePrivately } from '../base/files/json-state.ts';
 import {
   type Assignment,
   assignmentOfValue,

@@ -1,8 +1,8 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import pLimit from 'p-limit';
-import { deferred } from '../base/deadline.ts';
-import { inParallel } from '../base/parallel.ts';
-import type { Stoppable } from '../base/stoppable.ts';
+import { deferred } from '../base/async/deadline.ts';
+import { inParallel } from '../base/async/parallel.ts';
+import type { Stoppable } from '../base/async/stoppable.ts';
 import { placeIn } from '../config/index.ts';
 import type { Context } from '../context.ts';
 import type { Group, GroupView } from '../group/index.ts';

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { quickCheck } from '../base/quick-check.ts';
+import { quickCheck } from '../base/formats/quick-check.ts';
 import { contactSchema } from '../peer/index.ts';
 import { SEGMENT_BYTES } from './limits.ts';
 

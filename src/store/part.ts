@@ -1,4 +1,4 @@
-import { type Body, bodyOf } from '../base/body.ts';
+import { type Body, bodyOf } from '../base/bytes/body.ts';
 import type { HeaderMap, Outcome } from '../http/index.ts';
 import type { Contact } from '../peer/index.ts';
 import type { Loan } from './disk/file-body.ts';

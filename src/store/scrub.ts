@@ -1,8 +1,8 @@
-import { chunksOf } from '../base/body.ts';
-import { onSchedule } from '../base/cron.ts';
+import { onSchedule } from '../base/async/cron.ts';
+import { pacer } from '../base/async/pace.ts';
+import type { Stoppable } from '../base/async/stoppable.ts';
+import { chunksOf } from '../base/bytes/body.ts';
 import { messageOf } from '../base/errors.ts';
-import { pacer } from '../base/pace.ts';
-import type { Stoppable } from '../base/stoppable.ts';
 import type { Context } from '../context.ts';
 import type { BlobStore } from './blobs/blob-store.ts';
 import type { Disk } from './disk/disk.ts';

@@ -1,5 +1,5 @@
-import { type Deferred, deferred, within } from '../base/deadline.ts';
-import { garbageCounter } from '../base/garbage.ts';
+import { type Deferred, deferred, within } from '../base/async/deadline.ts';
+import { garbageCounter } from '../base/bytes/garbage.ts';
 import { AgingClock } from './clock.ts';
 import type { Disk } from './disk/disk.ts';
 import { DamageError } from './disk/part-format.ts';

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
+import type { Stoppable } from '../base/async/stoppable.ts';
 import { messageOf } from '../base/errors.ts';
-import type { Stoppable } from '../base/stoppable.ts';
 import type { Context } from '../context.ts';
 import { controlMethod } from '../control/index.ts';
 import { LoadReporter } from './load/load-reporter.ts';

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
-import { AddressWatch } from '../../src/base/address-watch.ts';
+import { AddressWatch } from '../../src/base/net/address-watch.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { startOrigin } from '../support/origin.ts';
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { decodeCbor, encodeCbor } from '../../src/base/cbor.ts';
+import { decodeCbor, encodeCbor } from '../../src/base/formats/cbor.ts';
 import { CBOR_MAX_DEPTH } from '../../src/base/limits.ts';
 import { FUZZ } from '../support/fuzz.ts';
 

@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { isCron, onSchedule } from '../../src/base/cron.ts';
+import { isCron, onSchedule } from '../../src/base/async/cron.ts';
 
 const DAY_MS = 86_400_000;
 

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { expect, test } from 'vitest';
-import { Doorway } from '../../src/base/doorway.ts';
+import { Doorway } from '../../src/base/net/doorway.ts';
 
 const serverNamed = (name) =>
   createServer((socket) => socket.once('data', (asked) => socket.end(`${name}: ${asked}`)));

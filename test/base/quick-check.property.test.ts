@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import * as v from 'valibot';
 import { expect, test } from 'vitest';
-import { quickCheck } from '../../src/base/quick-check.ts';
+import { quickCheck } from '../../src/base/formats/quick-check.ts';
 import { isMeta, metaSchema } from '../../src/store/head.ts';
 import { metaOf } from '../store/support.ts';
 

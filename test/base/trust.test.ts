@@ -2,7 +2,7 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { rootCertificates } from 'node:tls';
 import { expect, onTestFinished, test } from 'vitest';
-import { trustedAuthorities } from '../../src/base/trust.ts';
+import { trustedAuthorities } from '../../src/base/net/trust.ts';
 import { temporaryFolder } from '../support/bundle.ts';
 
 const pem = (body) => `-----BEGIN CERTIFICATE-----\n${body}\n-----END CERTIFICATE-----`;

@@ -5,7 +5,7 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
-import { encodeCbor } from '../../src/base/cbor.ts';
+import { encodeCbor } from '../../src/base/formats/cbor.ts';
 import { seededRandom } from '../../src/base/random.ts';
 import { localDate } from '../../src/telemetry/savings/local-date.ts';
 import { addSavings, noSavings } from '../../src/telemetry/savings/savings.ts';

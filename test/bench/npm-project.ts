@@ -9,7 +9,7 @@ import { join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { gzipSync } from 'node:zlib';
-import { pacer } from '../../src/base/pace.ts';
+import { pacer } from '../../src/base/async/pace.ts';
 import { runCli, startBundle, temporaryFolder } from '../support/bundle.ts';
 import { sha256, startOrigin } from '../support/origin.ts';
 import { accepts, freePort } from '../support/ports.ts';

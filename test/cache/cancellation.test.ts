@@ -1,6 +1,6 @@
 import { connect } from 'node:net';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { deferred } from '../../src/base/deadline.ts';
+import { deferred } from '../../src/base/async/deadline.ts';
 import { startTestGroup } from '../support/agents.ts';
 import { startOrigin } from '../support/origin.ts';
 import { until } from '../support/wait.ts';

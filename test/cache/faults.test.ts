@@ -1,7 +1,7 @@
 import { readFileSync, renameSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { deferred } from '../../src/base/deadline.ts';
+import { deferred } from '../../src/base/async/deadline.ts';
 import { Transfer } from '../../src/cache/fill/transfer.ts';
 import { flipBit, partFiles } from '../chaos/damage.ts';
 import { readAll, startTestAgent, startTestGroup } from '../support/agents.ts';

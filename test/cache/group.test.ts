@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { deferred } from '../../src/base/deadline.ts';
+import { deferred } from '../../src/base/async/deadline.ts';
 import { readAll, startTestGroup } from '../support/agents.ts';
 import { sampleBytes, sha256, startOrigin, staticFile } from '../support/origin.ts';
 import { until } from '../support/wait.ts';

@@ -2,7 +2,7 @@
 import { rmSync } from 'node:fs';
 import { setTimeout as pause } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
-import { bodyFrom, bodyOf, collect } from '../../src/base/body.ts';
+import { bodyFrom, bodyOf, collect } from '../../src/base/bytes/body.ts';
 import { createLog } from '../../src/base/log.ts';
 import { HAS, PEEK, REQUEST } from '../../src/cache/peers/wire.ts';
 import { startCache } from '../../src/cache/start.ts';

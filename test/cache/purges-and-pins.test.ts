@@ -1,6 +1,6 @@
 // The store's two rules, against transfers that are under way and origins that break off.
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
-import { deferred } from '../../src/base/deadline.ts';
+import { deferred } from '../../src/base/async/deadline.ts';
 import { PurgeRules } from '../../src/store/purge-rules.ts';
 import { call, pin } from '../support/admin.ts';
 import { readAll, startTestAgent, startTestGroup } from '../support/agents.ts';

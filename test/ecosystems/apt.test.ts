@@ -1,7 +1,7 @@
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { encodeCbor } from '../../src/base/cbor.ts';
+import { encodeCbor } from '../../src/base/formats/cbor.ts';
 import { KnownIndexes } from '../../src/ecosystems/kit/indexes/known-indexes.ts';
 import { startTestGroup } from '../support/agents.ts';
 import { aptFiles, routesOf } from '../support/apt-repository.ts';

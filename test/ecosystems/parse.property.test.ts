@@ -1,7 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { bodyOf } from '../../src/base/body.ts';
+import { bodyOf } from '../../src/base/bytes/body.ts';
 import { parsePackages, parseRelease } from '../../src/ecosystems/apt/indexes.ts';
 import { parsePrimary, parseRepomd } from '../../src/ecosystems/dnf/rules.ts';
 import { DigestTable } from '../../src/ecosystems/kit/indexes/digest-table.ts';

@@ -1,6 +1,6 @@
 import mqtt from 'mqtt';
 import { expect, onTestFinished, test } from 'vitest';
-import { decodeCbor, encodeCbor } from '../../src/base/cbor.ts';
+import { decodeCbor, encodeCbor } from '../../src/base/formats/cbor.ts';
 import { loginOf } from '../../src/telemetry/broker/access.ts';
 import { call } from '../support/admin.ts';
 import { startTestGroup } from '../support/agents.ts';

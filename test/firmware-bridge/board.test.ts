@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { DailyWrites } from '../../firmware-bridge/board/daily-writes.ts';
 import { strainAfter, strictnessFor } from '../../firmware-bridge/board/policy.ts';
 import { Sensors } from '../../firmware-bridge/board/sensors.ts';
-import { encodeCbor } from '../../src/base/cbor.ts';
+import { encodeCbor } from '../../src/base/formats/cbor.ts';
 import { createLog } from '../../src/base/log.ts';
 import { writeFiles } from '../support/admin.ts';
 import { startTestAgent, startTestGroup } from '../support/agents.ts';

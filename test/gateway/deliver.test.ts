@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { bodyFrom } from '../../src/base/body.ts';
+import { bodyFrom } from '../../src/base/bytes/body.ts';
 import { HttpError } from '../../src/base/errors.ts';
 import { cacheStatus } from '../../src/http/cache-status.ts';
 import { sampleBytes } from '../support/origin.ts';

@@ -3,7 +3,7 @@ import { request } from 'node:http';
 import { connect } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { onTestFinished } from 'vitest';
-import { bodyOf } from '../../src/base/body.ts';
+import { bodyOf } from '../../src/base/bytes/body.ts';
 import { startGateway } from '../../src/gateway/server.ts';
 import { createOrigin } from '../../src/origin/client.ts';
 import { contextWith, stoppedAfterTest } from '../origin/support.ts';

@@ -1,7 +1,7 @@
 import { copyFileSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { encodeCbor } from '../../src/base/cbor.ts';
+import { encodeCbor } from '../../src/base/formats/cbor.ts';
 import { createLog } from '../../src/base/log.ts';
 import { GroupMemory } from '../../src/group/memory.ts';
 import { temporaryFolder } from '../support/bundle.ts';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { shortHash } from '../../src/base/sha256.ts';
+import { shortHash } from '../../src/base/bytes/sha256.ts';
 import { Folded } from '../../src/log/compaction/folded.ts';
 import { LOG_ENTRY_MAX_BYTES } from '../../src/log/limits.ts';
 import { adminOf, keysOf, logOf, PIN, PUBLISH, purgeOf, REMOVE, signed } from './entries.ts';

@@ -1,7 +1,7 @@
 import { generateKeyPairSync } from 'node:crypto';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { decodeCbor, encodeCbor } from '../../src/base/cbor.ts';
+import { decodeCbor, encodeCbor } from '../../src/base/formats/cbor.ts';
 import { CommandLog } from '../../src/log/command-log.ts';
 import { openEntry, sealEntry } from '../../src/log/entry.ts';
 import { Links } from '../../src/log/spread/links.ts';

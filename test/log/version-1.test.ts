@@ -2,7 +2,7 @@ import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { expect, test } from 'vitest';
-import { decodeCbor } from '../../src/base/cbor.ts';
+import { decodeCbor } from '../../src/base/formats/cbor.ts';
 import { formatKey } from '../../src/identity/key-text.ts';
 import { generateKey, publicOfSeed } from '../../src/identity/keys.ts';
 import { readDocumentMethod } from '../../src/log/documents/documents.ts';

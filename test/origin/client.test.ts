@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { setTimeout as pause } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
-import { collect } from '../../src/base/body.ts';
+import { collect } from '../../src/base/bytes/body.ts';
 import { backOffMs } from '../../src/origin/back-off.ts';
 import { sampleBytes, staticFile } from '../support/origin.ts';
 import { until } from '../support/wait.ts';

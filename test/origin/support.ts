@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { onTestFinished } from 'vitest';
-import { collect } from '../../src/base/body.ts';
+import { collect } from '../../src/base/bytes/body.ts';
 import { createLog } from '../../src/base/log.ts';
 import { parseConfig } from '../../src/config/load.ts';
 import { createOrigin } from '../../src/origin/client.ts';

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import * as v from 'valibot';
 import { expect, test } from 'vitest';
-import { bodyFrom, bodyOf, collect } from '../../src/base/body.ts';
+import { bodyFrom, bodyOf, collect } from '../../src/base/bytes/body.ts';
 import { HttpError } from '../../src/base/errors.ts';
 import { parseHours } from '../../src/config/values/hours.ts';
 import { includes } from '../../src/group/sharing-hours.ts';

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { decodeCbor, encodeCbor } from '../../src/base/cbor.ts';
+import { decodeCbor, encodeCbor } from '../../src/base/formats/cbor.ts';
 import { NewerSnapshotError } from '../../src/placement/snapshot.ts';
 import { holds, idOf, names, placementWith, request } from './support.ts';
 

@@ -1,7 +1,7 @@
 import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { encodeCbor } from '../../src/base/cbor.ts';
+import { encodeCbor } from '../../src/base/formats/cbor.ts';
 import { call, memberKey, stateFiles } from '../support/admin.ts';
 import { startTestAgent, startTestGroup } from '../support/agents.ts';
 import { stoppedAfter } from '../support/cleanup.ts';

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import * as v from 'valibot';
 import { expect, test } from 'vitest';
-import { decodeCbor } from '../../src/base/cbor.ts';
+import { decodeCbor } from '../../src/base/formats/cbor.ts';
 import { readKey } from '../../src/identity/key-store.ts';
 import { communityKeysOf, generateKey, rawPublicOf } from '../../src/identity/keys.ts';
 import { openMachine } from '../../src/identity/machine.ts';

@@ -2,7 +2,7 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'n
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { decodeCbor, encodeCbor } from '../../src/base/cbor.ts';
+import { decodeCbor, encodeCbor } from '../../src/base/formats/cbor.ts';
 import { createLog } from '../../src/base/log.ts';
 import { ExtrasFile } from '../../src/replication/holder/extras-file.ts';
 import { readNote, readStatus } from '../../src/replication/wire.ts';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { decodeCbor, encodeCbor } from '../../src/base/cbor.ts';
+import { decodeCbor, encodeCbor } from '../../src/base/formats/cbor.ts';
 import { copyCap } from '../../src/replication/crowd.ts';
 import { REPLICA_METERED_PARTS } from '../../src/replication/limits.ts';
 import { DemandMeter } from '../../src/replication/meter.ts';

@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { connect } from 'node:tls';
 import { onTestFinished } from 'vitest';
-import { BufferPool } from '../../src/base/buffer-pool.ts';
+import { BufferPool } from '../../src/base/bytes/buffer-pool.ts';
 import { createLog } from '../../src/base/log.ts';
 import { parseConfig } from '../../src/config/load.ts';
 import { startPeers } from '../../src/peer/start.ts';

@@ -7,7 +7,7 @@ import fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { decodeRequest, encodeBlock, encodeStatus } from '../../firmware-bridge/mqtt/wire.ts';
 import { imageOf } from '../../firmware-bridge/ota/image.ts';
-import { decodeCbor, encodeCbor } from '../../src/base/cbor.ts';
+import { decodeCbor, encodeCbor } from '../../src/base/formats/cbor.ts';
 import { CLIENTS, manifestFor } from '../firmware-bridge/devices.ts';
 import { keygen, startBundle } from '../support/bundle.ts';
 import { stoppedAfter } from '../support/cleanup.ts';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import * as v from 'valibot';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { encodeCbor } from '../../src/base/cbor.ts';
+import { encodeCbor } from '../../src/base/formats/cbor.ts';
 import { createLog } from '../../src/base/log.ts';
 import { countBytes, noTraffic } from '../../src/cache/traffic.ts';
 import { SAVINGS_DAYS, SAVINGS_WRITE_MS } from '../../src/telemetry/limits.ts';

@@ -1,5 +1,5 @@
-import type { Body } from '../../base/body.ts';
-import { deferred } from '../../base/deadline.ts';
+import { deferred } from '../../base/async/deadline.ts';
+import type { Body } from '../../base/bytes/body.ts';
 import { type Head, type PurgeRules, SEGMENT_BYTES } from '../../store/index.ts';
 import { DOWNLOAD_IDLE_MS, DOWNLOAD_IDLE_WITHOUT_RANGES_MS, DOWNLOADS_MAX } from '../limits.ts';
 

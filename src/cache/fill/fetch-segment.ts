@@ -1,5 +1,5 @@
 // Getting a segment that no agent holds.
-import type { Body } from '../../base/body.ts';
+import type { Body } from '../../base/bytes/body.ts';
 import { HttpError } from '../../base/errors.ts';
 import type { Origin } from '../../origin/index.ts';
 import {

@@ -1,4 +1,4 @@
-import { Cancellation, deferred } from '../../base/deadline.ts';
+import { Cancellation, deferred } from '../../base/async/deadline.ts';
 import type { Outcome } from '../../http/index.ts';
 import { asJoined, type Marked, type Part, SEGMENT_BYTES, type Store } from '../../store/index.ts';
 import { UNWANTED_FILL_MS } from '../limits.ts';

@@ -1,4 +1,4 @@
-import { deferred } from '../../base/deadline.ts';
+import { deferred } from '../../base/async/deadline.ts';
 import { overBytes, overStream, type Part, RAM_ITEM_MAX_BYTES } from '../../store/index.ts';
 import { GATHER_MS } from '../limits.ts';
 /**

@@ -1,7 +1,7 @@
 // What the first bytes of an origin's body show: a portal's page, or an encoding nobody asked for.
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { type Body, bodyOfStream, chunksOf } from '../../base/body.ts';
+import { type Body, bodyOfStream, chunksOf } from '../../base/bytes/body.ts';
 import {
   type CacheRequest,
   gunzipStart,

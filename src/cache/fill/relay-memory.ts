@@ -1,5 +1,5 @@
-import { BufferPool } from '../../base/buffer-pool.ts';
-import { deferred } from '../../base/deadline.ts';
+import { deferred } from '../../base/async/deadline.ts';
+import { BufferPool } from '../../base/bytes/buffer-pool.ts';
 import type { Spool } from '../../store/index.ts';
 import { RELAY_STEP_BYTES } from '../limits.ts';
 

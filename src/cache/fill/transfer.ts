@@ -1,5 +1,5 @@
-import { type Body, chunksOf } from '../../base/body.ts';
-import { deferred } from '../../base/deadline.ts';
+import { deferred } from '../../base/async/deadline.ts';
+import { type Body, chunksOf } from '../../base/bytes/body.ts';
 import {
   type Loan,
   type Meta,

@@ -1,4 +1,4 @@
-import type { Body } from '../../base/body.ts';
+import type { Body } from '../../base/bytes/body.ts';
 import type { Resource } from '../../http/index.ts';
 
 /** Rejects if the body cannot even begin, while there is still time to try another version. */

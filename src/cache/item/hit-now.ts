@@ -1,5 +1,5 @@
 // The hot path: a fresh, small item that this agent holds, answered with no promise.
-import { bodyOf } from '../../base/body.ts';
+import { bodyOf } from '../../base/bytes/body.ts';
 import type { CacheRequest, Outcome, Resource } from '../../http/index.ts';
 import type { Origin } from '../../origin/index.ts';
 import { ageSecondsOf, RAM_ITEM_MAX_BYTES, type RamPart, type Store } from '../../store/index.ts';

@@ -1,5 +1,5 @@
 import { createHash, type Hash } from 'node:crypto';
-import type { Body } from '../../base/body.ts';
+import type { Body } from '../../base/bytes/body.ts';
 import { HttpError } from '../../base/errors.ts';
 import type { Tier } from '../../http/index.ts';
 import { type Part, SEGMENT_BYTES } from '../../store/index.ts';

@@ -1,4 +1,4 @@
-import type { Body } from '../../base/body.ts';
+import type { Body } from '../../base/bytes/body.ts';
 import { HttpError } from '../../base/errors.ts';
 import type { Origin } from '../../origin/index.ts';
 import { type Head, type Part, SEGMENT_BYTES, type Store } from '../../store/index.ts';

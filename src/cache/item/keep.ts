@@ -1,4 +1,4 @@
-import { chunksOf } from '../../base/body.ts';
+import { chunksOf } from '../../base/bytes/body.ts';
 import { HttpError } from '../../base/errors.ts';
 import type { CacheRequest } from '../../http/index.ts';
 import { SEGMENT_BYTES, type Store } from '../../store/index.ts';

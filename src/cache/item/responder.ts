@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { type Body, bodyOf, chunksOf } from '../../base/body.ts';
+import { type Body, bodyOf, chunksOf } from '../../base/bytes/body.ts';
 import { HttpError } from '../../base/errors.ts';
 import {
   type CacheRequest,

@@ -1,5 +1,5 @@
 import pLimit from 'p-limit';
-import { type Body, chunksOf } from '../../base/body.ts';
+import { type Body, chunksOf } from '../../base/bytes/body.ts';
 import type { Loan, ReadBuffers } from '../../store/index.ts';
 import { WINDOW_CALLS } from '../limits.ts';
 

@@ -1,4 +1,4 @@
-import { deferred, within } from '../../base/deadline.ts';
+import { deferred, within } from '../../base/async/deadline.ts';
 import type { Part, Spool, Store } from '../../store/index.ts';
 import type { RelayMemory } from '../fill/relay-memory.ts';
 import { Transfer } from '../fill/transfer.ts';

@@ -1,5 +1,5 @@
-import type { Body } from '../../base/body.ts';
-import { within } from '../../base/deadline.ts';
+import { within } from '../../base/async/deadline.ts';
+import type { Body } from '../../base/bytes/body.ts';
 import type { Group, Member } from '../../group/index.ts';
 import { type Contact, contactOf, type PeerReply, type Peers } from '../../peer/index.ts';
 import { rankWinners } from '../../placement/index.ts';

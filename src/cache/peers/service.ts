@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import type { Body } from '../../base/body.ts';
+import type { Body } from '../../base/bytes/body.ts';
 import type { Contact, IncomingCall, PeerReply, Peers } from '../../peer/index.ts';
 import {
   fromSent,

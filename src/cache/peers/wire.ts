@@ -1,6 +1,6 @@
 // The cache's calls between agents.
 import * as v from 'valibot';
-import { quickSchema } from '../../base/quick-check.ts';
+import { quickSchema } from '../../base/formats/quick-check.ts';
 import { contactSchema, type PeerMethod } from '../../peer/index.ts';
 import { headersSchema, sentHeadSchema } from '../../store/index.ts';
 

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { createInterface } from 'node:readline/promises';
 import type { Command } from 'commander';
-import { bodyOfStream, collect } from '../../base/body.ts';
-import { within } from '../../base/deadline.ts';
+import { within } from '../../base/async/deadline.ts';
+import { bodyOfStream, collect } from '../../base/bytes/body.ts';
 import { UserError } from '../../base/errors.ts';
 import { decodeTypedText, loadConfig, SERVICE_DATA_DIR } from '../../config/index.ts';
 import {

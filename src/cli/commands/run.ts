@@ -1,5 +1,5 @@
 import { getPriority, setPriority } from 'node:os';
-import { tuneCollector } from '../../base/garbage.ts';
+import { tuneCollector } from '../../base/bytes/garbage.ts';
 import { type Config, type ConfigFlags, loadConfig, redact } from '../../config/index.ts';
 import { withExamples, withFolderOptions, withSettingOptions } from '../cli.ts';
 import { SHUTDOWN_TIMEOUT_MS, SMALL_MEMORY_BYTES } from '../limits.ts';

@@ -8,7 +8,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
 import type { GenericSchema } from 'valibot';
-import { bodyOfStream, collect } from '../../base/body.ts';
+import { bodyOfStream, collect } from '../../base/bytes/body.ts';
 import { UserError } from '../../base/errors.ts';
 import { ABOUT_CALL, type ControlMethod, callAgent } from '../../control/index.ts';
 import { formatKey, generateKey } from '../../identity/index.ts';

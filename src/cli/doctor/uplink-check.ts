@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { readFile } from 'node:fs/promises';
 import { type IncomingMessage, request } from 'node:http';
-import { bodyOfStream, collect } from '../../base/body.ts';
+import { bodyOfStream, collect } from '../../base/bytes/body.ts';
 import { messageOf } from '../../base/errors.ts';
 import { formatDuration } from '../../base/format.ts';
 import { isPortalPage, isRedirect } from '../../http/index.ts';

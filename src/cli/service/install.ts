@@ -4,8 +4,8 @@ import { chmod, chown, lstat, mkdir, readdir, readFile, rm, stat } from 'node:fs
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import sysusers from '../../../packaging/mashcache.sysusers?raw';
-import { writeDurably } from '../../base/durable-file.ts';
 import { messageOf, UserError } from '../../base/errors.ts';
+import { writeDurably } from '../../base/files/durable-file.ts';
 import {
   type Config,
   type ConfigFlags,

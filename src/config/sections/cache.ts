@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { isCron } from '../../base/cron.ts';
+import { isCron } from '../../base/async/cron.ts';
 import { choice, integer, section, setting, size, text } from '../values/values.ts';
 
 const positive = v.pipe(integer, v.minValue(1, 'must be at least 1'));

@@ -1,4 +1,4 @@
-import { within } from '../../base/deadline.ts';
+import { within } from '../../base/async/deadline.ts';
 import type { CacheRequest, Resource } from '../../http/index.ts';
 import { type DigestTable, digestOf } from '../kit/indexes/digest-table.ts';
 import { IndexDigests, withDigest } from '../kit/indexes/index-digests.ts';

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { within } from '../../base/deadline.ts';
+import { within } from '../../base/async/deadline.ts';
 import {
   type CacheRequest,
   type HeaderMap,

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { within } from '../../base/deadline.ts';
+import { within } from '../../base/async/deadline.ts';
 import { HttpError } from '../../base/errors.ts';
 import type { Cache } from '../../cache/index.ts';
 import {

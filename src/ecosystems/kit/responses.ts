@@ -1,5 +1,5 @@
-import { bodyOf, collect } from '../../base/body.ts';
-import { within } from '../../base/deadline.ts';
+import { within } from '../../base/async/deadline.ts';
+import { bodyOf, collect } from '../../base/bytes/body.ts';
 import { HttpError, messageOf } from '../../base/errors.ts';
 import {
   type CacheRequest,

@@ -1,5 +1,5 @@
-import { bodyFrom } from '../../base/body.ts';
-import { sha256Hex } from '../../base/sha256.ts';
+import { bodyFrom } from '../../base/bytes/body.ts';
+import { sha256Hex } from '../../base/bytes/sha256.ts';
 import type { CacheRequest, Resource, Supply } from '../../http/index.ts';
 import { SOURCE_REWRITE_KEPT_MIN_BYTES } from '../limits.ts';
 import { type Chunks, readIndex } from './parse/decompress.ts';

@@ -1,8 +1,8 @@
 import * as v from 'valibot';
-import { collect } from '../../base/body.ts';
+import { collect } from '../../base/bytes/body.ts';
+import { sha256Hex } from '../../base/bytes/sha256.ts';
 import { UserError } from '../../base/errors.ts';
-import { count } from '../../base/schemas.ts';
-import { sha256Hex } from '../../base/sha256.ts';
+import { count } from '../../base/formats/schemas.ts';
 import { SOURCE_DOCUMENT_MAX_BYTES } from '../limits.ts';
 import type { Sources } from '../types.ts';
 import type { ImageReference } from './image-reference.ts';

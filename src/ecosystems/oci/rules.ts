@@ -1,4 +1,4 @@
-import { within } from '../../base/deadline.ts';
+import { within } from '../../base/async/deadline.ts';
 import type { Config } from '../../config/index.ts';
 import { type CacheRequest, isHead, type Resource, saysHtml } from '../../http/index.ts';
 import { parseDigest } from '../kit/indexes/digest-table.ts';

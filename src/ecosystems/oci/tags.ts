@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import { bodyOf } from '../../base/body.ts';
-import { within } from '../../base/deadline.ts';
+import { within } from '../../base/async/deadline.ts';
+import { bodyOf } from '../../base/bytes/body.ts';
 import { HttpError } from '../../base/errors.ts';
 import {
   type CacheRequest,

@@ -10,8 +10,8 @@ import {
   stat,
 } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import { writeDurably } from '../../base/durable-file.ts';
 import { codeOf, messageOf, UserError } from '../../base/errors.ts';
+import { writeDurably } from '../../base/files/durable-file.ts';
 import type { Change, User } from './types.ts';
 
 /** apt skips a file with this ending without a remark. An empty backup stands for no file. */

@@ -1,5 +1,5 @@
 import type makeMdns from 'multicast-dns';
-import type { Stoppable } from '../../base/stoppable.ts';
+import type { Stoppable } from '../../base/async/stoppable.ts';
 import type { Context } from '../../context.ts';
 import type { Group } from '../../group/index.ts';
 import { MDNS_NAME_TTL_SECONDS } from '../limits.ts';

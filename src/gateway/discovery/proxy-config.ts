@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { shortHash } from '../../base/sha256.ts';
+import { shortHash } from '../../base/bytes/sha256.ts';
 import type { Context } from '../../context.ts';
 import type { Group, Member } from '../../group/index.ts';
 import { clientUrl, parseAddress } from '../../http/index.ts';

@@ -1,4 +1,4 @@
-import type { Body } from '../../base/body.ts';
+import type { Body } from '../../base/bytes/body.ts';
 import { HttpError } from '../../base/errors.ts';
 import { GATEWAY_HELD_TAIL_BYTES } from '../limits.ts';
 import type { HttpResponse } from '../wire/response.ts';

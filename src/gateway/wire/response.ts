@@ -1,4 +1,4 @@
-import { BufferPool } from '../../base/buffer-pool.ts';
+import { BufferPool } from '../../base/bytes/buffer-pool.ts';
 import { dateLine, fieldLine, statusLine } from '../../http/index.ts';
 import { GATEWAY_JOINED_BYTES } from '../limits.ts';
 import type { HttpRequest } from './request.ts';

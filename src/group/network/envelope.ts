@@ -1,6 +1,6 @@
 import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
 import * as v from 'valibot';
-import { decodeCbor, encodeCbor } from '../../base/cbor.ts';
+import { decodeCbor, encodeCbor } from '../../base/formats/cbor.ts';
 import type { CommunityKeys } from '../../identity/index.ts';
 import { GROUP_DATAGRAM_BYTES } from '../limits.ts';
 import { type Frame, frameSchema } from '../protocol/messages.ts';

@@ -1,4 +1,4 @@
-import { collect } from '../../base/body.ts';
+import { collect } from '../../base/bytes/body.ts';
 import type { Contact, Peers } from '../../peer/index.ts';
 import { GROUP_DIGEST_BYTES } from '../limits.ts';
 import { filterLists, type PartKey } from './bloom.ts';

@@ -1,5 +1,5 @@
 import type { InferOutput } from 'valibot';
-import { bodyOf } from '../../base/body.ts';
+import { bodyOf } from '../../base/bytes/body.ts';
 import { mix32 } from '../../base/random.ts';
 import {
   type Contact,

@@ -1,4 +1,4 @@
-import { shortHash } from '../../base/sha256.ts';
+import { shortHash } from '../../base/bytes/sha256.ts';
 import type { LogMark } from '../../store/index.ts';
 import { type CommandOf, isOfType, type LogEntry, type Span } from '../entry.ts';
 import { FOLD_MAX_GRAVES, FOLD_MAX_SPANS, LOG_MAX_WRITERS } from '../limits.ts';

@@ -1,12 +1,12 @@
 import { open, readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { encodeCbor } from '../../base/cbor.ts';
-import { writeDurably } from '../../base/durable-file.ts';
 import { codeOf, messageOf } from '../../base/errors.ts';
-import { makeFolder } from '../../base/folders.ts';
-import { bytes } from '../../base/schemas.ts';
-import { decodeVersioned, FIRST_FORMAT, NewerFormatError } from '../../base/versioned.ts';
+import { writeDurably } from '../../base/files/durable-file.ts';
+import { makeFolder } from '../../base/files/folders.ts';
+import { encodeCbor } from '../../base/formats/cbor.ts';
+import { bytes } from '../../base/formats/schemas.ts';
+import { decodeVersioned, FIRST_FORMAT, NewerFormatError } from '../../base/formats/versioned.ts';
 import { memorySchema } from '../command-log.ts';
 import { LOG_JOURNAL_BYTES } from '../limits.ts';
 import { frameOf, payloadsOf } from './frames.ts';

@@ -1,12 +1,12 @@
 import { LRUCache } from 'lru-cache';
 import * as v from 'valibot';
-import { bodyOf, collect } from '../../base/body.ts';
-import { decodeCbor, encodeCbor } from '../../base/cbor.ts';
+import { SingleFlight } from '../../base/async/single-flight.ts';
+import { bodyOf, collect } from '../../base/bytes/body.ts';
+import { sha256Hex, sha256Schema } from '../../base/bytes/sha256.ts';
 import { UserError } from '../../base/errors.ts';
 import { formatBytes } from '../../base/format.ts';
-import { bytes, count, nothing } from '../../base/schemas.ts';
-import { sha256Hex, sha256Schema } from '../../base/sha256.ts';
-import { SingleFlight } from '../../base/single-flight.ts';
+import { decodeCbor, encodeCbor } from '../../base/formats/cbor.ts';
+import { bytes, count, nothing } from '../../base/formats/schemas.ts';
 import type { Group } from '../../group/index.ts';
 import type { Contact, Peers } from '../../peer/index.ts';
 import { type BlobStore, spaceOf } from '../../store/index.ts';

@@ -1,4 +1,4 @@
-import { inParallel } from '../../base/parallel.ts';
+import { inParallel } from '../../base/async/parallel.ts';
 import { asSeenFromHere, type Group, type GroupView, type Member } from '../../group/index.ts';
 import type { Peers } from '../../peer/index.ts';
 import { LOG_CONFIRM_DEADLINE_MS, LOG_CONFIRM_ROUNDS, LOG_CONFIRM_WIDTH } from '../limits.ts';

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
+import { StateFile } from '../../base/files/state-file.ts';
 import type { Log } from '../../base/log.ts';
-import { StateFile } from '../../base/state-file.ts';
 import { type Contact, contactOf, contactSchema } from '../../peer/index.ts';
 import { LOG_CATCH_UP_WIDTH } from '../limits.ts';
 

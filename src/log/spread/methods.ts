@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { bytes, count, listOf, nothing } from '../../base/schemas.ts';
+import { bytes, count, listOf, nothing } from '../../base/formats/schemas.ts';
 import { contactSchema } from '../../peer/index.ts';
 import { LINK_MAX_AGENTS, LINK_ROW_LENGTH, LOG_MAX_IDS } from '../limits.ts';
 

@@ -1,5 +1,5 @@
 import { setTimeout as pause } from 'node:timers/promises';
-import { within } from '../../base/deadline.ts';
+import { within } from '../../base/async/deadline.ts';
 import { LOG_REFRESH_GAP_MS, LOG_REFRESH_MS } from '../limits.ts';
 
 /**

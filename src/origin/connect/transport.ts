@@ -7,8 +7,8 @@ import {
 } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
+import { garbageCounter } from '../../base/bytes/garbage.ts';
 import { codeOf, HttpError } from '../../base/errors.ts';
-import { garbageCounter } from '../../base/garbage.ts';
 import {
   authorityOf,
   endToEndHeaders,

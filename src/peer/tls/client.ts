@@ -1,7 +1,7 @@
 import { type ConnectionOptions, connect, createSecureContext } from 'node:tls';
 import * as v from 'valibot';
-import { AddressWatch } from '../../base/address-watch.ts';
-import type { BufferPool } from '../../base/buffer-pool.ts';
+import type { BufferPool } from '../../base/bytes/buffer-pool.ts';
+import { AddressWatch } from '../../base/net/address-watch.ts';
 import type { Identity } from '../../identity/index.ts';
 import type { Contact } from '../contact.ts';
 import { LINK_BLOCK_BYTES, PEER_IDLE_LINKS, PEER_IDLE_MS, PEER_SILENCE_MS } from '../limits.ts';

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
-import { writeChunk } from '../../base/body.ts';
-import type { BufferPool } from '../../base/buffer-pool.ts';
-import { decodeCbor, encodeCbor } from '../../base/cbor.ts';
+import { writeChunk } from '../../base/bytes/body.ts';
+import type { BufferPool } from '../../base/bytes/buffer-pool.ts';
+import { decodeCbor, encodeCbor } from '../../base/formats/cbor.ts';
 import {
   LINK_GATHER_BYTES,
   LINK_UNREAD_BLOCKS,

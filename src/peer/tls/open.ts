@@ -1,4 +1,4 @@
-import { BufferPool } from '../../base/buffer-pool.ts';
+import { BufferPool } from '../../base/bytes/buffer-pool.ts';
 import { LINK_BLOCK_BYTES } from '../limits.ts';
 import type { OpenTransport } from '../transport.ts';
 import { PeerClient } from './client.ts';

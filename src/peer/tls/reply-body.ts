@@ -1,4 +1,4 @@
-import type { Body } from '../../base/body.ts';
+import type { Body } from '../../base/bytes/body.ts';
 import { LINK_DRAIN_BYTES, PEER_SIGNAL_MS, PEER_SILENCE_MS } from '../limits.ts';
 import { Frame, type Link } from './link.ts';
 import { decodeError } from './messages.ts';

@@ -2,11 +2,11 @@ import { once } from 'node:events';
 import type { AddressInfo, Socket } from 'node:net';
 import { createServer, type Server, type TLSSocket } from 'node:tls';
 import * as v from 'valibot';
-import { type Body, bodyOf, chunksOf } from '../../base/body.ts';
-import type { BufferPool } from '../../base/buffer-pool.ts';
-import { Cancellation } from '../../base/deadline.ts';
+import { Cancellation } from '../../base/async/deadline.ts';
+import { pacer } from '../../base/async/pace.ts';
+import { type Body, bodyOf, chunksOf } from '../../base/bytes/body.ts';
+import type { BufferPool } from '../../base/bytes/buffer-pool.ts';
 import { codeOf } from '../../base/errors.ts';
-import { pacer } from '../../base/pace.ts';
 import type { Context } from '../../context.ts';
 import type { Contact } from '../contact.ts';
 import {

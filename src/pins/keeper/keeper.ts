@@ -1,8 +1,8 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
-import { within } from '../../base/deadline.ts';
+import { within } from '../../base/async/deadline.ts';
+import { pacer } from '../../base/async/pace.ts';
 import { HttpError, messageOf } from '../../base/errors.ts';
-import { pacer } from '../../base/pace.ts';
 import type { Cache } from '../../cache/index.ts';
 import type { Sources } from '../../ecosystems/index.ts';
 import { hasExpired } from '../../log/index.ts';

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { BackgroundTask } from '../../base/background-task.ts';
+import { BackgroundTask } from '../../base/async/background-task.ts';
 import { messageOf } from '../../base/errors.ts';
-import { count } from '../../base/schemas.ts';
-import { StateFile } from '../../base/state-file.ts';
+import { StateFile } from '../../base/files/state-file.ts';
+import { count } from '../../base/formats/schemas.ts';
 import type { Context } from '../../context.ts';
 import { collectionsFolder, type Holdings } from '../../store/index.ts';
 import { PIN_SAVE_DELAY_MS } from '../limits.ts';

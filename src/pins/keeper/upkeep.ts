@@ -1,4 +1,4 @@
-import { BackgroundTask } from '../../base/background-task.ts';
+import { BackgroundTask } from '../../base/async/background-task.ts';
 import {
   hasExpired,
   isOfType,

@@ -1,8 +1,8 @@
 import * as v from 'valibot';
-import { encodeCbor } from '../../base/cbor.ts';
-import { count, listOf } from '../../base/schemas.ts';
-import { shortHash } from '../../base/sha256.ts';
-import { decodeVersioned, FIRST_FORMAT } from '../../base/versioned.ts';
+import { shortHash } from '../../base/bytes/sha256.ts';
+import { encodeCbor } from '../../base/formats/cbor.ts';
+import { count, listOf } from '../../base/formats/schemas.ts';
+import { decodeVersioned, FIRST_FORMAT } from '../../base/formats/versioned.ts';
 import type { Sources } from '../../ecosystems/index.ts';
 import type { CacheRequest, UrlPolicy } from '../../http/index.ts';
 import {

@@ -1,7 +1,7 @@
 import * as v from 'valibot';
-import { encodeCbor } from '../../base/cbor.ts';
-import { bytes, count, listOf } from '../../base/schemas.ts';
-import { decodeVersioned, FIRST_FORMAT } from '../../base/versioned.ts';
+import { encodeCbor } from '../../base/formats/cbor.ts';
+import { bytes, count, listOf } from '../../base/formats/schemas.ts';
+import { decodeVersioned, FIRST_FORMAT } from '../../base/formats/versioned.ts';
 import { COLLECTION_MAX_FILES, COLLECTION_MAX_SURVIVE, SHARD_MAX_BYTES } from '../limits.ts';
 import { pathProblem } from '../paths.ts';
 

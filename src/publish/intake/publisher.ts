@@ -1,5 +1,5 @@
+import { inParallel } from '../../base/async/parallel.ts';
 import { messageOf, UserError } from '../../base/errors.ts';
-import { inParallel } from '../../base/parallel.ts';
 import type { ControlCall } from '../../control/index.ts';
 import {
   COMMUNITY_FAN_OUT,

@@ -1,8 +1,8 @@
 import * as v from 'valibot';
+import { sha256Schema } from '../../base/bytes/sha256.ts';
+import { StateFile } from '../../base/files/state-file.ts';
+import { count } from '../../base/formats/schemas.ts';
 import type { Log } from '../../base/log.ts';
-import { count } from '../../base/schemas.ts';
-import { sha256Schema } from '../../base/sha256.ts';
-import { StateFile } from '../../base/state-file.ts';
 
 const claimSchema = v.object({ space: v.string(), sha256: sha256Schema, clock: count });
 const fileSchema = v.object({ claims: v.array(claimSchema) });

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import pLimit from 'p-limit';
-import { BackgroundTask } from '../../base/background-task.ts';
+import { BackgroundTask } from '../../base/async/background-task.ts';
 import { messageOf } from '../../base/errors.ts';
 import {
   type DocumentRef,

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import { bodyFrom } from '../../base/body.ts';
-import { within } from '../../base/deadline.ts';
+import { within } from '../../base/async/deadline.ts';
+import { bodyFrom } from '../../base/bytes/body.ts';
 import { HttpError, messageOf } from '../../base/errors.ts';
 import type { Resource } from '../../http/index.ts';
 import { type CommandOf, documentName, isOfType, PARSED_RAM_IDLE_MS } from '../../log/index.ts';

@@ -1,4 +1,4 @@
-import { bodyOf } from '../../base/body.ts';
+import { bodyOf } from '../../base/bytes/body.ts';
 import { HttpError } from '../../base/errors.ts';
 import { deliver, type HttpRequest, type RouteHandler } from '../../gateway/index.ts';
 import type { HeaderMap, Resource } from '../../http/index.ts';

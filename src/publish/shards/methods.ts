@@ -1,6 +1,6 @@
 import * as v from 'valibot';
-import { bytes, count, listOf, nothing } from '../../base/schemas.ts';
-import { sha256Schema } from '../../base/sha256.ts';
+import { sha256Schema } from '../../base/bytes/sha256.ts';
+import { bytes, count, listOf, nothing } from '../../base/formats/schemas.ts';
 import { documentRef } from '../../log/index.ts';
 import { contactSchema } from '../../peer/index.ts';
 import { codingSchema } from '../coding/manifest.ts';

@@ -1,5 +1,5 @@
 import pLimit from 'p-limit';
-import { BackgroundTask } from '../../base/background-task.ts';
+import { BackgroundTask } from '../../base/async/background-task.ts';
 import { messageOf } from '../../base/errors.ts';
 import { STANDING_UPKEEP_PERIOD_MS } from '../../log/index.ts';
 import { spaceOf } from '../../store/index.ts';

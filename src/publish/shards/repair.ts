@@ -1,5 +1,5 @@
+import { inParallel } from '../../base/async/parallel.ts';
 import { messageOf } from '../../base/errors.ts';
-import { inParallel } from '../../base/parallel.ts';
 import { type DocumentRef, HOLDER_ASK_DEADLINE_MS } from '../../log/index.ts';
 import { spaceOf } from '../../store/index.ts';
 import { type Manifest, type Stripe, shardHash } from '../coding/manifest.ts';

@@ -1,4 +1,4 @@
-import { bodyOf } from '../../base/body.ts';
+import { bodyOf } from '../../base/bytes/body.ts';
 import { HOLDER_WORK_DEADLINE_MS } from '../../log/index.ts';
 import type { Contact } from '../../peer/index.ts';
 import { diskBytesOf, spaceOf } from '../../store/index.ts';

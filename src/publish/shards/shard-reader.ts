@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
-import { collect } from '../../base/body.ts';
-import { within } from '../../base/deadline.ts';
-import { sha256Hex } from '../../base/sha256.ts';
-import { SingleFlight } from '../../base/single-flight.ts';
+import { within } from '../../base/async/deadline.ts';
+import { SingleFlight } from '../../base/async/single-flight.ts';
+import { collect } from '../../base/bytes/body.ts';
+import { sha256Hex } from '../../base/bytes/sha256.ts';
 import { HOLDER_ASK_DEADLINE_MS, PARSED_RAM_IDLE_MS } from '../../log/index.ts';
 import type { Contact } from '../../peer/index.ts';
 import { rebuildShards } from '../coding/erasure.ts';

@@ -1,4 +1,4 @@
-import { inParallel } from '../../base/parallel.ts';
+import { inParallel } from '../../base/async/parallel.ts';
 import type { Member } from '../../group/index.ts';
 import {
   COMMUNITY_FAN_OUT,

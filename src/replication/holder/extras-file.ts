@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
+import { StateFile } from '../../base/files/state-file.ts';
 import type { Log } from '../../base/log.ts';
-import { StateFile } from '../../base/state-file.ts';
 import { REPLICA_EXTRA_PARTS, REPLICA_LEDGER_DELAY_MS } from '../limits.ts';
 import { contact, partId } from '../wire.ts';
 import type { MadeCopy } from './extras.ts';

@@ -1,4 +1,4 @@
-import { encodeCbor } from '../../base/cbor.ts';
+import { encodeCbor } from '../../base/formats/cbor.ts';
 import { type Random, seededRandom } from '../../base/random.ts';
 import { GROUP_DATAGRAM_BYTES } from '../../group/limits.ts';
 import { homeOf } from '../../group/memory.ts';

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { encodeCbor } from '../../base/cbor.ts';
+import { encodeCbor } from '../../base/formats/cbor.ts';
 import type { Random } from '../../base/random.ts';
 import type { GroupView, Member } from '../../group/types.ts';
 import type { Contact } from '../../peer/contact.ts';

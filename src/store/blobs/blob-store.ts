@@ -1,11 +1,11 @@
 import { readdir, readFile, rmdir, stat, statfs, unlink } from 'node:fs/promises';
 import { join } from 'node:path';
-import { writeDurably } from '../../base/durable-file.ts';
+import { SingleFlight } from '../../base/async/single-flight.ts';
+import { garbageCounter } from '../../base/bytes/garbage.ts';
+import { sha256Hex, shortHash } from '../../base/bytes/sha256.ts';
 import { codeOf, messageOf } from '../../base/errors.ts';
-import { makeFolder } from '../../base/folders.ts';
-import { garbageCounter } from '../../base/garbage.ts';
-import { sha256Hex, shortHash } from '../../base/sha256.ts';
-import { SingleFlight } from '../../base/single-flight.ts';
+import { writeDurably } from '../../base/files/durable-file.ts';
+import { makeFolder } from '../../base/files/folders.ts';
 import type { Context } from '../../context.ts';
 import type { Disk } from '../disk/disk.ts';
 import { BLOB_BLOCK_BYTES } from '../limits.ts';

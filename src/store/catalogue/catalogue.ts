@@ -1,4 +1,4 @@
-import { inParallel } from '../../base/parallel.ts';
+import { inParallel } from '../../base/async/parallel.ts';
 import { plainSpelling } from '../../http/index.ts';
 import { Column } from '../../placement/index.ts';
 import type { StoreFolder } from '../disk/folder.ts';

@@ -1,6 +1,6 @@
 // A frame is a length and a CRC-32 of what follows them: a count, each row's id and URL hash, and
 // then the rows in CBOR. Start-up needs only the ids and hashes, so it decodes no row.
-import { decodeCbor, encodeCbor } from '../../base/cbor.ts';
+import { decodeCbor, encodeCbor } from '../../base/formats/cbor.ts';
 import { crc32 } from '../disk/checksum.ts';
 import { type Row, urlHashOf } from './listing.ts';
 

@@ -1,7 +1,7 @@
 import { type FileHandle, open, stat } from 'node:fs/promises';
-import { BackgroundTask } from '../../base/background-task.ts';
-import type { Body } from '../../base/body.ts';
-import { within } from '../../base/deadline.ts';
+import { BackgroundTask } from '../../base/async/background-task.ts';
+import { within } from '../../base/async/deadline.ts';
+import type { Body } from '../../base/bytes/body.ts';
 import { codeOf, messageOf, UserError } from '../../base/errors.ts';
 import type { Context } from '../../context.ts';
 import {

@@ -1,4 +1,4 @@
-import { inParallel } from '../../base/parallel.ts';
+import { inParallel } from '../../base/async/parallel.ts';
 import { STORE_SCAN_BATCH } from '../limits.ts';
 import type { StoreFolder } from './folder.ts';
 import type { Turns } from './turns.ts';

@@ -1,6 +1,6 @@
 import type { FileHandle } from 'node:fs/promises';
-import type { Body } from '../../base/body.ts';
-import { BufferPool } from '../../base/buffer-pool.ts';
+import type { Body } from '../../base/bytes/body.ts';
+import { BufferPool } from '../../base/bytes/buffer-pool.ts';
 import {
   BLOCK_BYTES,
   DISK_MEDIUM_READ_BUFFERS,

@@ -1,5 +1,5 @@
 import { statfs } from 'node:fs/promises';
-import { BackgroundTask } from '../../base/background-task.ts';
+import { BackgroundTask } from '../../base/async/background-task.ts';
 import { codeOf } from '../../base/errors.ts';
 import { formatBytes } from '../../base/format.ts';
 import type { Context } from '../../context.ts';

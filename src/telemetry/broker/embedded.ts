@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
+import type { Stoppable } from '../../base/async/stoppable.ts';
 import { codeOf } from '../../base/errors.ts';
-import type { Stoppable } from '../../base/stoppable.ts';
 import type { BrokerAccess } from './access.ts';
 import { Connections } from './connections.ts';
 import { Router } from './router.ts';

@@ -1,6 +1,6 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import * as v from 'valibot';
-import { decodeCbor, encodeCbor } from '../../base/cbor.ts';
+import { decodeCbor, encodeCbor } from '../../base/formats/cbor.ts';
 import { REPORT_ANSWERS } from '../limits.ts';
 
 const REPORT_VERSION = 1;

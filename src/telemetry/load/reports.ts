@@ -1,4 +1,4 @@
-import { encodeCbor } from '../../base/cbor.ts';
+import { encodeCbor } from '../../base/formats/cbor.ts';
 import { REPORT_LATE_MS, REPORT_STEADY_PERIODS } from '../limits.ts';
 import type { DeviceLoad, LoadReport } from '../types.ts';
 import { Freshness } from './freshness.ts';

@@ -1,8 +1,8 @@
 import { connect as connectTcp, isIP } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import mqtt, { type IClientOptions, type MqttClient } from 'mqtt';
-import { AddressWatch } from '../../base/address-watch.ts';
-import { trustedAuthorities } from '../../base/trust.ts';
+import { AddressWatch } from '../../base/net/address-watch.ts';
+import { trustedAuthorities } from '../../base/net/trust.ts';
 import { MQTT_CONNECT_MS, MQTT_KEEPALIVE_SECONDS } from '../limits.ts';
 import { addressOf, type Endpoint } from './endpoint.ts';
 

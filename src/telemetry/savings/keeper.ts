@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import { BackgroundTask } from '../../base/background-task.ts';
-import { StateFile } from '../../base/state-file.ts';
+import { BackgroundTask } from '../../base/async/background-task.ts';
+import { StateFile } from '../../base/files/state-file.ts';
 import type { Traffic } from '../../cache/index.ts';
 import type { Context } from '../../context.ts';
 import { SAVINGS_WRITE_MS } from '../limits.ts';

@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { within } from '../../../src/base/deadline.ts';
+import { within } from '../../../src/base/async/deadline.ts';
 import { startBundle, temporaryFolder } from '../../support/bundle.ts';
 import { sampleBytes } from '../../support/origin.ts';
 import { accepts, freePort } from '../../support/ports.ts';

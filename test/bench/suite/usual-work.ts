@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { inParallel } from '../../../src/base/parallel.ts';
+import { inParallel } from '../../../src/base/async/parallel.ts';
 import { seededRandom } from '../../../src/base/random.ts';
 import { sha256, startOrigin, staticFile } from '../../support/origin.ts';
 import { cpuSeconds, median } from '../../support/process-stats.ts';

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { within } from '../../../base/deadline.ts';
+import { within } from '../../../base/async/deadline.ts';
 import { messageOf } from '../../../base/errors.ts';
 import type { Log } from '../../../base/log.ts';
 import { type CacheRequest, credentialOf, type Resource } from '../../../http/index.ts';

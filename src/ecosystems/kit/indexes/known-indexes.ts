@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { StateFile } from '../../../base/state-file.ts';
+import { StateFile } from '../../../base/files/state-file.ts';
 import type { Context } from '../../../context.ts';
 import { SOURCE_KNOWN_INDEXES } from '../../limits.ts';
 

@@ -1,7 +1,7 @@
 import { pipeline, Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { createGunzip } from 'node:zlib';
-import { type Body, chunksOf } from '../../../base/body.ts';
+import { type Body, chunksOf } from '../../../base/bytes/body.ts';
 import { HttpError } from '../../../base/errors.ts';
 import { formatBytes } from '../../../base/format.ts';
 import { SOURCE_INDEX_MAX_BYTES, SOURCE_SLICE_BYTES } from '../../limits.ts';

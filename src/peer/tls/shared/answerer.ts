@@ -1,5 +1,5 @@
-import { type Body, bodyOf } from '../../../base/body.ts';
-import { Cancellation } from '../../../base/deadline.ts';
+import { Cancellation } from '../../../base/async/deadline.ts';
+import { type Body, bodyOf } from '../../../base/bytes/body.ts';
 import {
   PEER_IDLE_MS,
   PEER_SIGNAL_MS,

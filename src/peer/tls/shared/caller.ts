@@ -1,4 +1,4 @@
-import { garbageCounter } from '../../../base/garbage.ts';
+import { garbageCounter } from '../../../base/bytes/garbage.ts';
 import { PEER_IDLE_MS, PEER_SIGNAL_MS, PEER_SILENCE_MS, SHARED_CALLS } from '../../limits.ts';
 import type { TransportCall } from '../../transport.ts';
 import type { PeerReply } from '../../types.ts';

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { SingleFlight } from '../../../base/single-flight.ts';
+import { SingleFlight } from '../../../base/async/single-flight.ts';
 import type { Contact } from '../../contact.ts';
 import { PEER_IDLE_MS, PEERS_REMEMBERED } from '../../limits.ts';
 import type { TransportCall } from '../../transport.ts';

@@ -2,7 +2,7 @@
 // call's, and the lengths of its CBOR value and of its body), and then those two.
 
 import type { Socket } from 'node:net';
-import { decodeCbor, encodeCbor } from '../../../base/cbor.ts';
+import { decodeCbor, encodeCbor } from '../../../base/formats/cbor.ts';
 import { PEER_VALUE_MAX_BYTES, SHARED_BODY_BYTES } from '../../limits.ts';
 import type { Link } from '../link.ts';
 

@@ -1,5 +1,5 @@
-import type { Body } from '../../../base/body.ts';
-import type { Cancellation } from '../../../base/deadline.ts';
+import type { Cancellation } from '../../../base/async/deadline.ts';
+import type { Body } from '../../../base/bytes/body.ts';
 import { PARKED_BODIES, PARKED_MS } from '../../limits.ts';
 
 interface Parked {

@@ -1,5 +1,5 @@
 import { Encoder } from 'cbor-x/index-no-eval';
-import { CBOR_MAX_DEPTH } from './limits.ts';
+import { CBOR_MAX_DEPTH } from '../limits.ts';
 
 // Plain RFC 8949, so that any CBOR library reads our formats.
 const codec = new Encoder({ useRecords: false, variableMapSize: true, tagUint8Array: false });

@@ -1,5 +1,5 @@
-import { messageOf } from './errors.ts';
-import type { Log } from './log.ts';
+import { messageOf } from '../errors.ts';
+import type { Log } from '../log.ts';
 
 /** Background work that never overlaps itself, and holds no timer until it is asked for. */
 export class BackgroundTask {

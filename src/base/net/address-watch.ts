@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { networkInterfaces } from 'node:os';
-import { ADDRESS_CHECK_MS } from './limits.ts';
+import { ADDRESS_CHECK_MS } from '../limits.ts';
 
 function systemAddresses(): string[] {
   return Object.values(networkInterfaces()).flatMap((entries = []) =>

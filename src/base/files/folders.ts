@@ -1,6 +1,6 @@
 import { mkdir, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { codeOf, messageOf, UserError } from './errors.ts';
+import { codeOf, messageOf, UserError } from '../errors.ts';
 
 export function folderError(folder: string, error: unknown): UserError {
   const causes: Record<string, string> = {

@@ -1,10 +1,10 @@
 import { chown, readFile, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type * as v from 'valibot';
+import { codeOf, UserError } from '../errors.ts';
+import { type Format, NewerFormatError, parseVersioned } from '../formats/versioned.ts';
 import { writeDurably } from './durable-file.ts';
-import { codeOf, UserError } from './errors.ts';
 import { folderError, makeFolder } from './folders.ts';
-import { type Format, NewerFormatError, parseVersioned } from './versioned.ts';
 
 const FORMAT: Format = { field: 'version', version: 1 };
 

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
+import { UserError } from '../errors.ts';
 import { decodeCbor } from './cbor.ts';
-import { UserError } from './errors.ts';
 
 /** How a stored or sent map gives its version. */
 export interface Format {

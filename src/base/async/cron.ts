@@ -1,7 +1,7 @@
 // node-cron reads the expressions. Its scheduler is not used: it tells the time through Intl,
 // which costs 8 MiB of resident memory.
 import { validateDetailed } from 'node-cron';
-import { CRON_LATE_MS } from './limits.ts';
+import { CRON_LATE_MS } from '../limits.ts';
 
 type Fields = NonNullable<ReturnType<typeof validateDetailed>['fields']>;
 

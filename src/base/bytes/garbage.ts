@@ -1,7 +1,7 @@
 // V8 reads these flags anew at each collection, so they work without a command-line flag.
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { GARBAGE_BYTES, YOUNG_GENERATION_BYTES } from './limits.ts';
+import { GARBAGE_BYTES, YOUNG_GENERATION_BYTES } from '../limits.ts';
 
 let collect: ((options: { type: 'minor' }) => void) | undefined;
 let isHeld = false;

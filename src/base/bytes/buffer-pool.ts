@@ -1,4 +1,4 @@
-import { POOL_IDLE_MS } from './limits.ts';
+import { POOL_IDLE_MS } from '../limits.ts';
 
 /** Reuses buffers of one size: fresh ones pile up by tens of megabytes before V8 collects them. */
 export class BufferPool {

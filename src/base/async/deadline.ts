@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { HttpError } from './errors.ts';
+import { HttpError } from '../errors.ts';
 
 /** The promise's result, or undefined if it takes longer. The work itself goes on. */
 export function within<Result>(ms: number, work: Promise<Result>): Promise<Result | undefined> {

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import type { Server, Socket } from 'node:net';
-import { DOORWAY_MAX_WAITING } from './limits.ts';
+import { DOORWAY_MAX_WAITING } from '../limits.ts';
 
 /** Hands a listening socket from one server to the next, so that a restart refuses nobody. */
 export class Doorway {

@@ -1,12 +1,12 @@
 import { readFile, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { GenericSchema } from 'valibot';
-import { encodeCbor } from './cbor.ts';
+import { codeOf, messageOf } from '../errors.ts';
+import { encodeCbor } from '../formats/cbor.ts';
+import { decodeVersioned, FIRST_FORMAT, NewerFormatError } from '../formats/versioned.ts';
+import type { Log } from '../log.ts';
 import { writeDurably } from './durable-file.ts';
-import { codeOf, messageOf } from './errors.ts';
 import { makeFolder } from './folders.ts';
-import type { Log } from './log.ts';
-import { decodeVersioned, FIRST_FORMAT, NewerFormatError } from './versioned.ts';
 
 /** A small versioned CBOR file whose content can be learned again if it is damaged. */
 export class StateFile<State extends object> {
