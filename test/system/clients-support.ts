@@ -42,9 +42,16 @@ export function newFolder(files = {}) {
 /** A user with nothing cached and none of this machine's settings. */
 export function newUser(files = {}) {
   const home = newFolder(files);
-  // A development dependency brings an old npm of its own.
+  // A development dependency brings an old npm of its own. As root, Yarn 1 caches outside HOME.
   const PATH = process.env.PATH.split(':').filter((folder) => !folder.includes('node_modules'));
-  return { home, env: { PATH: [join(home, 'bin'), ...PATH].join(':'), HOME: home } };
+  return {
+    home,
+    env: {
+      PATH: [join(home, 'bin'), ...PATH].join(':'),
+      HOME: home,
+      YARN_CACHE_FOLDER: join(home, 'yarn-cache'),
+    },
+  };
 }
 
 export async function use(agent, env, ...args) {

@@ -11,6 +11,8 @@ import { startAgent, startForwardingNginx, startNginx, startSizedOrigin } from '
 const ROUNDS = Number(process.env.ROUNDS ?? 5);
 const SECONDS = Number(process.env.ROUND_SECONDS ?? 4);
 const CONNECTIONS = 32;
+/** For each connection. V8 takes some 10,000 misses to compile their path; before that they cost thrice. */
+const WARM_UP_REQUESTS = 400;
 const SMALL = 16 * 1024;
 const URLS = 6000;
 /** The middle of each twentieth of Debian 12's packages for amd64, by size. */
@@ -43,10 +45,13 @@ async function compare(folder, sides, requests, connections = CONNECTIONS) {
     const before = spent();
     const options = { connections, seconds, requests: requests() };
     const { count, p99 } = await wrk(folder, processes[0].url, target, options);
-    return { cpu: (1e6 * (spent() - before)) / count, p99 };
+    return { count, cpu: (1e6 * (spent() - before)) / count, p99 };
   };
   const entries = Object.entries(sides);
-  for (const [, side] of entries) await measure(side, SECONDS);
+  for (const [, side] of entries) {
+    for (let done = 0; done < WARM_UP_REQUESTS * connections; )
+      done += (await measure(side, SECONDS)).count;
+  }
   const results = entries.map(() => []);
   for (let round = 0; round < ROUNDS; round++) {
     for (const [index, [, side]] of entries.entries())
