@@ -1,7 +1,7 @@
 // Warm hits, beside nginx, squid and apt-cacher-ng. The servers take turns, round after round.
 import { sampleBytes, startOrigin, staticFile } from '../../support/origin.ts';
 import { median } from '../../support/process-stats.ts';
-import { figure, MiB, reportPeak, run, spread, wrk } from './measure.ts';
+import { figure, MiB, ROUNDS, reportPeak, run, SECONDS, spread, wrk } from './measure.ts';
 import {
   lowPort,
   packagePath,
@@ -10,9 +10,6 @@ import {
   startNginx,
   startSquid,
 } from './servers.ts';
-
-const ROUNDS = 5;
-const SECONDS = 4;
 
 async function compare(own, size, connections, columns) {
   const path = packagePath('sample');

@@ -5,6 +5,8 @@ import { median, peakResidentMiB } from '../../support/process-stats.ts';
 import { CLIENT_CORE } from './servers.ts';
 
 export const MiB = 2 ** 20;
+export const ROUNDS = Number(process.env.ROUNDS ?? 5);
+export const SECONDS = Number(process.env.ROUND_SECONDS ?? 4);
 
 export function run([program, ...args]) {
   return promisify(execFile)(program, args);

@@ -36,7 +36,8 @@ async function startDaemon(prefix, port, configure) {
   const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` };
   const child = spawn(program, args, { env, stdio: ['ignore', 'ignore', 'inherit'] });
   const exited = once(child, 'exit');
-  process.once('exit', () => child.kill('SIGKILL'));
+  const kill = () => child.kill('SIGKILL');
+  process.once('exit', kill);
   if (prefix === SERVER_CORE || prefix === CLIENT_CORE)
     await until(() => accepts('127.0.0.1', port), `${command[0]} to listen`);
   return {
@@ -45,7 +46,8 @@ async function startDaemon(prefix, port, configure) {
     async stop() {
       child.kill('SIGTERM');
       // apt-cacher-ng waits for its idle connections.
-      if (!(await within(3000, exited))) child.kill('SIGKILL');
+      if (!(await within(3000, exited))) kill();
+      process.off('exit', kill);
       rmSync(folder, { recursive: true, force: true });
     },
   };

@@ -5,11 +5,9 @@ import { sha256, startOrigin, staticFile } from '../../support/origin.ts';
 import { cpuSeconds, median } from '../../support/process-stats.ts';
 import { jsonFile } from '../../support/registries.ts';
 import { startGroup } from './group.ts';
-import { figure, reportPeak, run, spread, wrk } from './measure.ts';
+import { figure, ROUNDS, reportPeak, run, SECONDS, spread, wrk } from './measure.ts';
 import { startAgent, startForwardingNginx, startNginx, startSizedOrigin } from './servers.ts';
 
-const ROUNDS = Number(process.env.ROUNDS ?? 5);
-const SECONDS = Number(process.env.ROUND_SECONDS ?? 4);
 const CONNECTIONS = 32;
 /** For each connection. V8 takes some 10,000 misses to compile their path; before that they cost thrice. */
 const WARM_UP_REQUESTS = 400;
