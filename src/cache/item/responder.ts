@@ -25,6 +25,8 @@ import { isConditional } from './hit-now.ts';
 import { Item, type ItemParts } from './item.ts';
 import { ItemReader } from './item-reader.ts';
 
+const OUTAGE_DETAILS: Outcome['detail'][] = ['stale-if-error', 'stale-origin-slow'];
+
 /** `item` is absent for a response that went past the cache. */
 export interface Responded {
   resource: Resource;
@@ -165,7 +167,12 @@ export class Responder {
     if (!head.supersedes || length <= SEGMENT_BYTES || wanted.admission === 'pin') return;
     const pinned = await this.parts.remote.pinnedPredecessor(wanted.id, head);
     pinned?.close();
-    if (pinned) await item.proveObtainable();
+    if (!pinned) return;
+    // In an outage, segments that are still arriving, or in an open download, will not be whole.
+    if (OUTAGE_DETAILS.includes(entry.outcome.detail)) {
+      throw new HttpError(502, 'the origin is away, and its newest version is not whole here');
+    }
+    await item.proveObtainable();
   }
 
   private firstPart(item: Item): Part | Promise<Part> {
