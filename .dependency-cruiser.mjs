@@ -16,6 +16,8 @@ const LAYERS = [
   ['gateway'],
   ['telemetry'],
   ['replication', 'rekey', 'purge', 'pins', 'publish', 'search', 'settings'],
+  ['cdn', 'library'],
+  ['sites'],
   ['dashboard', 'sim', 'firmware-bridge'],
   ['agent.ts', 'open-context.ts'],
   ['supervisor.ts'],

@@ -16,7 +16,7 @@ export default defineConfig({
         {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/system/**'],
+          exclude: ['test/system/**', 'test/slow/**'],
           isolate: false,
           setupFiles: ['test/support/fresh-modules.ts'],
           restoreMocks: true,
@@ -33,6 +33,15 @@ export default defineConfig({
           sequence: { groupOrder: 1 },
         },
         300_000,
+      ),
+      project(
+        {
+          name: 'slow',
+          include: ['test/slow/**/*.test.ts'],
+          maxWorkers: 1,
+          sequence: { groupOrder: 2 },
+        },
+        900_000,
       ),
     ],
   },
