@@ -106,6 +106,19 @@ describe('three agents', () => {
 
     await expectEverywhere(url, current);
   });
+
+  test('in an outage, a pin comes before the 404 that was remembered since', async () => {
+    const bytes = sampleBytes(1000);
+    const file = staticFile(bytes, { 'cache-control': 'max-age=0' });
+    const origin = await stoppedAfter(startOrigin({ '/tool.zip': file }));
+    const url = `${origin.url}/tool.zip`;
+    await pin(group.agents[0], [url]);
+    delete origin.routes['/tool.zip'];
+    for (const agent of group.agents) expect((await agent.get(url)).status).toBe(404);
+    await origin.stop();
+
+    await expectEverywhere(url, bytes);
+  });
 });
 
 describe('one agent', () => {

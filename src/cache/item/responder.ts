@@ -164,14 +164,14 @@ export class Responder {
     if (isUnproven && length <= PROVE_FIRST_MAX_BYTES) {
       for await (const _ of chunksOf(this.read(item, 0, undefined)));
     }
-    if (!head.supersedes || length <= SEGMENT_BYTES || wanted.admission === 'pin') return;
+    const isOutage = OUTAGE_DETAILS.includes(entry.outcome.detail);
+    const mayFallShort = head.status === 200 ? length > SEGMENT_BYTES : isOutage;
+    if (!head.supersedes || !mayFallShort || wanted.admission === 'pin') return;
     const pinned = await this.parts.remote.pinnedPredecessor(wanted.id, head);
     pinned?.close();
     if (!pinned) return;
-    // In an outage, segments that are still arriving, or in an open download, will not be whole.
-    if (OUTAGE_DETAILS.includes(entry.outcome.detail)) {
-      throw new HttpError(502, 'the origin is away, and its newest version is not whole here');
-    }
+    // In an outage a pin is worth more than a remembered 404, or segments that may never arrive.
+    if (isOutage) throw new HttpError(502, 'the origin is away, and its last answer is not whole');
     await item.proveObtainable();
   }
 
