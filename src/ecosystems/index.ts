@@ -1,3 +1,4 @@
+export { isLaterRoute } from './catalogue.ts';
 export { parseLockfile } from './npm/pin-lock-file.ts';
 export { type ImageReference, parseImageReference } from './oci/image-reference.ts';
 export { imageTargets, taggedDigest } from './oci/pin-image.ts';

@@ -1,83 +1,47 @@
 import type { Cache } from '../cache/index.ts';
 import type { Context } from '../context.ts';
-import { acceptsHtml, type CacheRequest } from '../http/index.ts';
+import { acceptsHtml, type CacheRequest, type Resource } from '../http/index.ts';
 import type { Origin } from '../origin/index.ts';
-import { apkSource } from './apk/rules.ts';
-import { aptSource } from './apt/rules.ts';
-import { dnfSource } from './dnf/rules.ts';
-import { goSource } from './go/rules.ts';
-import { huggingFaceSource } from './hugging-face/rules.ts';
+import { ECOSYSTEMS, isLaterRoute } from './catalogue.ts';
 import { plainPolicy, userKinds } from './kit/plain-policy.ts';
 import { PublicFirstCache } from './kit/public-first.ts';
 import { Routes } from './kit/routes.ts';
-import {
-  type Plan,
-  type RoutedRequest,
-  type Source,
-  type SourceTools,
-  without,
-  withoutQuery,
-} from './kit/source.ts';
+import { type SourceTools, without } from './kit/source.ts';
 import { asAptSpellsIt, getInAnySpelling, hasSpellings } from './kit/spellings.ts';
-import { SOURCE_PATH_MAX_CHARS } from './limits.ts';
 import { locatePortable } from './npm/portable-route.ts';
-import { npmSource } from './npm/rules.ts';
 import { withoutEmptyLogin } from './oci/login.ts';
-import { locateImage, ociSource } from './oci/rules.ts';
-import { pacmanSource } from './pacman/rules.ts';
-import { pypiSource } from './pypi/rules.ts';
+import { locateImage } from './oci/rules.ts';
+import { Recogniser } from './recogniser.ts';
 import type { PreparedRequest, SourceRequest, Sources } from './types.ts';
 
-/** By the name of their route. */
-const SOURCES: Record<string, (tools: SourceTools) => Source> = {
-  apt: aptSource,
-  v2: ociSource,
-  npm: npmSource,
-  pypi: pypiSource,
-  hf: huggingFaceSource,
-  apk: apkSource,
-  dnf: dnfSource,
-  pacman: pacmanSource,
-  go: goSource,
-};
-
 export function createSources(context: Context, parts: { cache: Cache; origin: Origin }): Sources {
-  const routes = new Routes(Object.values(context.config.upstreams));
+  const { upstreams } = context.config;
+  const routes = new Routes(Object.values(upstreams), Object.keys(upstreams).filter(isLaterRoute));
   const cache = new PublicFirstCache(parts.cache, parts.origin);
   const tools: SourceTools = { context, routes, cache, origin: parts.origin };
-  const sources = new Map(Object.entries(SOURCES).map(([name, create]) => [name, create(tools)]));
+  const recogniser = new Recogniser(tools);
   const userKind = userKinds(context.config.sources);
 
-  function recognise(asked: SourceRequest): [name: string, plan: Plan] | undefined {
-    const bare = withoutQuery(asked.url);
-    const path = bare.slice(bare.indexOf('/', 'https://'.length));
-    if (path.length > SOURCE_PATH_MAX_CHARS) return undefined;
-    const [route, ...details] = asked.source?.split(' ') ?? [];
-    const mount = details[0]?.startsWith('/') ? details[0] : undefined;
-    const linkDigests = mount ? [] : details;
-    const { url, headers, agentUrl, proxied } = asked;
-    const named = route !== undefined;
-    const routed: RoutedRequest = {
-      url,
-      headers,
-      agentUrl,
-      proxied,
-      path,
-      named,
-      linkDigests,
-      mount,
-    };
-    for (const name of route === undefined ? sources.keys() : [route]) {
-      const plan = sources.get(name)?.(routed);
-      if (plan) return [name, plan];
-    }
-    return undefined;
+  async function planLoaded(asked: SourceRequest): Promise<PreparedRequest> {
+    const found = recogniser.recognise(asked);
+    if (!found || found.plan) return plan(asked);
+    await recogniser.load(found.ecosystem);
+    return planLoaded(asked);
+  }
+
+  async function get(asked: SourceRequest, { request, serve } = plan(asked)): Promise<Resource> {
+    request.signal = asked.signal;
+    return serve ? serve(request) : cache.get(request);
   }
 
   function plan(asked: SourceRequest): PreparedRequest {
     const { url, firstByte, signal } = asked;
     const headers = withoutEmptyLogin(asked.headers);
-    const [ecosystem, known] = recognise(asked) ?? [];
+    const { ecosystem, plan: known } = recogniser.recognise(asked) ?? {};
+    if (ecosystem && !known) {
+      const serve = async (): Promise<Resource> => get(asked, await planLoaded(asked));
+      return { request: { url, headers, policy: {} }, direct: false, serve };
+    }
     let policy = known?.policy ?? plainPolicy(url, headers);
     const kind = userKind(url);
     if (kind && known) policy = { ...policy, kind, freshSeconds: 0 };
@@ -100,12 +64,12 @@ export function createSources(context: Context, parts: { cache: Cache; origin: O
     if (!isPackage || !hasSpellings(request.url)) return { request, direct, serve: known.serve };
     const spelled = request.url;
     if (ecosystem === 'apt') request.url = asAptSpellsIt(spelled);
-    const get = known.serve ?? ((each: CacheRequest) => cache.get(each));
-    return { request, direct, serve: (each) => getInAnySpelling(get, each, spelled) };
+    const getOne = known.serve ?? ((each: CacheRequest) => cache.get(each));
+    return { request, direct, serve: (each) => getInAnySpelling(getOne, each, spelled) };
   }
 
   return {
-    routeNames: new Set(sources.keys()),
+    routeNames: new Set(Object.keys(ECOSYSTEMS)),
     locate(pathAndQuery) {
       const [, route = '', rest = ''] = /^\/([^/?]*)\/?(.*)$/s.exec(pathAndQuery) ?? [];
       if (route === 'v2') return { source: route, url: locateImage(rest, routes, context.config) };
@@ -115,12 +79,10 @@ export function createSources(context: Context, parts: { cache: Cache; origin: O
       return { source: [route, ...digests].join(' '), url };
     },
     plan,
+    planLoaded,
     followPins(pinnedDigest) {
       tools.pinnedDigest = pinnedDigest;
     },
-    async get(asked, { request, serve } = plan(asked)) {
-      request.signal = asked.signal;
-      return serve ? serve(request) : cache.get(request);
-    },
+    get,
   };
 }

@@ -36,8 +36,13 @@ export interface Sources {
    * digests or mount in the link, to be handed back as it is. Throws an HttpError.
    */
   locate(pathAndQuery: string): { url: string; source: string };
-  /** The cache request for a URL, with its policy. Synchronous: it is on the hot path. */
+  /**
+   * The cache request for a URL, with its policy. Synchronous: it is on the hot path. Until the URL's
+   * ecosystem is loaded, the result has no policy, and is good only for handing to `get`.
+   */
   plan(request: SourceRequest): PreparedRequest;
+  /** The same, but it waits for the ecosystem's rules. */
+  planLoaded(request: SourceRequest): Promise<PreparedRequest>;
   /** `prepared` is what `plan` has just given for this request. */
   get(request: SourceRequest, prepared?: PreparedRequest): Promise<Resource>;
   /** Pins start later than sources, and say here what a tag stands for in an outage. */

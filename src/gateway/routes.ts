@@ -1,5 +1,5 @@
 import { HttpError } from '../base/errors.ts';
-import type { Sources } from '../ecosystems/index.ts';
+import { isLaterRoute, type Sources } from '../ecosystems/index.ts';
 import { isPlainPath, parseHttpUrl } from '../http/index.ts';
 import { ROOT_UPSTREAM, type Upstream, urlUnder } from '../origin/index.ts';
 
@@ -16,6 +16,7 @@ const NAMES_A_HOST =
   /^\/(?:[\w.-]+\.[a-z]{2,}|\d+(?:\.\d+){3}|[^/?]+:\d+)\/(?!-\/[^/]*$|[\d.]+$)[^?]/i;
 /** How the links that sources write start: with a digest, or with a scheme and host. */
 const IS_SOURCE_LINK = /^\/(?:(?:sha\d+|md5)-[\da-f]{32}[^/]*|https?)\/[^/]+\//;
+const NAMES_SCHEME_AND_HOST = /^\/(?:sha\d+-[\da-f]{40,}\/)?https?\/(?:localhost|[^/]*[.:][^/]*)\//;
 
 /** apt-cacher-ng's forms: `/HOST/PATH`, after its forerunner's prefix or not, and its mark for TLS. */
 const HOST_FIRST =
@@ -75,7 +76,7 @@ export class Routes {
     if (!named && TLS_MARK.test(path)) return routeByHost('https', path.replace(TLS_MARK, ''));
     const isScheme = name === 'http' || name === 'https';
     const isOwnRoute = isScheme || this.sources.routeNames.has(name);
-    if (isOwnRoute && (!upstream || isUnambiguous(name, rest))) {
+    if (isOwnRoute && (!upstream || isUnambiguous(name, rest, named !== undefined))) {
       return isScheme ? routeByHost(name, rest) : this.sources.locate(path);
     }
     if (!upstream) {
@@ -100,7 +101,8 @@ export class Routes {
 }
 
 /** An upstream that covers the same path yields only if the path cannot be meant for it. */
-function isUnambiguous(name: string, rest: string): boolean {
+function isUnambiguous(name: string, rest: string, hasSameName: boolean): boolean {
+  if (hasSameName && isLaterRoute(name)) return NAMES_SCHEME_AND_HOST.test(rest);
   return (
     NAMES_A_HOST.test(rest) || IS_SOURCE_LINK.test(rest) || (name === 'v2' && /[?&]ns=/.test(rest))
   );

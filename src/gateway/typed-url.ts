@@ -23,15 +23,18 @@ const CLIENT_HEADERS: HeaderMap[] = [
 ];
 
 /** The requests that the usual clients would make of the cache for a URL. */
-export function usualRequests({ url, source }: Route, sources: Sources): CacheRequest[] {
-  return CLIENT_HEADERS.map(
-    (headers) => sources.plan({ url, source, headers, agentUrl: '' }).request,
+export function usualRequests({ url, source }: Route, sources: Sources): Promise<CacheRequest[]> {
+  return Promise.all(
+    CLIENT_HEADERS.map(
+      async (headers) => (await sources.planLoaded({ url, source, headers, agentUrl: '' })).request,
+    ),
   );
 }
 
 /** A source may store an item under another URL than the one its clients use. */
-export function storedUrls(route: Route, sources: Sources): string[] {
-  return [...new Set([route.url, ...usualRequests(route, sources).map(({ url }) => url)])];
+export async function storedUrls(route: Route, sources: Sources): Promise<string[]> {
+  const requests = await usualRequests(route, sources);
+  return [...new Set([route.url, ...requests.map(({ url }) => url)])];
 }
 
 /** Reads URLs as people have them: the origin's, an agent's, or just the path on an agent. */

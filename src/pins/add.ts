@@ -139,7 +139,7 @@ async function lengthAtOrigin(
   { origin, sources }: PinSources,
   target: Target,
 ): Promise<number | undefined> {
-  const request = requestFor(sources, target);
+  const request = await requestFor(sources, target);
   if (origin.isDown(request.url)) return undefined;
   const head = await origin.fetch({ ...request, method: 'HEAD' });
   head.body.close();

@@ -31,7 +31,8 @@ export function handlePurge(
   context.control.handle(PURGE_CALL, async (args): Promise<PurgeResult> => {
     const { prefix } = args;
     const routes = args.urls.map(urlReader({ context, ...parts }));
-    const urls = [...new Set(routes.flatMap((route) => storedUrls(route, sources)))];
+    const stored = await Promise.all(routes.map((route) => storedUrls(route, sources)));
+    const urls = [...new Set(stored.flat())];
     await log.prepareToWrite('purge');
     const receipt = await log.appendPurge({ type: 'purge', urls: withSpellings(urls), prefix });
     const { confirmed, removed } = receipt;

@@ -78,10 +78,11 @@ export class Explainer {
 
   async explain(route: Route): Promise<Explanation> {
     const { cache, sources, group, peers } = this.parts;
-    const urls = storedUrls(route, sources);
+    const urls = await storedUrls(route, sources);
     const spellings = [...new Set([...urls, ...urls.flatMap(usualSpellings)])];
     const requests = new Map<string, CacheRequest>();
-    for (const request of spellings.flatMap((url) => usualRequests({ ...route, url }, sources))) {
+    const usual = spellings.map((url) => usualRequests({ ...route, url }, sources));
+    for (const request of (await Promise.all(usual)).flat()) {
       const id = cache.entryIdOf(request);
       if (!requests.has(id)) requests.set(id, request);
     }

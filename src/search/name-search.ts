@@ -70,7 +70,7 @@ export class NameSearch {
   ) {}
 
   /** `readingsOf` gives other patterns to try if the typed one finds nothing. */
-  serve(readingsOf: (pattern: string) => string[]): void {
+  serve(readingsOf: (pattern: string) => Promise<string[]>): void {
     const { context, peers } = this;
     peers.handle(SEARCH, async (query) => {
       const isOpen = context.config.group.searchable;
@@ -78,7 +78,7 @@ export class NameSearch {
     });
     context.control.handle(GROUP_SEARCH_CALL, async ({ pattern, limit }, { signal }) => {
       let result = await this.run(pattern, limit, signal);
-      for (const reading of readingsOf(pattern)) {
+      for (const reading of await readingsOf(pattern)) {
         if (result.hits.length > 0 || reading.length > GROUP_SEARCH_PATTERN_LENGTH) break;
         result = await this.run(reading, limit, signal);
       }

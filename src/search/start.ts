@@ -17,9 +17,9 @@ export function startSearch(
   const { holdings, sources, peers, group } = parts;
   const read: ReturnType<typeof urlReader> = (typed) => urlReader({ context, ...parts })(typed);
   /** What a pattern stands for, if it is an agent's URL or a path. */
-  const readingsOf = (pattern: string): string[] => {
+  const readingsOf = async (pattern: string): Promise<string[]> => {
     try {
-      return storedUrls(read(pattern), sources).filter((url) => url !== pattern);
+      return (await storedUrls(read(pattern), sources)).filter((url) => url !== pattern);
     } catch (error) {
       if (error instanceof UserError) return [];
       throw error;
@@ -32,8 +32,8 @@ export function startSearch(
   const explainer = new Explainer(context, parts);
   explainer.serve();
   context.control.handle(EXPLAIN_CALL, ({ url }) => explainer.explain(read(url)));
-  context.control.handle(LS_CALL, ({ pattern = '', limit }, { signal }) =>
-    listItems(holdings, [pattern, ...readingsOf(pattern)], limit, signal),
+  context.control.handle(LS_CALL, async ({ pattern = '', limit }, { signal }) =>
+    listItems(holdings, [pattern, ...(await readingsOf(pattern))], limit, signal),
   );
   return { addSource: (source) => scanner.addSource(source), stop: async () => stopping.abort() };
 }

@@ -1,10 +1,14 @@
 // What every ecosystem owes its clients: whatever works without the cache works through it.
 import { randomUUID } from 'node:crypto';
+import { basename } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { readAll, startTestGroup } from '../support/agents.ts';
 import { sampleBytes } from '../support/origin.ts';
-import { ECOSYSTEMS } from './contract/ecosystems.ts';
 import { FAULTS, LOGIN, PORTAL_PAGE, startRedirector, startService } from './contract/service.ts';
+
+const ENTRIES = Object.entries(import.meta.glob('./contract/entries/**/*.ts', { eager: true })).map(
+  ([path, entry]) => [basename(path, '.ts'), entry.default],
+);
 
 /** Origins stay up to the end, or a later one could get a port that the agents have notes on. */
 const running = [];
@@ -20,7 +24,7 @@ async function started(starting) {
   return running.at(-1);
 }
 
-describe.each(Object.entries(ECOSYSTEMS))('%s', (name, ecosystem) => {
+describe.each(ENTRIES)('%s', (name, ecosystem) => {
   const { route = (host, path) => `/${name}/${host}${path}`, absent = [], tokens } = ecosystem;
 
   async function newService() {
@@ -36,8 +40,14 @@ describe.each(Object.entries(ECOSYSTEMS))('%s', (name, ecosystem) => {
 
     /** Rejects unless each step is answered as the service would answer it. */
     async function install(agent, { host = service.host, headers = {}, probes = absent } = {}) {
+      const targetOf = (path) =>
+        path.startsWith('/') ? route(host, path) : path.replace(/^http:\/\/[^/]+|#.*/g, '');
+      const send = async (path, options = {}) => {
+        const all = { ...headers, ...options.headers };
+        return readAll(await agent.send(targetOf(path), { ...options, headers: all }));
+      };
       async function get(path, more = {}, status = 200) {
-        const target = path.startsWith('/') ? route(host, path) : new URL(path).pathname;
+        const target = targetOf(path);
         last.target = target;
         let response = await agent.get(target, { ...headers, ...more });
         while (response.headers.location) {
@@ -48,7 +58,7 @@ describe.each(Object.entries(ECOSYSTEMS))('%s', (name, ecosystem) => {
         return response.body;
       }
       for (const path of probes) await get(path, {}, 404);
-      if (ecosystem.install) return ecosystem.install(get);
+      if (ecosystem.install) return ecosystem.install(get, send);
       const bodies = [];
       for (const path of Object.keys(service.files)) bodies.push(await get(path));
       return bodies.at(-1);

@@ -12,12 +12,16 @@ export class Routes {
   /** All that the spelling of links depends on. */
   readonly fingerprint: string;
 
-  constructor(upstreamUrls: readonly string[]) {
+  /** `takenRoutes` belong to upstreams, so a link reaches the source only by naming its scheme. */
+  constructor(
+    upstreamUrls: readonly string[],
+    private readonly takenRoutes: readonly string[] = [],
+  ) {
     for (const url of upstreamUrls.filter((text) => URL.canParse(text))) {
       const { host, protocol } = new URL(url);
       this.upstreamSchemes.set(host, protocol.slice(0, -1));
     }
-    this.fingerprint = [...this.upstreamSchemes].join();
+    this.fingerprint = [...this.upstreamSchemes, ...takenRoutes].join();
   }
 
   /** Throws an HttpError unless `spelled` starts with a host. */
@@ -33,17 +37,18 @@ export class Routes {
   }
 
   /** The inverse of `urlOf`. Names the scheme only where it would not be guessed. */
-  spell(url: URL): string {
+  spell(url: URL, withScheme = false): string {
     const scheme = url.protocol.slice(0, -1);
     const isGuessed = scheme === guessScheme(url.host) && scheme === this.schemeOf(url.host);
-    const isAmbiguous = /^https?$/.test(url.host);
+    const isAmbiguous = withScheme || /^https?$/.test(url.host);
     return `${isGuessed && !isAmbiguous ? '' : `${scheme}/`}${url.host}${url.pathname}${url.search}`;
   }
 
   /** The path of this agent that serves `url`. Digests ride in it, so any agent can check them. */
   link(route: string, url: URL, digests: readonly string[] = []): string {
     const segment = digests.map((digest) => digest.replace(':', '-')).join('.');
-    return `/${route}/${segment && `${segment}/`}${this.spell(url)}`;
+    const spelled = this.spell(url, this.takenRoutes.includes(route));
+    return `/${route}/${segment && `${segment}/`}${spelled}`;
   }
 
   /** The inverse of `link`, for what follows the route's name. */

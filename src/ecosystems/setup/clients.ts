@@ -50,6 +50,9 @@ const clients = {
   pacman: { needsRoot: true },
   apk: { needsRoot: true },
   dnf: { needsRoot: true },
+  // Languages
+
+  // Models, systems and devices
 } satisfies Record<string, ClientFacts>;
 
 export type ClientName = keyof typeof clients;

@@ -21,6 +21,9 @@ const SETUPS: Record<ClientName, () => Promise<Client>> = {
   pacman: async () => (await import('../pacman/setup.ts')).pacman,
   apk: async () => (await import('../apk/setup.ts')).apk,
   dnf: async () => (await import('../dnf/setup.ts')).dnf,
+  // Languages
+
+  // Models, systems and devices
 };
 
 type Choices = Pick<Setup, 'agent' | 'host' | 'file'>;

@@ -132,7 +132,8 @@ export class PinKeeper {
       if (known) known.lapsedAt = undefined;
       reserve(target.length ?? 0);
       const pace = bytesPerSecond ? pacer(bytesPerSecond) : undefined;
-      const kept = await cache.keep({ ...requestFor(sources, target), pace }, async (count) => {
+      const request = await requestFor(sources, target);
+      const kept = await cache.keep({ ...request, pace }, async (count) => {
         job.fetchedBytes += count;
         reserve(job.fetchedBytes);
         signal.throwIfAborted();

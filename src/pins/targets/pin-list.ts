@@ -54,9 +54,9 @@ export function pinWith(log: SharedLog, key: string, { sha256 }: DocumentRef): P
 }
 
 /** The request that a real client's would become, so that the client finds what was pinned. */
-export function requestFor(sources: Sources, target: Target): CacheRequest {
+export async function requestFor(sources: Sources, target: Target): Promise<CacheRequest> {
   const { url, source, accept, digest } = target;
-  const { request } = sources.plan({
+  const { request } = await sources.planLoaded({
     url,
     source,
     headers: accept ? { accept } : {},

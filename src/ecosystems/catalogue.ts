@@ -1,0 +1,74 @@
+// Every ecosystem, by the name of its route. Its rules are loaded by the first request that needs them.
+import type { HeaderMap } from '../http/index.ts';
+import { header, type Source, type SourceTools } from './kit/source.ts';
+
+/** `shape` and `isClient` say which requests without a route the rules are shown. They may decline. */
+export interface Ecosystem {
+  load(): Promise<(tools: SourceTools) => Source>;
+  /** Tried on a URL's path. It is joined with the others, so it has no flags or back references. */
+  shape?: RegExp;
+  isClient?(headers: HeaderMap): boolean;
+}
+
+const says = (name: string, pattern: RegExp) => (headers: HeaderMap) =>
+  name in headers && pattern.test(header(headers, name));
+const either =
+  (...tests: ((headers: HeaderMap) => boolean)[]) =>
+  (headers: HeaderMap) =>
+    tests.some((test) => test(headers));
+
+/** Those of release 0.1, which share a route with an upstream of the same name. */
+export const FIRST_ECOSYSTEMS: Record<string, Ecosystem> = {
+  apt: {
+    load: async () => (await import('./apt/rules.ts')).aptSource,
+    shape: /\.[ud]?deb$|\/(pool|by-hash|dists)\/|\/InRelease$|\/(Packages|Sources)\./,
+    isClient: says('user-agent', /APT-/),
+  },
+  v2: {
+    load: async () => (await import('./oci/rules.ts')).ociSource,
+    shape: /\/(blobs|manifests|referrers|tags)\/[^/]+$/,
+  },
+  npm: {
+    load: async () => (await import('./npm/rules.ts')).npmSource,
+    shape: /\/-\/.*\.tgz$/,
+    isClient: either(
+      says('accept', /vnd\.npm\./),
+      (headers) => 'pacote-req-type' in headers || 'npm-command' in headers,
+    ),
+  },
+  pypi: {
+    load: async () => (await import('./pypi/rules.ts')).pypiSource,
+    isClient: either(says('accept', /vnd\.pypi\./), says('user-agent', /^(pip|uv|poetry|pdm)\//i)),
+  },
+  hf: {
+    load: async () => (await import('./hugging-face/rules.ts')).huggingFaceSource,
+    isClient: either(says('accept', /vnd\.xet-/), says('user-agent', /hf_hub\/|huggingface/i)),
+  },
+  apk: {
+    load: async () => (await import('./apk/rules.ts')).apkSource,
+    shape: /\.apk$|\/(APKINDEX\.tar\.gz|Packages\.adb)$/,
+  },
+  dnf: {
+    load: async () => (await import('./dnf/rules.ts')).dnfSource,
+    shape: /\/repodata\/|\.d?rpm$/,
+  },
+  pacman: {
+    load: async () => (await import('./pacman/rules.ts')).pacmanSource,
+    shape: /\.(pkg\.tar|db|files)\b/,
+  },
+  go: {
+    load: async () => (await import('./go/rules.ts')).goSource,
+    shape: /\/@(v\/|latest$)/,
+  },
+};
+
+export const ECOSYSTEMS: Record<string, Ecosystem> = {
+  ...FIRST_ECOSYSTEMS,
+  // Languages
+
+  // Models, systems and devices
+};
+
+/** An upstream of the same name may be older than such a route, and then nothing changes for it. */
+export const isLaterRoute = (name: string): boolean =>
+  Object.hasOwn(ECOSYSTEMS, name) && !Object.hasOwn(FIRST_ECOSYSTEMS, name);
