@@ -19,13 +19,13 @@ export function isCheckable(digest: string, length: number | undefined): boolean
   return length !== undefined || algorithmOf(digest) !== GIT_BLOB;
 }
 
-function hashFor(digest: string, length: number | undefined): Hash {
+export function hashFor(digest: string, length: number | undefined): Hash {
   const algorithm = algorithmOf(digest);
   if (algorithm === GIT_BLOB) return createHash('sha1').update(`blob ${length}\0`);
   return createHash(algorithm);
 }
 
-function agrees(hash: Hash, digest: string): boolean {
+export function agrees(hash: Hash, digest: string): boolean {
   return digest.toLowerCase() === `${algorithmOf(digest)}:${hash.digest('hex')}`;
 }
 

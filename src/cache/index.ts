@@ -1,3 +1,5 @@
+export { agrees, hashFor, verified } from './digest.ts';
+export type { HeldParts } from './held-parts.ts';
 export { PEEK_WIDTH } from './limits.ts';
 export { Replicas } from './replicas.ts';
 export { startCache } from './start.ts';

@@ -8,6 +8,7 @@ import { Downloads } from './fill/downloads.ts';
 import { Fills } from './fill/fills.ts';
 import { CopyFinder } from './fill/find-copy.ts';
 import { RelayMemory } from './fill/relay-memory.ts';
+import { HeldParts } from './held-parts.ts';
 import { hitNow } from './item/hit-now.ts';
 import { keep } from './item/keep.ts';
 import { Responder } from './item/responder.ts';
@@ -35,6 +36,7 @@ export interface CacheParts {
 export interface RunningCache extends Cache, Stoppable {
   readonly traffic: Traffic;
   readonly replicas: Replicas;
+  readonly held: HeldParts;
   reportTo(replication: ReplicationHooks): void;
 }
 
@@ -71,6 +73,7 @@ export function startCache(
   );
   return {
     traffic,
+    held: new HeldParts(store, remote, group.neighbours),
     replicas: new Replicas({ store, fills, remote, winner, usage, keys, origin }),
     get: async (request) => (await responder.respond(request)).resource,
     getNow: (request) => hitNow(held, request),

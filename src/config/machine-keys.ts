@@ -1,7 +1,10 @@
 const REASONS: [RegExp, string][] = [
   [/^(name|domain)$/, 'it tells one machine from another'],
   [/^(data_dir|board\.sysfs)$/, 'it is a folder of one machine'],
-  [/^(listen|interface|peer\.port|mqtt\.port)$/, 'it is an address or a port of one machine'],
+  [
+    /^(listen|interface|sites\.listen|peer\.port|mqtt\.port)$/,
+    'it is an address or a port of one machine',
+  ],
   [
     /^(profile|disk|cache\.(ram|relay_ram|rate_entries)|ota\.memory|load\.max_\w+|service\.\w+)$/,
     "it depends on a machine's hardware",

@@ -9,6 +9,7 @@ import * as mqtt from './sections/mqtt.ts';
 import * as peer from './sections/peer.ts';
 import * as replication from './sections/replication.ts';
 import * as service from './sections/service.ts';
+import * as sites from './sections/sites.ts';
 import * as sources from './sections/sources.ts';
 import {
   agentName,
@@ -42,6 +43,7 @@ export const configSchema = v.strictObject({
   ...peer,
   ...replication,
   ...service,
+  ...sites,
   ...sources,
 });
 

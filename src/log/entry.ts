@@ -37,6 +37,31 @@ const commandSchema = v.variant('type', [
     document: documentRef,
     mirror: v.boolean(),
   }),
+  // It holds no secret: the link's private key is derived from the community's.
+  v.object({
+    type: v.literal('link'),
+    id: v.string(),
+    /** Ours, for this link, signed with the admin key. */
+    certificate: bytes,
+    name: v.optional(v.string()),
+    /** The friend's public admin key. Unknown until an invite has been used. */
+    authority: v.optional(bytes),
+    /** Where to dial. Empty if the friend dials. */
+    addresses: v.array(v.string()),
+    invite: v.optional(v.object({ tokenSha256: sha256Schema, expiresAt: count })),
+    bytesPerSecond: v.optional(count),
+    hours: v.optional(v.string()),
+    monthlyBytes: v.optional(count),
+    /** How many of the friend's lies an admin has overlooked. */
+    forgiven: v.optional(count),
+  }),
+  v.object({
+    type: v.literal('subscription'),
+    link: v.string(),
+    collection: v.string(),
+    /** The collection's name here. */
+    name: v.string(),
+  }),
   v.object({ type: v.literal('remove') }),
   // One without a value unsets. Unlike a removal it is never folded, so no old value comes back.
   v.object({ type: v.literal('setting'), path: v.string(), value: v.optional(v.unknown()) }),

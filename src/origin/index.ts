@@ -1,5 +1,8 @@
 export { checkOriginSettings } from './check-settings.ts';
 export { createOrigin } from './client.ts';
+export { Dialer } from './connect/dialer.ts';
+export { covers, parseHostPattern } from './connect/host-patterns.ts';
+export { createProxyChooser } from './connect/proxy-settings.ts';
 export { Resolver } from './connect/resolver.ts';
 export { ThisMachine } from './connect/this-machine.ts';
 export { ORIGIN_PROXIED_LOOKUP_MS } from './limits.ts';

@@ -19,6 +19,8 @@ export interface OriginRequest {
   followsOnlyTo?(target: URL): boolean;
   /** It wants more of a file, so the link that the URL has just led to will do again. */
   resumes?: boolean;
+  /** Only the bytes with this digest are wanted, and nothing about them is private. */
+  fromAnyone?: string;
 }
 
 export interface OriginResponse {
@@ -31,6 +33,8 @@ export interface OriginResponse {
   endsAtClose?: boolean;
   /** Some hop was reachable only because the config allows it. */
   restricted: boolean;
+  /** The linked site that sent the bytes in the origin's place. */
+  site?: string;
   /** Set if redirects were followed: where they ended, and the headers of the first. */
   redirected?: { url: string; firstHeaders: HeaderMap };
   /** Rejects with an HttpError if the origin stalls or sends less than it declared. */

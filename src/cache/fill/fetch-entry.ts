@@ -102,7 +102,10 @@ async function ask(
   const seen = supply?.from.seen ?? store.purges.mark;
   const sentAt = store.clock.now();
   const impatient = policy.tentative || mayStandIn(parts, wanted, stale, 'unreachable');
-  const response = underStableUrl(url, await askOrigin(origin, wanted, own, { method, impatient }));
+  // After a purge of this URL, only its origin can say that it still has those bytes.
+  const isAnyones = policy.digest && !stale && !store.purges.outlaws({ url, seen: {} });
+  const manner = { method, impatient, fromAnyone: isAnyones ? policy.digest : undefined };
+  const response = underStableUrl(url, await askOrigin(origin, wanted, own, manner));
   const now = store.clock.now();
   const failure = stale && (await failureIn(origin, wanted, response, stale));
   // Some registries serve a GET but fail a HEAD.
@@ -114,6 +117,7 @@ async function ask(
   const age = initialAgeSeconds(response.headers, (now - sentAt) / 1000, Date.now());
   const forward = whyForwarded(parts, wanted, stale);
   const outcome: Outcome = { tier: 'origin', forward, forwardStatus: response.status };
+  if (response.site) outcome.holder = `site:${response.site}`;
   return { response, bornAt: now - 1000 * age, seen, outcome };
 }
 

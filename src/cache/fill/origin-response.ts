@@ -41,6 +41,7 @@ export async function askOrigin(
     impatient: policy.tentative,
     followsOnlyTo: (target) => isDownloadLink(wanted, target),
     ...manner,
+    fromAnyone: wanted.isPrivate ? undefined : manner.fromAnyone,
   });
   if (policy.digest && response.status === 206 && response.headers['content-encoding']) {
     // A range of the encoding is no range of the file.
@@ -152,7 +153,7 @@ export function isSameGeneration(head: Head, response: OriginResponse): boolean 
 export function askOriginAgain(
   origin: Origin,
   wanted: PartRequest,
-  { validator, mirror }: Head,
+  { validator, mirror, digest }: Head,
   span?: { start: number; end: number },
 ): Promise<OriginResponse> {
   const own: HeaderMap = {};
@@ -161,5 +162,6 @@ export function askOriginAgain(
   // Mirrors share bytes but not ETags, so a file stays with the one that it began at.
   const given = wanted.request.policy;
   const policy = { ...given, followRedirects: true, mirror: mirror ?? given.mirror };
-  return askOrigin(origin, wanted, own, { policy, resumes: true, impatient: false });
+  const manner = { policy, resumes: true, impatient: false, fromAnyone: digest };
+  return askOrigin(origin, wanted, own, manner);
 }

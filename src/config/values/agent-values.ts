@@ -6,22 +6,26 @@ const DEFAULT_HTTP_PORT = 3142;
 const BUILT_IN_ROUTES = ['_', 'http', 'https', 'ota', 'collections', 'v2'];
 
 /** `HOST:PORT`, `[IPV6]:PORT`, or either half alone. */
-function parseListen(typed: string | number): { host: string; port: number } {
+function parseListen(typed: string | number, usualPort: number): { host: string; port: number } {
   const address = String(typed).trim();
-  if (isIP(address)) return { host: address, port: DEFAULT_HTTP_PORT };
+  if (isIP(address)) return { host: address, port: usualPort };
   const match = /^(?:\[([\da-f:.]+)\]|([\w.-]*)|\*)(?::(\d+))?$/i.exec(
     /^\d+$/.test(address) ? `:${address}` : address,
   );
   if (!match || address === '') return { host: '', port: Number.NaN };
-  return { host: match[1] || match[2] || '0.0.0.0', port: Number(match[3] ?? DEFAULT_HTTP_PORT) };
+  return { host: match[1] || match[2] || '0.0.0.0', port: Number(match[3] ?? usualPort) };
 }
 
-const HOST_AND_PORT = 'must be HOST:PORT, such as 0.0.0.0:3142';
-export const listenAddress = v.pipe(
-  v.union([v.string(), v.number()], HOST_AND_PORT),
-  v.transform(parseListen),
-  v.check(({ port }) => port <= 65_535, HOST_AND_PORT),
-);
+export function addressWithPort(usualPort: number) {
+  const expected = `must be HOST:PORT, such as 0.0.0.0:${usualPort}`;
+  return v.pipe(
+    v.union([v.string(), v.number()], expected),
+    v.transform((typed) => parseListen(typed, usualPort)),
+    v.check(({ port }) => port <= 65_535, expected),
+  );
+}
+
+export const listenAddress = addressWithPort(DEFAULT_HTTP_PORT);
 
 export const agentName = v.pipe(
   text,

@@ -52,6 +52,7 @@ function surelyExpired(log: CommandLog, threshold: number, wallMs: number): LogE
 function hidesStanding(log: CommandLog): boolean {
   if (!log.ofType('checkpoint')[0]?.command.horizon) return false;
   const pins = log.ofType('pin').filter(({ command }) => command.expiresAt === undefined);
-  const standing = [...pins, ...log.ofType('publish'), ...log.ofType('setting')];
+  const lasting = ['publish', 'setting', 'link', 'subscription'] as const;
+  const standing = [...pins, ...lasting.flatMap((type) => log.ofType(type))];
   return standing.some((entry) => log.isHidden(entry));
 }

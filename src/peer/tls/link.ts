@@ -32,6 +32,7 @@ export class Link {
   constructor(
     private readonly pool: BufferPool,
     open: (feed: (bytes: Buffer) => void) => Socket,
+    private readonly valueMaxBytes = PEER_VALUE_MAX_BYTES,
   ) {
     this.socket = open((bytes) => (this.successor ? this.successor(bytes) : this.feed(bytes)));
     this.socket.setNoDelay(true);
@@ -74,8 +75,7 @@ export class Link {
       if (type === Frame.data) {
         this.dataLeft = length;
       } else {
-        if (length > PEER_VALUE_MAX_BYTES)
-          throw new Error(`a frame of ${length} bytes is too large`);
+        if (length > this.valueMaxBytes) throw new Error(`a frame of ${length} bytes is too large`);
         if (length === 0) return { type };
         return { type, value: decodeCbor(await this.exactly(length, silenceMs)) };
       }
