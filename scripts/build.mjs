@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { browserScript } from './browser-script.mjs';
 import { licencesOf } from './licences.mjs';
+import { NO_FIELDS, stableShapes } from './stable-shapes.mjs';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 
@@ -40,9 +41,9 @@ async function bundle(entry, output, firstLine = '') {
     format: 'esm',
     // Optional native addons: leaving them out keeps one file for every architecture.
     external: ['cbor-extract', 'bufferutil', 'utf-8-validate'],
-    banner: { js: firstLine + BANNER },
+    banner: { js: firstLine + BANNER + NO_FIELDS },
     loader: { '.wasm': 'dataurl' },
-    plugins: [rawText, browserScript.esbuild],
+    plugins: [rawText, browserScript.esbuild, stableShapes],
     metafile: true,
     write: false,
   });
