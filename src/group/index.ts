@@ -14,4 +14,5 @@ export type { ListedAgent } from './protocol/messages.ts';
 export { watchSharingHours } from './sharing-hours.ts';
 export { GROUP_PEERS_CALL, type RunningGroup, startGroup } from './start.ts';
 export type { Diagnosis, Group, GroupView, Member, Neighbours, Role } from './types.ts';
+export { addToFilter, filterLists } from './wheel/bloom.ts';
 export { ringsOf } from './wheel/rings.ts';

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { TokenBucket } from '../../base/async/token-bucket.ts';
 import {
   GROUP_SENDERS,
   GROUP_SOURCE_DATAGRAMS_PER_SECOND,
@@ -6,7 +7,6 @@ import {
 } from '../limits.ts';
 import { keyOf } from '../protocol/addresses.ts';
 import type { Address } from '../protocol/messages.ts';
-import { TokenBucket } from './token-bucket.ts';
 
 const BURST_SECONDS = 2;
 

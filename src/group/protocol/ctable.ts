@@ -1,9 +1,9 @@
+import { TokenBucket } from '../../base/async/token-bucket.ts';
 import {
   GROUP_LIST_BURST_BYTES,
   GROUP_LIST_BYTES_PER_SECOND,
   GROUP_OPEN_INVITATIONS,
 } from '../limits.ts';
-import { TokenBucket } from '../network/token-bucket.ts';
 import type { Route } from './link.ts';
 import type { Card } from './messages.ts';
 import { AWAY_MS, INVITATION_MS } from './timing.ts';

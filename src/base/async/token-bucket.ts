@@ -18,4 +18,9 @@ export class TokenBucket {
     this.tokens -= amount;
     return true;
   }
+
+  /** Withdraws what turns out to have been used, whatever is left. */
+  charge(amount: number): void {
+    this.tokens -= amount;
+  }
 }
