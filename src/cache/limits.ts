@@ -5,6 +5,8 @@ export const RAM_COUNT_EVERY_MS = 1;
 export const URL_NOTES = 512;
 /** Extra copies told apart from placement's own. Past this, placement decides their fate. */
 export const REPLICAS_NOTED = 1024;
+/** Spare copies are made until the disk is this full. */
+export const SPARE_COPY_DISK_SHARE = 0.5;
 /** Fills under way. Each holds a socket and a file. */
 export const FILLS_MAX = 512;
 /** Origin responses held open for their later segments. */

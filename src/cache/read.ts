@@ -17,6 +17,7 @@ import {
 import type { PeerRelays } from './peers/relays.ts';
 import type { RemoteAnswer, RemoteParts } from './peers/remote-parts.ts';
 import type { TransferMode } from './peers/wire.ts';
+import { withSpareCopy } from './spare-copy.ts';
 import type { Usage } from './usage.ts';
 import { isMadeHere, type Winner } from './winner.ts';
 
@@ -44,7 +45,9 @@ export class ReadPath {
     return (
       (await this.fromOwnStore(wanted)) ??
       (await this.fromTransfer(wanted)) ??
-      (await this.fromGroup(wanted))
+      (await (wanted.request.policy.spareCopy
+        ? this.copiedFromGroup(wanted)
+        : this.fromGroup(wanted)))
     );
   }
 
@@ -63,6 +66,10 @@ export class ReadPath {
     if (answer.kind !== 'declined') return answer;
     const part = relays.has(wanted.id) && (await relays.join(wanted.id));
     return part ? { kind: 'part', part: asJoined(part) } : undefined;
+  }
+
+  private async copiedFromGroup(wanted: PartRequest): Promise<Answer> {
+    return withSpareCopy(this.parts, wanted, await this.fromGroup(wanted));
   }
 
   /** A whole large segment passes through memory, from where the next reader can take it. */

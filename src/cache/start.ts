@@ -81,6 +81,8 @@ export function startCache(
     keep: (request, onBytes) => keep({ store, fills, responder }, request, onBytes),
     whyNotKept: (url) => responder.notKept.get(url),
     entryIdOf: (request) => keys.entry(request),
+    isInGroup: async (id) =>
+      store.mayHave(id) || !!fills.get(id) || !!(await remote.holderInGroup(id)),
     describeAt: (member, id) => remote.describe(member, id),
     reportTo(replication) {
       usage.replication = replication;

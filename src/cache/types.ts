@@ -15,6 +15,8 @@ export interface Cache {
   /** Why this agent last passed the URL on without keeping it. */
   whyNotKept(url: string): string | undefined;
   entryIdOf(request: CacheRequest): string;
+  /** Whether a member holds the part, or is receiving it. Counts and fetches nothing. */
+  isInGroup(id: string): Promise<boolean>;
   /** The head that a member holds under an id. Counts and fetches nothing. */
   describeAt(member: Contact, id: string): Promise<Head | undefined>;
 }

@@ -3,6 +3,7 @@ import { dirname, resolve } from 'node:path';
 import { parse, TomlError } from 'smol-toml';
 import { codeOf, messageOf, UserError } from '../base/errors.ts';
 import { type Assignment, assignmentsOfTable } from './assignments.ts';
+import { namesAPath } from './keys.ts';
 import { CONFIG_FILE_MAX_BYTES } from './limits.ts';
 import { expandHome } from './places.ts';
 import { decodeTypedText } from './values/typed-text.ts';
@@ -27,7 +28,7 @@ export function readConfigFile(path: string, bytes = readBytes(path)): Assignmen
     if (!key.isOpenTable && assignments.find((other) => other.key === key) !== assignment) {
       throw new UserError(`${place}: ${key.path} is set twice; remove one`, 2);
     }
-    if (!key.isPath || typeof value !== 'string' || !value) {
+    if (typeof value !== 'string' || !namesAPath(key, value)) {
       return assignment;
     }
     return { ...assignment, value: resolve(dirname(path), expandHome(value)) };

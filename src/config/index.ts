@@ -12,6 +12,7 @@ export { defaultName } from './default-name.ts';
 export { changedKeys, type DescribedSetting, describeConfig } from './describe.ts';
 export { contentOf, saveConfigFile, withValues } from './edit/edit-file.ts';
 export { fitDisk } from './fit-disk.ts';
+export { namesAPath } from './keys.ts';
 export { GROUP_MAX_CHILDREN } from './limits.ts';
 export {
   type ConfigFlags,

@@ -29,6 +29,10 @@ function keysOf(entries: v.ObjectEntries, prefix: string): ConfigKey[] {
 
 export const CONFIG_KEYS: readonly ConfigKey[] = keysOf(configSchema.entries, '');
 
+/** Whether this value of the key names a file or a folder, and so may be relative. */
+export const namesAPath = ({ path, isPath }: ConfigKey, value: string): boolean =>
+  value !== '' && (isPath || (path === 'cdn.domains' && !value.includes('://')));
+
 /** Letter case, and the choice of dots, dashes or underscores, do not tell keys apart. */
 const lettersOf = (path: string): string => path.toLowerCase().replace(/[^a-z0-9]/g, '');
 

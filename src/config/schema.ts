@@ -1,6 +1,7 @@
 import * as v from 'valibot';
 import { LOG_LEVELS } from '../base/log.ts';
 import * as cache from './sections/cache.ts';
+import * as cdn from './sections/cdn.ts';
 import * as collections from './sections/collections.ts';
 import * as firmware from './sections/firmware.ts';
 import * as gateway from './sections/gateway.ts';
@@ -35,6 +36,7 @@ export const configSchema = v.strictObject({
   log_level: setting(choice(LOG_LEVELS), 'info', 'The least serious messages to print'),
   upstreams: setting(upstreams, {}, 'Named origins, served at /NAME/; "/" is the root'),
   ...cache,
+  ...cdn,
   ...collections,
   ...firmware,
   ...gateway,

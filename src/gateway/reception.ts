@@ -22,7 +22,7 @@ export class Reception implements Service {
   constructor(
     private readonly context: Context,
     private readonly admission: Admission,
-    private readonly dispatcher: Dispatcher,
+    private readonly dispatcher: Pick<Dispatcher, 'dispatch' | 'fetchAhead'>,
   ) {
     this.refusedClients = new RefusalLog(context.log, 'a client');
     this.refusedOrigins = new RefusalLog(context.log, 'an origin');

@@ -7,6 +7,8 @@ import { ROOT_UPSTREAM, type Upstream, urlUnder } from '../origin/index.ts';
 export interface Route {
   url: string;
   source?: string;
+  /** For a typed URL: the `cdn://` name under which it is kept if DNS redirects it. */
+  alias?: string;
   /** For a mirror route: paths under `prefix` stand for URLs under `base`. Both end in a slash. */
   mirror?: { prefix: string; base: string };
 }

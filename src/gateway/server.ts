@@ -39,6 +39,7 @@ export async function startGateway(
     dispatcher.mounts.set(name, async (request, response) => (await promise)(request, response));
   }
   const reception = new Reception(context, admission, dispatcher);
+  const receptions = [reception];
   server
     .on('connection', (socket) => reception.onConnection(socket))
     .on('error', (error) => log.warn(`cannot accept a client: ${error.message}`));
@@ -50,7 +51,13 @@ export async function startGateway(
       dispatcher.mounts.set(name, handler);
       mounted.get(name)?.resolve(handler);
     },
-    isBusy: () => reception.isBusy(),
+    admission,
+    receiveFor(dispatch) {
+      const other = new Reception(context, admission, { dispatch, fetchAhead: () => undefined });
+      receptions.push(other);
+      return (socket) => other.onConnection(socket);
+    },
+    isBusy: () => receptions.some((each) => each.isBusy()),
     async stop() {
       const closed = doorway.close(server);
       admission.closeAll();

@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import { HttpError } from '../base/errors.ts';
 import { endpointOf, parseHttpUrl } from '../http/index.ts';
 import type { Origin } from '../origin/index.ts';
@@ -19,10 +20,15 @@ export async function openTunnel(
   if (client.destroyed) return void server.destroy();
 
   const early = response.carrier.handOver();
+  client.write('HTTP/1.1 200 Connection Established\r\n\r\n');
+  splice(client, server, early);
+}
+
+/** Joins two connections until either ends. `early` is what has already been read from the client. */
+export function splice(client: Socket, server: Socket, early: Buffer): void {
   client.setTimeout(GATEWAY_TUNNEL_IDLE_MS, () => breakOff(client));
   client.once('close', () => server.destroy());
   server.once('close', () => (server.readableEnded ? client.destroySoon() : breakOff(client)));
-  client.write('HTTP/1.1 200 Connection Established\r\n\r\n');
   server.write(early);
   client.pipe(server).pipe(client);
 }

@@ -34,7 +34,7 @@ export function usualRequests({ url, source }: Route, sources: Sources): Promise
 /** A source may store an item under another URL than the one its clients use. */
 export async function storedUrls(route: Route, sources: Sources): Promise<string[]> {
   const requests = await usualRequests(route, sources);
-  return [...new Set([route.url, ...requests.map(({ url }) => url)])];
+  return [...new Set([route.url, ...requests.map(({ url }) => url), route.alias ?? route.url])];
 }
 
 /** Reads URLs as people have them: the origin's, an agent's, or just the path on an agent. */
@@ -83,10 +83,11 @@ export function urlReader({
     }
   };
   return (typed) => {
+    if (typed.startsWith('cdn://')) return { url: typed };
     const url = parseHttpUrl(typed);
     const viaAgent = url && isAgent(url) ? find(url.pathname + url.search) : undefined;
     const route = viaAgent && !(viaAgent instanceof HttpError) ? viaAgent : find(typed);
-    if (!(route instanceof HttpError)) return route;
+    if (!(route instanceof HttpError)) return { ...route, alias: gateway.aliasOf?.(route.url) };
     throw new UserError(`${url?.password ? url.host : typed}: ${route.message}`, 2);
   };
 }

@@ -38,6 +38,10 @@ export interface UrlPolicy {
   variant?: string;
   /** Take no peer's word: use this agent's own tiers and the origin only. */
   local?: boolean;
+  /** A crowd's download: the agent that is asked keeps a copy too, while its disk is half empty. */
+  spareCopy?: boolean;
+  /** For a `cdn://` URL, which names an item but no place: where and how to fetch it. */
+  cdn?: unknown;
 }
 
 export interface CacheRequest {

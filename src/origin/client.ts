@@ -40,6 +40,10 @@ import { isUnder, readUpstreams, type Upstream } from './upstreams.ts';
 interface Surroundings {
   environment?: Record<string, string | undefined>;
   lookup?: Lookup;
+  /** Another client's, to add to. */
+  totals?: Origin['totals'];
+  /** Answers for `cdn://` URLs. */
+  fetchForCdn?: Origin['fetch'];
 }
 
 /** Throws a UserError if a setting under `origins` is wrong. */
@@ -79,7 +83,11 @@ class OriginClient implements Origin, Stoppable {
   private readonly stopping = new AbortController();
   private readonly rateLimits = new RateLimits(this.stopping.signal);
 
-  constructor({ config, identity }: Context, { environment = process.env, lookup }: Surroundings) {
+  constructor(
+    { config, identity }: Context,
+    private readonly surroundings: Surroundings,
+  ) {
+    const { environment = process.env, lookup, totals } = surroundings;
     const { allow, timeout, ca_file } = config.origins;
     const connectTimeoutMs = Math.min(timeout, ORIGIN_CONNECT_TIMEOUT_MS);
     const upstreams = [...readUpstreams(config.upstreams).values()];
@@ -91,13 +99,15 @@ class OriginClient implements Origin, Stoppable {
     this.guard = new Guard(allow, upstreams);
     this.router = new Router(this.guard, new Resolver(lookup), chooseProxy, connectTimeoutMs);
     this.dialer = new Dialer(connectTimeoutMs, ca_file);
-    this.transport = new Transport(this.dialer, timeout);
+    this.transport = new Transport(this.dialer, timeout, totals);
     this.totals = this.transport.totals;
     setMaxListeners(0, this.stopping.signal);
   }
 
   async fetch(request: OriginRequest): Promise<OriginResponse> {
     const { method, body, signal, policy } = request;
+    const { fetchForCdn } = this.surroundings;
+    if (fetchForCdn && policy.cdn) return fetchForCdn(request);
     const url = parseHttpUrl(request.url);
     if (!url) throw new HttpError(400, 'only http:// and https:// URLs can be fetched');
     const first: Hop = { method, url, headers: this.withVia(request.headers), body, signal };

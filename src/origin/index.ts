@@ -3,7 +3,7 @@ export { createOrigin } from './client.ts';
 export { Dialer } from './connect/dialer.ts';
 export { covers, parseHostPattern } from './connect/host-patterns.ts';
 export { createProxyChooser } from './connect/proxy-settings.ts';
-export { Resolver } from './connect/resolver.ts';
+export { type Lookup, Resolver, systemLookup } from './connect/resolver.ts';
 export { ThisMachine } from './connect/this-machine.ts';
 export { ORIGIN_PROXIED_LOOKUP_MS } from './limits.ts';
 export { PORTALS_CALL } from './portals-call.ts';

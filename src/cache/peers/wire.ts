@@ -24,6 +24,7 @@ const requestSchema = v.object({
     firstHopHeaders: v.optional(v.array(v.string())),
     anonymousBearer: flag,
     variant: v.optional(v.string()),
+    cdn: v.optional(v.unknown()),
   }),
 });
 

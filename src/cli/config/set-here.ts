@@ -9,6 +9,7 @@ import {
   expandHome,
   loadConfig,
   locateConfig,
+  namesAPath,
   pathOf,
   placeIn,
   redact,
@@ -47,7 +48,7 @@ export function readTyped(path: string, typed: string): Assignment {
   const assignment = assignmentOfText(path, typed, 'config set');
   const { key, value } = assignment;
   if (typeof value !== 'string') return assignment;
-  if (key.isPath && value) return { ...assignment, value: resolve(expandHome(value)) };
+  if (value && namesAPath(key, value)) return { ...assignment, value: resolve(expandHome(value)) };
   const meant = v.parse(key.schema, value);
   const isPlain =
     Array.isArray(meant) || typeof meant === 'boolean' || (meant === Number(value) && value !== '');

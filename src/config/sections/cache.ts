@@ -1,12 +1,7 @@
 import * as v from 'valibot';
-import { isCron } from '../../base/async/cron.ts';
-import { choice, integer, section, setting, size, text } from '../values/values.ts';
+import { choice, integer, schedule, section, setting, size } from '../values/values.ts';
 
 const positive = v.pipe(integer, v.minValue(1, 'must be at least 1'));
-const cron = v.pipe(
-  text,
-  v.check((typed) => typed === 'off' || isCron(typed), 'must be "off" or cron, as "30 3 * * 0"'),
-);
 
 export const cache = section({
   ram: setting(size, '16MiB', 'RAM for small hot items'),
@@ -15,6 +10,6 @@ export const cache = section({
   policy: setting(choice(['top-k-mfr', 'top-k-lru']), 'top-k-mfr', 'What the disk keeps'),
   objective: setting(choice(['bytes', 'requests']), 'bytes', 'What the disk tries to save'),
   rate_entries: setting(positive, 50_000, 'Request rates remembered for items not held'),
-  scrub: setting(cron, '30 3 * * 0', 'When to check every stored byte, as cron; "off" never'),
+  scrub: setting(schedule, '30 3 * * 0', 'When to check every stored byte, as cron; "off" never'),
   scrub_rate: setting(size, '4MiB', 'Bytes a second that the scrub reads'),
 });

@@ -1,5 +1,6 @@
 // Every type here also takes text, which is all that flags and the environment can give.
 import * as v from 'valibot';
+import { isCron } from '../../base/async/cron.ts';
 import { parseDuration, parseSize } from './units.ts';
 
 function measured(parse: (typed: string | number) => number, expected: string) {
@@ -35,6 +36,11 @@ export const boolean = v.pipe(
 );
 
 export const text = v.string('must be text in quotes');
+
+export const schedule = v.pipe(
+  text,
+  v.check((typed) => typed === 'off' || isCron(typed), 'must be "off" or cron, as "30 3 * * 0"'),
+);
 
 /** An array of text, or one text with commas or spaces between the entries. */
 export const list = v.pipe(

@@ -6,7 +6,7 @@ import { ORIGIN_DNS_TTL_MS, ORIGIN_TABLE_ENTRIES } from '../limits.ts';
 
 export type Lookup = (host: string) => Promise<{ address: string }[]>;
 
-const systemLookup: Lookup = (host) => lookup(host, { all: true });
+export const systemLookup: Lookup = (host) => lookup(host, { all: true });
 
 /** Shares and remembers lookups: each one holds a thread that the disk also needs. */
 export class Resolver {

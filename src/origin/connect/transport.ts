@@ -69,7 +69,6 @@ export function isRepeatable({ method, body }: Hop): boolean {
 
 /** Sends single requests: no redirects, tokens or back-off. */
 export class Transport {
-  readonly totals = { requests: 0, bytes: 0 };
   private readonly countGarbage = garbageCounter();
   private readonly reused: Pool;
   /** What cannot be sent twice must not risk a connection that the origin has already closed. */
@@ -78,6 +77,7 @@ export class Transport {
   constructor(
     dialer: Dialer,
     private readonly timeoutMs: number,
+    readonly totals = { requests: 0, bytes: 0 },
   ) {
     this.reused = new Pool(dialer, true);
     this.fresh = new Pool(dialer, false);
