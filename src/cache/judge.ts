@@ -68,6 +68,8 @@ export function secondLookAt(wanted: PartRequest, part: Part): Start | undefined
   const { head, outcome } = part;
   if (wanted.segment || head.checkedAs !== undefined) return undefined;
   if (isStoredPage(request, head, part.bytes)) return 'origin';
+  // It asked the URL, as it knows nothing of links.
+  if (request.policy.link && head.status !== 200) return 'origin';
   if (isRateLimit(head)) return 'copies';
   if (outcome.forward || outcome.detail?.startsWith('stale-')) return undefined;
   const isOldRefusal = request.policy.kind !== undefined && head.status !== 200;

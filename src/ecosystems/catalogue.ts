@@ -8,6 +8,8 @@ export interface Ecosystem {
   /** Tried on a URL's path. It is joined with the others, so it has no flags or back references. */
   shape?: RegExp;
   isClient?(headers: HeaderMap): boolean;
+  /** Its rules are shown the POSTs on its route too. */
+  readsByPost?: boolean;
 }
 
 const says = (name: string, pattern: RegExp) => (headers: HeaderMap) =>
@@ -67,6 +69,23 @@ export const ECOSYSTEMS: Record<string, Ecosystem> = {
   // Languages
 
   // Models, systems and devices
+  ollama: { load: async () => (await import('./ollama/rules.ts')).ollamaSource },
+  lfs: { load: async () => (await import('./git-lfs/rules.ts')).lfsSource, readsByPost: true },
+  brew: { load: async () => (await import('./homebrew/rules.ts')).homebrewSource },
+  arduino: { load: async () => (await import('./arduino/rules.ts')).arduinoSource },
+  nix: {
+    load: async () => (await import('./nix/rules.ts')).nixSource,
+    shape: /\.narinfo$|\/nar\/[^/]+\.nar\b|\/nix-cache-info$/,
+  },
+  ostree: {
+    load: async () => (await import('./ostree/rules.ts')).ostreeSource,
+    shape: /\.(commit|dirtree|dirmeta|filez)$/,
+    isClient: says('user-agent', /ostree\/|flatpak\//),
+  },
+  opkg: {
+    load: async () => (await import('./opkg/rules.ts')).opkgSource,
+    shape: /\.ipk$|\/Packages\.sig$/,
+  },
 };
 
 /** An upstream of the same name may be older than such a route, and then nothing changes for it. */

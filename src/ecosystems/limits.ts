@@ -45,3 +45,5 @@ export const SOURCE_SETTLED_MS = 1000;
 export const SOURCE_SETTLED_URLS = 256;
 /** Redirects followed to the hub that names a file's version. */
 export const SOURCE_HUB_HOPS = 3;
+/** How long the link to a private model's blob stays good, after its last use. */
+export const SOURCE_TICKET_MS = 3_600_000;

@@ -11,6 +11,7 @@ import { asAptSpellsIt, getInAnySpelling, hasSpellings } from './kit/spellings.t
 import { locatePortable } from './npm/portable-route.ts';
 import { withoutEmptyLogin } from './oci/login.ts';
 import { locateImage } from './oci/rules.ts';
+import { locateModel, modelPathIn } from './ollama/names.ts';
 import { Recogniser } from './recogniser.ts';
 import type { PreparedRequest, SourceRequest, Sources } from './types.ts';
 
@@ -70,8 +71,11 @@ export function createSources(context: Context, parts: { cache: Cache; origin: O
 
   return {
     routeNames: new Set(Object.keys(ECOSYSTEMS)),
-    locate(pathAndQuery) {
+    locate(pathAndQuery, userAgent = '') {
       const [, route = '', rest = ''] = /^\/([^/?]*)\/?(.*)$/s.exec(pathAndQuery) ?? [];
+      const model = modelPathIn(route, rest, userAgent);
+      if (model !== undefined)
+        return { source: 'ollama', url: locateModel(model, routes, context.config) };
       if (route === 'v2') return { source: route, url: locateImage(rest, routes, context.config) };
       const portable = route === 'npm' ? locatePortable(rest, routes) : undefined;
       if (portable) return { source: `${route} ${portable.mount}`, url: portable.url };
@@ -80,6 +84,13 @@ export function createSources(context: Context, parts: { cache: Cache; origin: O
     },
     plan,
     planLoaded,
+    async answerPost(write) {
+      const { method, url, source = '', headers, askedUrl } = write;
+      if (method !== 'POST' || !askedUrl || !ECOSYSTEMS[source]?.readsByPost) return write;
+      await recogniser.load(source);
+      const asked = { url, source, headers, agentUrl: new URL(askedUrl).origin };
+      return recogniser.recognise(asked)?.plan?.answerPost?.(write) ?? write;
+    },
     followPins(pinnedDigest) {
       tools.pinnedDigest = pinnedDigest;
     },

@@ -35,7 +35,7 @@ export interface Sources {
    * The URL that a path under one of `routeNames` stands for. `source` is the route's name and any
    * digests or mount in the link, to be handed back as it is. Throws an HttpError.
    */
-  locate(pathAndQuery: string): { url: string; source: string };
+  locate(pathAndQuery: string, userAgent?: string): { url: string; source: string };
   /**
    * The cache request for a URL, with its policy. Synchronous: it is on the hot path. Until the URL's
    * ecosystem is loaded, the result has no policy, and is good only for handing to `get`.
@@ -45,6 +45,8 @@ export interface Sources {
   planLoaded(request: SourceRequest): Promise<PreparedRequest>;
   /** `prepared` is what `plan` has just given for this request. */
   get(request: SourceRequest, prepared?: PreparedRequest): Promise<Resource>;
+  /** The answer to a POST that only reads. Any other write comes back, to be sent on. */
+  answerPost(write: Write): Promise<Resource | Write>;
   /** Pins start later than sources, and say here what a tag stands for in an outage. */
   followPins(pinnedDigest: PinnedDigest): void;
 }

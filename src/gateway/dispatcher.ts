@@ -66,7 +66,8 @@ export class Dispatcher {
 
   dispatch(request: HttpRequest, response: HttpResponse): void | Promise<void> {
     const { method, url: target, early } = request;
-    if (early) return this.sendLater(request, response, this.routes.find(target), early);
+    if (early)
+      return this.sendLater(request, response, this.routes.find(target, request.headers), early);
     if (method === 'CONNECT') return openTunnel(request, response, this.parts.origin);
     if (target[0] === '/') return this.servePath(request, response);
     if (target === '*' && method === 'OPTIONS') return response.send(204, {});
@@ -85,7 +86,7 @@ export class Dispatcher {
     const mayBeOwn =
       target[0] === '/' ? this.mounts.has(firstSegmentOf(target)) : this.ownAddress.mayBeIn(target);
     if (method !== 'GET' || mayBeOwn) return undefined;
-    const wanted = this.describe(request, this.routes.find(target));
+    const wanted = this.describe(request, this.routes.find(target, request.headers));
     const prepared = this.parts.sources.plan(wanted);
     if (prepared.request.policy.kind !== 'immutable') return undefined;
     return Promise.resolve(this.get(request, wanted, prepared));
@@ -124,7 +125,7 @@ export class Dispatcher {
 
   private serveUrl(request: HttpRequest, response: HttpResponse): void | Promise<void> {
     const { method, url: target } = request;
-    const route = this.routes.find(target);
+    const route = this.routes.find(target, request.headers);
     if (method !== 'GET' && method !== 'HEAD') {
       const headers = this.forwarded(request.headers);
       const askedUrl = target[0] === '/' ? agentUrlOf(request) + target : undefined;

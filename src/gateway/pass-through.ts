@@ -1,6 +1,6 @@
 import { HttpError } from '../base/errors.ts';
 import type { Cache } from '../cache/index.ts';
-import { asSentDirectly, type Write } from '../ecosystems/index.ts';
+import { asSentDirectly, type Sources, type Write } from '../ecosystems/index.ts';
 import { fieldOf, type HeaderMap, parseHttpUrl, type Resource } from '../http/index.ts';
 import type { Origin } from '../origin/index.ts';
 import type { HttpRequest } from './wire/request.ts';
@@ -23,7 +23,7 @@ function changedUrls(url: string, headers: HeaderMap): Set<string> {
 export async function passThrough(
   request: HttpRequest,
   target: Pick<Write, 'url' | 'askedUrl' | 'source' | 'headers'>,
-  { cache, origin }: { cache: Cache; origin: Origin },
+  { cache, origin, sources }: { cache: Cache; origin: Origin; sources: Sources },
 ): Promise<Resource> {
   const { method, body, headers: asked } = request;
   // The echo would show an upstream proxy's password.
@@ -33,9 +33,9 @@ export async function passThrough(
   if (length !== undefined) headers['content-length'] = length;
   else if (asked['transfer-encoding']) headers['transfer-encoding'] = asked['transfer-encoding'];
 
-  const response = await origin.fetch(
-    await asSentDirectly({ ...target, method, headers, policy: {}, body }),
-  );
+  const next = await sources.answerPost({ ...target, method, headers, policy: {}, body });
+  if ('status' in next) return next;
+  const response = await origin.fetch(await asSentDirectly(next));
   if (response.status < 400 && !SAFE_METHODS.has(method)) {
     // The origin has acted, so its answer is owed to the client whatever happens here.
     await Promise.allSettled(

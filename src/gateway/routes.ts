@@ -1,6 +1,6 @@
 import { HttpError } from '../base/errors.ts';
 import { isLaterRoute, type Sources } from '../ecosystems/index.ts';
-import { isPlainPath, parseHttpUrl } from '../http/index.ts';
+import { isPlainPath, parseHttpUrl, type RequestHeaders } from '../http/index.ts';
 import { ROOT_UPSTREAM, type Upstream, urlUnder } from '../origin/index.ts';
 
 /** The URL that a request's target stands for. */
@@ -56,8 +56,8 @@ export class Routes {
   }
 
   /** Throws an HttpError if the target means nothing. */
-  find(target: string): Route {
-    return target[0] === '/' ? this.findPath(target) : this.findProxied(target);
+  find(target: string, headers?: RequestHeaders): Route {
+    return target[0] === '/' ? this.findPath(target, headers) : this.findProxied(target);
   }
 
   private findProxied(target: string): Route {
@@ -70,7 +70,7 @@ export class Routes {
     return { url: url.href };
   }
 
-  private findPath(path: string): Route {
+  private findPath(path: string, headers?: RequestHeaders): Route {
     const name = firstSegmentOf(path);
     const rest = path.slice(name.length + 1);
     const named = this.upstreams.get(name);
@@ -79,7 +79,9 @@ export class Routes {
     const isScheme = name === 'http' || name === 'https';
     const isOwnRoute = isScheme || this.sources.routeNames.has(name);
     if (isOwnRoute && (!upstream || isUnambiguous(name, rest, named !== undefined))) {
-      return isScheme ? routeByHost(name, rest) : this.sources.locate(path);
+      return isScheme
+        ? routeByHost(name, rest)
+        : this.sources.locate(path, headers?.['user-agent']);
     }
     if (!upstream) {
       const [, fromHost] = HOST_FIRST.exec(path) ?? [];

@@ -9,7 +9,7 @@ type Asked = Pick<CacheRequest, 'url' | 'headers' | 'policy'>;
 
 const PAGE_NAME = /\.(x?html?|svg|md)$/i;
 const BINARY_NAME =
-  /\.(bin|img|ota|uf2|elf|dfu|iso|qcow2|[tr]ar|t?gz|t?bz2?|t?xz|zst|lz4|7z|zip|[ud]?deb|d?rpm|apk|whl|egg|jar|gem|crate|nupkg|exe|msi|dmg|pkg|appimage|safetensors|gguf)$/i;
+  /\.(bin|img|ota|uf2|elf|dfu|iso|qcow2|[tr]ar|t?gz|t?bz2?|t?xz|zst|lz4|7z|zip|[ud]?deb|d?rpm|apk|ipk|nar|filez|whl|egg|jar|gem|crate|nupkg|exe|msi|dmg|pkg|appimage|safetensors|gguf)$/i;
 const PROLOGUE = /^(\s|<\?xml[^>]*>|<!--.*?(-->|$))*/s;
 const FIRST_TAG =
   /^<(!doctype\s+html|html|head|body|meta|script|title|link|style|h1|div|p|a|br|center|form|i?frame(set)?|table|WISPAccessGatewayParam)[\s/>]/i;
@@ -24,6 +24,13 @@ const SIGNS: [name: RegExp, sign: RegExp][] = [
   [/\/@v\/list$/, /^\s*(v\d|$)/],
   [/\/@v\/[^/]+\.mod$/, /^\s*(\/\/|(module|go|require)\b)/m],
   [/\/@v\/[^/]+\.info$|\/@latest$|\/api\/(models|datasets|spaces)\//, JSON_START],
+  [/(\.jws|_index)\.json$|\/v2\/.+\/manifests\/[^/]+$/, JSON_START],
+  [/\/Packages\.(sig|asc)$/, /^(untrusted comment:|-----BEGIN)/],
+  [/\.narinfo$|\/nix-cache-info$/, /^(Store(Path|Dir)|Priority|WantMassQuery):/m],
+  // OSTree's. Its other files are never text.
+  [/\/config$/, /^\s*[[{#]/m],
+  [/\/refs\/(heads|mirrors)\/(?!.*\.json$)/, /^[0-9a-f]{64}/],
+  [/\/summary(\.idx)?(\.sig)?$|\.(idx\.sig|commitmeta|delta|index)$|\/deltas\/..\//, /^$/],
 ];
 const ARCHIVE_NAME = /\.(t?gz|t?bz2?|t?xz|zst|zip|7z|db|files)$/i;
 const SIGN_OF_AN_INDEX =

@@ -24,6 +24,8 @@ export interface UrlPolicy {
   followRedirects?: boolean;
   /** Where a redirector sent the file's index, and so the place to try first. */
   mirror?: string;
+  /** Where the bytes are to be had, if not at the URL. Its headers take the place of the login. */
+  link?: { url: string; headers: HeaderMap };
   /** Revalidate with a HEAD, which registries do not count against a client's allowance. */
   checksByHead?: boolean;
   /** Whoever may have it gets the same bytes, so a client that is logged in can use a shared copy. */

@@ -108,9 +108,13 @@ class OriginClient implements Origin, Stoppable {
     const { method, body, signal, policy } = request;
     const { fetchForCdn } = this.surroundings;
     if (fetchForCdn && policy.cdn) return fetchForCdn(request);
-    const url = parseHttpUrl(request.url);
+    const { link } = policy;
+    const url = parseHttpUrl(link?.url ?? request.url);
     if (!url) throw new HttpError(400, 'only http:// and https:// URLs can be fetched');
-    const first: Hop = { method, url, headers: this.withVia(request.headers), body, signal };
+    const headers = link
+      ? { ...withoutCredentials(request.headers), ...link.headers }
+      : request.headers;
+    const first: Hop = { method, url, headers: this.withVia(headers), body, signal };
     // A source's file may be slow to build, and is worth the whole wait.
     const isPatient = policy.kind !== undefined || request.resumes;
     if (isPatient || !this.isDown(url.href)) return this.send(first, request);
@@ -201,8 +205,9 @@ class OriginClient implements Origin, Stoppable {
   private async send(first: Hop, request: OriginRequest): Promise<OriginResponse> {
     const { policy, publicOnly = false, impatient } = request;
     const credential = credentialOf(first.headers);
+    // An impatient request is never sent twice, so it may have a body.
     const sendPlainly = (hop: Hop): Promise<OriginResponse> =>
-      isRepeatable(hop)
+      isRepeatable(hop) || impatient
         ? this.rateLimits.send(hop, { credential, impatient }, () => this.sendOnce(hop, publicOnly))
         : this.sendOnce(hop, publicOnly);
     const sendHop = (hop: Hop): Promise<OriginResponse> =>

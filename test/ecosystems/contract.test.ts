@@ -43,8 +43,9 @@ describe.each(ENTRIES)('%s', (name, ecosystem) => {
       const targetOf = (path) =>
         path.startsWith('/') ? route(host, path) : path.replace(/^http:\/\/[^/]+|#.*/g, '');
       const send = async (path, options = {}) => {
-        const all = { ...headers, ...options.headers };
-        return readAll(await agent.send(targetOf(path), { ...options, headers: all }));
+        const all = { ...(!options.withoutLogin && headers), ...options.headers };
+        last.target = targetOf(path);
+        return readAll(await agent.send(last.target, { ...options, headers: all }));
       };
       async function get(path, more = {}, status = 200) {
         const target = targetOf(path);

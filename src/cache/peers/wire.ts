@@ -19,6 +19,7 @@ const requestSchema = v.object({
     content: v.fallback(v.optional(v.picklist(['file', 'links', 'download'])), undefined),
     followRedirects: flag,
     mirror: v.optional(v.string()),
+    link: v.optional(v.object({ url: v.string(), headers: headersSchema })),
     checksByHead: flag,
     tentative: flag,
     firstHopHeaders: v.optional(v.array(v.string())),

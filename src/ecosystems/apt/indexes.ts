@@ -6,7 +6,8 @@ import { asUtf8, cutBefore } from '../kit/parse/text.ts';
 /** In a listing, says that the repository also serves its indexes by hash. No path has a space. */
 export const BY_HASH = 'by hash';
 
-const FIELD_OR_BLANK_LINE = /(?:^|\n)(Filename|SHA256):([^\n]*)|\n\r?(?=\n|$)/gi;
+/** opkg's lists say `SHA256sum`. */
+const FIELD_OR_BLANK_LINE = /(?:^|\n)(Filename|SHA256|SHA256sum):([^\n]*)|\n\r?(?=\n|$)/gi;
 
 /** An InRelease or Release file. The client checks its signature. */
 export function parseRelease(text: string): Listing {

@@ -127,7 +127,7 @@ export class PublicFirstCache implements SourceCache {
 
 function anonymous(request: CacheRequest): CacheRequest {
   // The mirror that a login was sent to may be at a secret address.
-  const policy = { ...request.policy, tentative: true, mirror: undefined };
+  const policy = { ...request.policy, tentative: true, mirror: undefined, link: undefined };
   return { ...request, headers: withoutCredentials(request.headers), policy };
 }
 

@@ -3,7 +3,7 @@ import type { Context } from '../../context.ts';
 import type { CacheRequest, HeaderMap, Resource, UrlPolicy } from '../../http/index.ts';
 import type { Origin } from '../../origin/index.ts';
 import { SOURCE_UNLISTED_FRESH_SECONDS } from '../limits.ts';
-import type { PinnedDigest, SourceRequest } from '../types.ts';
+import type { PinnedDigest, SourceRequest, Write } from '../types.ts';
 import type { Routes } from './routes.ts';
 
 /** A request as a source sees it. */
@@ -26,6 +26,8 @@ export interface Plan {
   headers?: HeaderMap;
   /** For an answer that takes more than passing the request to the cache. */
   serve?(request: CacheRequest): Promise<Resource>;
+  /** For a URL that is read with a POST. It gives back a write that is to be sent on. */
+  answerPost?(write: Write): Promise<Resource | Write>;
 }
 
 /** The rules of one ecosystem. Undefined leaves a URL to other sources, and then to RFC 9111. */

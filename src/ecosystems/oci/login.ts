@@ -8,9 +8,11 @@ import { without } from '../kit/source.ts';
  */
 export const LOGIN_OFFER = { 'www-authenticate': 'Basic realm="mashcache"' };
 
-/** What those clients send when they have no login: a colon. */
-const EMPTY_LOGIN = 'Basic Og==';
+/** What those clients send when they have no login, a colon; and what Homebrew does. */
+const EMPTY_LOGINS: unknown[] = ['Basic Og==', 'Bearer QQ=='];
 
 export function withoutEmptyLogin(headers: HeaderMap): HeaderMap {
-  return headers.authorization === EMPTY_LOGIN ? without(headers, ['authorization']) : headers;
+  return EMPTY_LOGINS.includes(headers.authorization)
+    ? without(headers, ['authorization'])
+    : headers;
 }

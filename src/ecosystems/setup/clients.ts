@@ -53,6 +53,27 @@ const clients = {
   // Languages
 
   // Models, systems and devices
+  ollama: {
+    byHand: ({ hostname, port }) => [
+      `ollama pull --insecure ${hostname}:${port || 80}/library/MODEL:TAG`,
+    ],
+  },
+  // It is set up for each repository, so `doctor` has nothing to judge it by.
+  'git-lfs': { programs: [] },
+  nix: { needsRoot: true },
+  flatpak: {
+    needsRoot: true,
+    byHand: ({ origin }) => [
+      `flatpak remote-modify flathub --url=${origin}/ostree/dl.flathub.org/repo/`,
+    ],
+  },
+  ostree: { needsRoot: true },
+  brew: {},
+  opkg: {
+    needsRoot: true,
+    byHand: ({ origin }) => [`sed -i.bak 's| https://| ${origin}/opkg/|' /etc/opkg/distfeeds.conf`],
+  },
+  arduino: { programs: ['arduino-cli', 'arduino'] },
 } satisfies Record<string, ClientFacts>;
 
 export type ClientName = keyof typeof clients;

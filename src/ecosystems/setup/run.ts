@@ -24,6 +24,14 @@ const SETUPS: Record<ClientName, () => Promise<Client>> = {
   // Languages
 
   // Models, systems and devices
+  ollama: async () => (await import('../ollama/setup.ts')).ollama,
+  'git-lfs': async () => (await import('../git-lfs/setup.ts')).gitLfs,
+  nix: async () => (await import('../nix/setup.ts')).nix,
+  flatpak: async () => (await import('../ostree/setup.ts')).flatpak,
+  ostree: async () => (await import('../ostree/setup.ts')).ostree,
+  brew: async () => (await import('../homebrew/setup.ts')).brew,
+  opkg: async () => (await import('../opkg/setup.ts')).opkg,
+  arduino: async () => (await import('../arduino/setup.ts')).arduino,
 };
 
 type Choices = Pick<Setup, 'agent' | 'host' | 'file'>;

@@ -9,7 +9,7 @@ export interface Ecosystem {
     get: (path: string, headers?: object) => Promise<Buffer>,
     send: (
       path: string,
-      options?: { method?; headers?; body? },
+      options?: { method?; headers?; body?; withoutLogin? },
     ) => Promise<{ status; headers; body }>,
   ): Promise<Buffer>;
   /** Paths that a client tries first, and needs to hear a 404 for. */
