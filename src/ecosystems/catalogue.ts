@@ -67,6 +67,29 @@ export const FIRST_ECOSYSTEMS: Record<string, Ecosystem> = {
 export const ECOSYSTEMS: Record<string, Ecosystem> = {
   ...FIRST_ECOSYSTEMS,
   // Languages
+  cargo: {
+    load: async () => (await import('./cargo/rules.ts')).cargoSource,
+    shape: /\/crates\/[^/]+\/[^/]+\/download$|\.crate$/,
+    isClient: says('user-agent', /^cargo\b/),
+  },
+  maven: {
+    load: async () => (await import('./maven/rules.ts')).mavenSource,
+    shape: /\.(pom|jar|aar|war|module|klib)(\.\w+)?$|\/maven-metadata\.xml/,
+    isClient: says('user-agent', /^(Apache-Maven|Gradle)\//),
+  },
+  rubygems: {
+    load: async () => (await import('./rubygems/rules.ts')).rubygemsSource,
+    shape: /\.gem$|\.gemspec\.rz$|specs\.4\.8(\.gz)?$/,
+    isClient: says('user-agent', /\brubygems\//i),
+  },
+  conda: {
+    load: async () => (await import('./conda/rules.ts')).condaSource,
+    shape: /\.conda$|\/(noarch|(linux|osx|win)-\w+)\/[^/]+\.(bz2|json|zst)$/,
+  },
+  cran: {
+    load: async () => (await import('./cran/rules.ts')).cranSource,
+    shape: /\/contrib\//,
+  },
 
   // Models, systems and devices
   ollama: { load: async () => (await import('./ollama/rules.ts')).ollamaSource },

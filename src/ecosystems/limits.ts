@@ -47,3 +47,8 @@ export const SOURCE_SETTLED_URLS = 256;
 export const SOURCE_HUB_HOPS = 3;
 /** How long the link to a private model's blob stays good, after its last use. */
 export const SOURCE_TICKET_MS = 3_600_000;
+/** A larger repodata.json, compressed or not, is not read for digests: conda-forge's takes a Pi minutes. */
+export const SOURCE_REPODATA_MAX_BYTES = 8 * MiB;
+/** The end of a larger list of gems comes straight from the origin, until the held copy is this old. */
+export const SOURCE_TAIL_MIN_BYTES = MiB;
+export const SOURCE_TAIL_HELD_SECONDS = 86_400;

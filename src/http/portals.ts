@@ -9,7 +9,7 @@ type Asked = Pick<CacheRequest, 'url' | 'headers' | 'policy'>;
 
 const PAGE_NAME = /\.(x?html?|svg|md)$/i;
 const BINARY_NAME =
-  /\.(bin|img|ota|uf2|elf|dfu|iso|qcow2|[tr]ar|t?gz|t?bz2?|t?xz|zst|lz4|7z|zip|[ud]?deb|d?rpm|apk|ipk|nar|filez|whl|egg|jar|gem|crate|nupkg|exe|msi|dmg|pkg|appimage|safetensors|gguf)$/i;
+  /\.(bin|img|ota|uf2|elf|dfu|iso|qcow2|[tr]ar|t?gz|t?bz2?|t?xz|zst|lz4|7z|zip|[ud]?deb|d?rpm|apk|ipk|nar|filez|whl|egg|[jaw]ar|gem|conda|crate|nupkg|exe|msi|dmg|pkg|appimage|safetensors|gguf)$/i;
 const PROLOGUE = /^(\s|<\?xml[^>]*>|<!--.*?(-->|$))*/s;
 const FIRST_TAG =
   /^<(!doctype\s+html|html|head|body|meta|script|title|link|style|h1|div|p|a|br|center|form|i?frame(set)?|table|WISPAccessGatewayParam)[\s/>]/i;
@@ -18,9 +18,14 @@ const JSON_START = /^\s*[{["]/;
 /** By its path: what the start of a source's file has, if that is text at all. */
 const SIGNS: [name: RegExp, sign: RegExp][] = [
   [/\/(InRelease|Release)$/, /^(-----BEGIN PGP|(Origin|Suite|Codename|Archive|Date|SHA\d+):)/im],
-  [/\/(Packages|Sources)$/, /(^|\n)Package:|^\s*$/i],
+  [/\/(Packages|PACKAGES|Sources)$/, /(^|\n)Package:|^\s*$/i],
   [/\.(db|files)\.sig$|\/Release\.gpg$|\/repomd\.xml\.asc$/, /-----BEGIN PGP/],
   [/\/repomd\.xml$/, /<(repomd|\?xml)/],
+  [/\/([\w-]{2})\/([\w-]{2})\/\1\2[\w-]*$|\/([12]|3\/\w)\/[\w-]{1,3}$/, JSON_START],
+  [/(\/config|repodata|\/channeldata)\.json$|-[^/]+\.module$/, JSON_START],
+  [/\.pom$|\/maven-metadata\.xml$/, /<(\?xml|!--|project|metadata)/],
+  [/\.(pom|[jaw]ar|module|xml)\.(md5|sha\d+)$/, /[\da-f]{32}/i],
+  [/\/(versions|names|info\/[^/.]+)$/, /^(---|created_at:|\s*[{[])/],
   [/\/@v\/list$/, /^\s*(v\d|$)/],
   [/\/@v\/[^/]+\.mod$/, /^\s*(\/\/|(module|go|require)\b)/m],
   [/\/@v\/[^/]+\.info$|\/@latest$|\/api\/(models|datasets|spaces)\//, JSON_START],
@@ -32,7 +37,7 @@ const SIGNS: [name: RegExp, sign: RegExp][] = [
   [/\/refs\/(heads|mirrors)\/(?!.*\.json$)/, /^[0-9a-f]{64}/],
   [/\/summary(\.idx)?(\.sig)?$|\.(idx\.sig|commitmeta|delta|index)$|\/deltas\/..\//, /^$/],
 ];
-const ARCHIVE_NAME = /\.(t?gz|t?bz2?|t?xz|zst|zip|7z|db|files)$/i;
+const ARCHIVE_NAME = /\.(t?gz|t?bz2?|t?xz|zst|zip|7z|db|files|rds|rz)$/i;
 const SIGN_OF_AN_INDEX =
   /pypi:repository-version|links for |index of |#(md5|sha\d+)=|\.(whl|tar\.\w+|tgz|zip|egg)["'#?<>\s]/i;
 /** Deflate expands a thousandfold at most, which bounds what this much can become. */

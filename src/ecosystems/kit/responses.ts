@@ -63,18 +63,28 @@ export function asStandIn(held: Resource): Resource {
 /** The origin's own answer to a HEAD, past the cache. It needs no closing. */
 export async function askHead(origin: Origin, request: CacheRequest): Promise<Resource> {
   const headers = without(request.headers, CLIENT_CONDITIONS);
-  const response = await origin.fetch({ ...request, headers, method: 'HEAD', impatient: true });
-  const { status, length, restricted } = response;
-  response.body.close();
+  const answer = await askPastCache(origin, { ...request, headers }, 'HEAD');
+  answer.close();
+  return { ...answer, open: () => bodyOf(Buffer.alloc(0)), close: () => undefined };
+}
+
+/** The origin's own answer, with the client's conditions and range. Nothing of it is kept. */
+export async function askPastCache(
+  origin: Origin,
+  request: CacheRequest,
+  method: string,
+): Promise<Resource> {
+  const response = await origin.fetch({ ...request, method, impatient: true });
+  const { status, length, restricted, body } = response;
   return {
     status,
     headers: response.headers,
     length,
     outcome: { tier: 'origin', forward: 'bypass', forwardStatus: status },
-    provenance: { generation: `HEAD ${status}`, restricted, private: false },
+    provenance: { generation: `${method} ${status}`, restricted, private: false },
     seekable: false,
-    open: () => bodyOf(Buffer.alloc(0)),
-    close: () => undefined,
+    open: () => body,
+    close: () => body.close(),
   };
 }
 

@@ -1,10 +1,11 @@
 import type { CacheRequest, Resource } from '../../http/index.ts';
 import { DigestTable, digestOf } from '../kit/indexes/digest-table.ts';
+import { getNewestHeld } from '../kit/indexes/held-indexes.ts';
 import { IndexDigests, withDigest } from '../kit/indexes/index-digests.ts';
 import { Links } from '../kit/links.ts';
 import type { Chunks } from '../kit/parse/decompress.ts';
 import { editJson, isJsonObject, type JsonObject } from '../kit/parse/json.ts';
-import { getHeld, isJson, sibling } from '../kit/responses.ts';
+import { isJson, sibling } from '../kit/responses.ts';
 import { decoded, getDocument, rewrittenOnce } from '../kit/rewriting.ts';
 import {
   decodePath,
@@ -33,14 +34,8 @@ export function npmSource({ cache, context, routes }: SourceTools): Source {
   const digests = new IndexDigests(newestHeld, learnDigests, context.log);
 
   /** Never from the origin: `npm ci` needs no documents, and should not have to wait for them. */
-  async function newestHeld(document: CacheRequest): Promise<Resource | undefined> {
-    const forms = [inForm(document, 'short'), inForm(document, 'full')];
-    const held = (await Promise.all(forms.map((form) => getHeld(cache, form)))).flatMap(
-      (copy) => copy ?? [],
-    );
-    const [newest, older] = held.sort((a, b) => (a.ageSeconds ?? 0) - (b.ageSeconds ?? 0));
-    older?.close();
-    return newest;
+  function newestHeld(document: CacheRequest): Promise<Resource | undefined> {
+    return getNewestHeld(cache, [inForm(document, 'short'), inForm(document, 'full')]);
   }
 
   async function serveTarball(request: CacheRequest, document: string): Promise<Resource> {

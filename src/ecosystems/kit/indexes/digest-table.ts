@@ -5,11 +5,12 @@ const ALGORITHMS = [
   { name: 'sha1', bytes: 20 },
   { name: 'sha256', bytes: 32 },
   { name: 'sha512', bytes: 64 },
+  { name: 'md5', bytes: 16 },
 ];
 
 /** `ALGORITHM:HEX`, if the cache can check such a digest. */
 export function digestOf(algorithm: unknown, hex: unknown): string | undefined {
-  const known = ALGORITHMS.find(({ name }) => name === algorithm);
+  const known = ALGORITHMS.find(({ name }) => name === algorithm && name !== 'md5');
   const isValid = typeof hex === 'string' && /^[0-9a-f]+$/i.test(hex);
   return known && isValid && hex.length === 2 * known.bytes
     ? `${known.name}:${hex.toLowerCase()}`
@@ -37,7 +38,7 @@ export class DigestTable {
     return this.keys.byteLength + this.starts.byteLength + this.records.length;
   }
 
-  /** Takes a digest from `digestOf`. */
+  /** Takes a digest from `digestOf`, or `md5:HEX`. */
   add(name: string, digest: string): void {
     if (this.count >= SOURCE_DIGESTS_PER_INDEX) return;
     const [algorithm, hex = ''] = digest.split(':');

@@ -5,11 +5,13 @@ import { checkRecordSize } from './text.ts';
 export type JsonObject = Record<string, unknown>;
 /** Keys from the top of a document down to an object. `*` is any key, or any item of an array. */
 export type JsonPath = readonly string[];
+/** `keys` lead to the object. They are as written, escapes and all. */
+type JsonEdit = (object: JsonObject, keys: readonly string[]) => void;
 
 const [QUOTE, BACKSLASH, OPEN_OBJECT, CLOSE_OBJECT, OPEN_ARRAY, CLOSE_ARRAY] =
   Buffer.from('"\\{}[]');
-/** Longer strings are no key that anyone selects by. */
-const KEY_MAX_BYTES = 32;
+/** Enough for a file's name. A longer key is cut. */
+const KEY_MAX_BYTES = 255;
 
 /**
  * Copies a JSON document, passing each object at one of `paths` through `edit`. Only those objects
@@ -18,7 +20,7 @@ const KEY_MAX_BYTES = 32;
 export async function* editJson(
   chunks: Chunks,
   paths: readonly JsonPath[],
-  edit: (object: JsonObject) => void,
+  edit: JsonEdit,
 ): AsyncGenerator<Buffer> {
   const scanner = new Scanner(paths, edit);
   for await (const chunk of chunks) {
@@ -43,7 +45,7 @@ class Scanner {
 
   constructor(
     private readonly paths: readonly JsonPath[],
-    private readonly edit: (object: JsonObject) => void,
+    private readonly edit: JsonEdit,
   ) {
     this.keys = Array(Math.max(...paths.map((path) => path.length))).fill('');
   }
@@ -120,7 +122,7 @@ class Scanner {
     } catch {
       throw new HttpError(502, "the origin's JSON is malformed");
     }
-    this.edit(object);
+    this.edit(object, this.keys);
     return Buffer.from(JSON.stringify(object));
   }
 }
