@@ -6,6 +6,7 @@ import * as collections from './sections/collections.ts';
 import * as firmware from './sections/firmware.ts';
 import * as gateway from './sections/gateway.ts';
 import * as group from './sections/group.ts';
+import * as library from './sections/library.ts';
 import * as mqtt from './sections/mqtt.ts';
 import * as peer from './sections/peer.ts';
 import * as replication from './sections/replication.ts';
@@ -41,6 +42,7 @@ export const configSchema = v.strictObject({
   ...firmware,
   ...gateway,
   ...group,
+  ...library,
   ...mqtt,
   ...peer,
   ...replication,

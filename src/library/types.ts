@@ -46,3 +46,6 @@ export interface Searcher {
   search(request: TextSearch): Promise<SearchAnswer>;
   like(request: LikeSearch): Promise<SearchAnswer>;
 }
+
+/** Finds results elsewhere, each with its `site`. */
+export type SearchProvider = (request: TextSearch) => Promise<SearchResult[]>;

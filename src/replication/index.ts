@@ -1,1 +1,2 @@
-export { startReplication } from './start.ts';
+export type { OtherReplicas } from './other-replicas.ts';
+export { type Replication, startReplication } from './start.ts';

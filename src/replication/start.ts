@@ -8,6 +8,7 @@ import type { Holdings } from '../store/index.ts';
 import type { Telemetry } from '../telemetry/index.ts';
 import { Controller } from './holder/controller.ts';
 import { ExtrasFile } from './holder/extras-file.ts';
+import type { OtherReplicas, ReplicaKeeper } from './other-replicas.ts';
 import { Replicator } from './replicator.ts';
 import { readStatus } from './wire.ts';
 
@@ -19,10 +20,16 @@ export interface ReplicationParts {
   telemetry: Telemetry;
 }
 
+export interface Replication extends ReplicationHooks {
+  alsoGovern(others: OtherReplicas): void;
+}
+
 export function startReplication(
   { config, log, events }: Context,
   { group, peers, holdings, replicas, telemetry }: ReplicationParts,
-): ReplicationHooks & Stoppable {
+): Replication & Stoppable {
+  let others: OtherReplicas | undefined;
+  const keeperOf = (item: string): ReplicaKeeper => (others?.has(item) ? others : replicas);
   const controller = new Controller(
     {
       settings: config.replication,
@@ -30,7 +37,7 @@ export function startReplication(
       now: () => performance.now(),
       random: Math.random,
       view: () => group.view(),
-      holds: (item) => holdings.has(item),
+      holds: (item) => holdings.has(item) || (others?.holds(item) ?? false),
       heldParts: () => holdings.stats().parts,
     },
     telemetry.load(),
@@ -39,7 +46,10 @@ export function startReplication(
   const extrasFile = new ExtrasFile(config.data_dir, () => extras.made(), log);
   const replicator = new Replicator(controller, {
     peers,
-    replicas,
+    replicas: {
+      copyFrom: (item, source) => keeperOf(item).copyFrom(item, source),
+      release: (item) => keeperOf(item).release(item),
+    },
     emit(event) {
       log.debug(`${event.type} ${event.item}: ${event.reason}`);
       events.emit(event);
@@ -66,6 +76,9 @@ export function startReplication(
     overflows: (item) => routing.overflows(item),
     noteFor: (item) => routing.noteFor(item),
     heard: (item, from, found, note) => routing.heard(item, from, found, note),
+    alsoGovern(given) {
+      others = given;
+    },
     stop() {
       replicator.stop();
       return extrasFile.stop();

@@ -1,6 +1,7 @@
 export { type Blob, BlobStore, diskBytesOf, spaceOf } from './blobs/blob-store.ts';
 export { collectionsFolder } from './blobs/folder.ts';
 export type { Listing } from './catalogue/listing.ts';
+export { crc32 } from './disk/checksum.ts';
 export { Disk } from './disk/disk.ts';
 export { type Loan, ReadBuffers } from './disk/file-body.ts';
 export {

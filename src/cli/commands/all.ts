@@ -4,6 +4,7 @@ import { addSimulateCache } from '../simulate/cache.ts';
 import { addSimulateCrowd } from '../simulate/crowd.ts';
 import { addSimulateGroups } from '../simulate/groups.ts';
 import { addSimulateLog } from '../simulate/log.ts';
+import { addSimulateSearch } from '../simulate/search.ts';
 import type { Cli } from '../types.ts';
 import { addDemoCommand } from './demo.ts';
 import { addDeviceCommands } from './devices.ts';
@@ -49,6 +50,7 @@ export function addCommands(cli: Cli): void {
   addSimulateGroups(simulate, cli);
   addSimulateCrowd(simulate, cli);
   addSimulateLog(simulate, cli);
+  addSimulateSearch(simulate, cli);
   program.helpCommand('help [command]', "show a command's options and examples");
 
   withExamples(program, [

@@ -1,0 +1,29 @@
+import * as v from 'valibot';
+import { choice, integer, section, setting, size } from '../values/values.ts';
+
+const between = (least: number, most: number) =>
+  v.pipe(
+    integer,
+    v.check((value) => value >= least && value <= most, `must be from ${least} to ${most}`),
+  );
+const bySize = choice(['auto', 'on', 'off']);
+
+export const library = section({
+  quota: setting(
+    size,
+    undefined,
+    'Disk for copies of the search index; a fifth of `disk` if unset',
+  ),
+  max_postings: setting(
+    between(1000, 1_000_000),
+    150_000,
+    'Mentions of its words that one query ranks; longer lists are pruned',
+  ),
+  sample: setting(
+    between(1, 4096),
+    64,
+    'Segments of the index that are asked how common a word is, where there are more',
+  ),
+  views: setting(bySize, 'auto', 'Keep results for queries that recur; `auto` in a large library'),
+  hashing: setting(bySize, 'auto', 'Find similar documents by hashing; `auto` in a large library'),
+});
