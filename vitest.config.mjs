@@ -1,9 +1,9 @@
 import { defineConfig } from 'vitest/config';
-import { browserScript } from './scripts/browser-script.mjs';
+import { embeddedScriptsForVitest } from './scripts/embedded-scripts.mjs';
 
 const project = (test, timeoutMs) => ({
   assetsInclude: ['**/*.wasm'],
-  plugins: [browserScript.vitest],
+  plugins: [embeddedScriptsForVitest],
   test: { ...test, testTimeout: timeoutMs, hookTimeout: timeoutMs },
 });
 

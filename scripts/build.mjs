@@ -1,9 +1,9 @@
 import { copyFile, mkdir, readFile, rename, writeFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { build } from 'esbuild';
-import { browserScript } from './browser-script.mjs';
+import { embeddedScriptsForEsbuild } from './embedded-scripts.mjs';
 import { licencesOf } from './licences.mjs';
+import { buildPacked } from './pack.mjs';
 import { NO_FIELDS, stableShapes } from './stable-shapes.mjs';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
@@ -30,10 +30,15 @@ if (parseInt(process.versions.node) < 20) {
   process.exit(1);
 }`;
 
-async function bundle(entry, output, firstLine = '') {
-  const { outputFiles, metafile } = await build({
+/** Imported late, but by every agent or every parent, and so not worth packing. */
+const RESIDENT = ['multicast-dns/index.js', 'src/telemetry/broker/embedded.ts'];
+
+async function bundle({ entries, resident, output, firstLine = '' }) {
+  const embedded = [];
+  const { contents, inputs } = await buildPacked({
     absWorkingDir: root,
-    entryPoints: [entry],
+    entries,
+    resident,
     bundle: true,
     minify: true,
     platform: 'node',
@@ -41,23 +46,30 @@ async function bundle(entry, output, firstLine = '') {
     format: 'esm',
     // Optional native addons: leaving them out keeps one file for every architecture.
     external: ['cbor-extract', 'bufferutil', 'utf-8-validate'],
-    banner: { js: firstLine + BANNER + NO_FIELDS },
+    // For the MQTT libraries, a copy of what Node has already loaded.
+    alias: { 'readable-stream': 'node:stream' },
+    banner: firstLine + BANNER,
+    prelude: NO_FIELDS,
     loader: { '.wasm': 'dataurl' },
-    plugins: [rawText, browserScript.esbuild, stableShapes],
-    metafile: true,
-    write: false,
+    plugins: [rawText, stableShapes, embeddedScriptsForEsbuild((files) => embedded.push(...files))],
   });
   // Renamed into place, so that a process starting meanwhile never reads half a file.
   const aside = `${root}${output}.${process.pid}.tmp`;
-  await writeFile(aside, outputFiles[0].contents, { mode: firstLine ? 0o755 : 0o644 });
+  await writeFile(aside, contents, { mode: firstLine ? 0o755 : 0o644 });
   await rename(aside, root + output);
-  return Object.keys(metafile.inputs);
+  return [...inputs, ...embedded];
 }
 
 await mkdir(`${root}dist`, { recursive: true });
 const [inputs] = await Promise.all([
-  bundle('src/main.ts', 'dist/mashcache.mjs', '#!/usr/bin/env node\n'),
-  bundle('src/index.ts', 'dist/index.mjs'),
+  bundle({
+    // Cutting the program into chunks would otherwise lose the first import its place.
+    entries: ['src/base/before-loading.ts', 'src/main.ts'],
+    resident: ['src/supervisor.ts', ...RESIDENT],
+    output: 'dist/mashcache.mjs',
+    firstLine: '#!/usr/bin/env node\n',
+  }),
+  bundle({ entries: ['src/index.ts'], resident: RESIDENT, output: 'dist/index.mjs' }),
   copyFile(`${root}src/api.d.ts`, `${root}dist/index.d.ts`),
 ]);
 const licences = await licencesOf(root, inputs);

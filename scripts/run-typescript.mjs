@@ -3,10 +3,15 @@ import { readFile } from 'node:fs/promises';
 import { register } from 'node:module';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { isMainThread } from 'node:worker_threads';
+import { isEmbeddedScript, moduleFor } from './embedded-scripts.mjs';
 
 export async function load(url, context, next) {
   if (url.endsWith('?raw')) {
     const source = `export default ${JSON.stringify(await readFile(fileURLToPath(url), 'utf8'))}`;
+    return { format: 'module', source, shortCircuit: true };
+  }
+  if (isEmbeddedScript(url)) {
+    const source = moduleFor(fileURLToPath(url) + new URL(url).search);
     return { format: 'module', source, shortCircuit: true };
   }
   if (!url.endsWith('.ts')) return next(url, context);

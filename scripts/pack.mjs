@@ -1,0 +1,123 @@
+// Node keeps a program's whole text in memory, used or not. So whatever is reached only through
+// `await import()` goes into the bundle compressed, and is unpacked when that import first runs.
+import { createHash } from 'node:crypto';
+import { mkdir, readFile, rename, writeFile } from 'node:fs/promises';
+import { basename, join } from 'node:path';
+import { promisify } from 'node:util';
+import { brotliCompress, constants } from 'node:zlib';
+import { build, transform } from 'esbuild';
+
+const UNPACK = `
+import { compileFunction } from 'node:vm';
+import { brotliDecompressSync } from 'node:zlib';
+export function unpack(filename, packed, chunks) {
+  const code = brotliDecompressSync(Buffer.from(packed, 'base64')).toString();
+  const loaded = { exports: {} };
+  const load = (name) => chunks[name]?.() ?? require(name);
+  compileFunction(code, ['module', 'require', 'bundleUrl'], { filename })(loaded, load, import.meta.url);
+  return loaded.exports;
+}`;
+
+/**
+ * Bundles `entries`, which run in order, into one file. `resident` names the modules that are
+ * imported late but by every agent, which would hold them twice if they were packed. `prelude`
+ * goes after the `banner`, and before each packed part too.
+ */
+export async function buildPacked({ entries, resident, banner, prelude, ...options }) {
+  const { outputFiles, metafile } = await build({
+    ...options,
+    entryPoints: entries,
+    entryNames: '[name]-[hash]',
+    splitting: true,
+    outdir: 'chunks',
+    metafile: true,
+    write: false,
+  });
+  const chunks = new Map(
+    outputFiles.map(({ path, text }) => {
+      const name = basename(path);
+      return [`./${name}`, { name, text, ...metafile.outputs[`chunks/${name}`] }];
+    }),
+  );
+  const chunkOf = (path) => [...chunks.values()].find((chunk) => chunk.entryPoint?.endsWith(path));
+  const plain = new Set([...entries, ...resident].map(chunkOf));
+  if (plain.has(undefined)) throw new Error(`one of ${resident} is no longer imported late`);
+  for (const chunk of plain) {
+    for (const name of importsOf(chunk, 'import-statement')) plain.add(chunks.get(name));
+  }
+
+  const cache = join(options.absWorkingDir, 'node_modules/.cache/mashcache');
+  const isPlain = (name) => plain.has(chunks.get(name));
+  const sourceOf = (path) => {
+    if (path === 'unpack') return UNPACK;
+    const chunk = chunks.get(path.replace('?exports', ''));
+    if (!plain.has(chunk)) return packedSource(chunk, { isPlain, prelude, cache });
+    return path.endsWith('?exports') ? exportsSource(chunk) : chunk.text;
+  };
+  const joined = await build({
+    ...options,
+    banner: { js: banner + prelude },
+    stdin: {
+      contents: entries.map((entry) => `export * from './${chunkOf(entry).name}';`).join(''),
+    },
+    plugins: [virtualFiles(/^\.\/|^unpack$/, sourceOf)],
+    write: false,
+  });
+  return { contents: joined.outputFiles[0].contents, inputs: Object.keys(metafile.inputs) };
+}
+
+function importsOf({ imports }, onlyKind) {
+  const own = imports.filter(({ external, kind }) => !external && kind === (onlyKind ?? kind));
+  return [...new Set(own.map(({ path }) => `./${basename(path)}`))];
+}
+
+function virtualFiles(filter, sourceOf) {
+  return {
+    name: 'chunks',
+    setup(bundler) {
+      bundler.onResolve({ filter }, ({ path }) => ({ path, namespace: 'chunk' }));
+      bundler.onLoad({ filter, namespace: 'chunk' }, async ({ path }) => ({
+        contents: await sourceOf(path),
+      }));
+    },
+  };
+}
+
+/** What packed code sees of a plain chunk. As CommonJS it costs nothing until it is asked for. */
+function exportsSource({ name, exports }) {
+  const getters = exports.map((key) => `get ${key}() { return chunk.${key}; }`);
+  return `import * as chunk from './${name}'; module.exports = { __esModule: true, ${getters} };`;
+}
+
+async function packedSource(chunk, { isPlain, prelude, cache }) {
+  const { code } = await transform(chunk.text, {
+    format: 'cjs',
+    minify: true,
+    banner: `"use strict";${prelude}`,
+    define: { 'import.meta.url': 'bundleUrl' },
+    supported: { 'dynamic-import': false },
+  });
+  const links = importsOf(chunk).map(
+    (name) => `'${name}': () => require('${name}${isPlain(name) ? '?exports' : ''}')`,
+  );
+  const packed = (await compress(code, cache)).toString('base64');
+  return `import { unpack } from 'unpack';
+    module.exports = unpack('${chunk.name}', '${packed}', { ${links} });`;
+}
+
+/** Brotli's best takes seconds for a megabyte, so large results are kept between builds. */
+async function compress(code, cache) {
+  const params = { [constants.BROTLI_PARAM_SIZE_HINT]: code.length };
+  const afresh = () => promisify(brotliCompress)(code, { params });
+  if (code.length < 20_000) return afresh();
+  const file = join(cache, createHash('sha256').update(code).digest('hex'));
+  return readFile(file).catch(async () => {
+    const packed = await afresh();
+    const aside = `${file}.${process.pid}`;
+    await mkdir(cache, { recursive: true })
+      .then(() => writeFile(aside, packed))
+      .then(() => rename(aside, file))
+      .catch(() => undefined);
+    return packed;
+  });
+}
