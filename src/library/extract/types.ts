@@ -1,3 +1,5 @@
+import type { Format } from './formats.ts';
+
 /** What a file says, for the index. */
 export interface ExtractedDocument {
   /** Its own, or else its first heading, or else its file's name. */
@@ -8,6 +10,8 @@ export interface ExtractedDocument {
   text: string;
   /** For a PDF, where in `text` each page begins. */
   pageStarts?: number[];
+  /** The document is too long, and `text` is only its beginning. */
+  isCut?: boolean;
 }
 
 export interface DocumentFile {
@@ -22,3 +26,9 @@ export interface DocumentFile {
 
 /** `problem` ends the sentence "It cannot be searched: …". The title is then the file's name. */
 export type Extraction = ExtractedDocument & { problem?: string };
+
+/** To the reading process: a file is announced, and its bytes follow. */
+export type Order = { path: string; format: Format; length: number } | Uint8Array | 'read';
+
+/** From the reading process. */
+export type Answer = Extraction | 'progress';

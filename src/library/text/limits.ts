@@ -16,6 +16,5 @@ export const QUERY_MAX_WORDS = 64;
 /** Three or four lines on a phone. */
 export const SNIPPET_CHARS = 200;
 
-/** How far a snippet is looked for, in characters and in matches. */
-export const SNIPPET_SCAN_CHARS = 1_000_000;
-export const SNIPPET_MATCHES = 200;
+/** A snippet is chosen among a text's first matches. */
+export const SNIPPET_MATCHES = 2000;

@@ -1,9 +1,10 @@
 import { type Analyser, loadAnalyser, wordAt } from './analyser.ts';
-import { SNIPPET_MATCHES, SNIPPET_SCAN_CHARS } from './limits.ts';
+import { SNIPPET_MATCHES } from './limits.ts';
 import type { Phrase, Query } from './query.ts';
 import { scanWords } from './words.ts';
 
 export interface Match {
+  term: string;
   start: number;
   end: number;
   position: number;
@@ -39,18 +40,18 @@ export function matchFinder(query: Query): (text: string, language: string) => P
   for (const initial of initials) openings.fill(1, (initial << 5) + 1, (initial << 5) + 33);
   const analysers = new Map<string, Analyser>();
 
-  return async (whole, language) => {
+  return async (text, language) => {
     if (wordOfTerm.size === 0) return [];
     const analyser = analysers.get(language) ?? (await loadAnalyser(language));
     analysers.set(language, analyser);
-    const text = whole.slice(0, SNIPPET_SCAN_CHARS);
     const stemsAll = CHANGING_STARTS.has(language);
-    const found = new Found(query);
+    const matches: Match[] = [];
     let position = -1;
     let before = { word: '', start: 0, end: -1 };
     const note = (term: string, start: number, end: number, at: number): void => {
       const word = wordOfTerm.get(term);
-      if (word !== undefined) found.add(term, { start, end, position: at, word, isQuoted: false });
+      if (word !== undefined)
+        matches.push({ term, start, end, position: at, word, isQuoted: false });
     };
     scanWords(text, (start, end, isUnspaced) => {
       position++;
@@ -63,63 +64,25 @@ export function matchFinder(query: Query): (text: string, language: string) => P
         const terms = analyser.termsOf(wordAt(text, start, end));
         note(terms.find((term) => wordOfTerm.has(term)) ?? '', start, end, position);
       }
-      return !found.isEnough();
+      return matches.length < SNIPPET_MATCHES;
     });
-    return found.matches();
+    for (const phrase of query.phrases) markPhrase(phrase, matches);
+    // A phrase's stop words are marked only within it.
+    return matches.filter(({ word, isQuoted }) => isQuoted || word < query.words.length);
   };
 }
 
-/** The matches in one document. A common word is noted only so often, and leaves room for the rest. */
-class Found {
-  private readonly kept = new Set<Match>();
-  private readonly counts: number[];
-  private readonly recent: { term: string; match: Match }[] = [];
-  private readonly longestPhrase: number;
-  private wordsMissing: number;
-  private hasPhrase: boolean;
-
-  constructor(private readonly query: Query) {
-    this.counts = query.words.map(() => 0);
-    this.wordsMissing = query.words.length;
-    this.hasPhrase = query.phrases.length === 0;
-    this.longestPhrase = Math.max(0, ...query.phrases.map((phrase) => phrase.length));
+/** Marks the matches that make up a whole phrase. */
+function markPhrase(phrase: Phrase, matches: Match[]): void {
+  const byPosition = new Map<number, Match[]>();
+  for (const match of matches) {
+    byPosition.set(match.position, [...(byPosition.get(match.position) ?? []), match]);
   }
-
-  add(term: string, match: Match): void {
-    // A phrase's stop words have no count, and are marked only within it.
-    const count = this.counts[match.word];
-    if (count !== undefined && count < SNIPPET_MATCHES) {
-      if (count === 0) this.wordsMissing--;
-      this.counts[match.word] = count + 1;
-      this.kept.add(match);
-    }
-    if (this.longestPhrase === 0) return;
-    this.recent.push({ term, match });
-    // A position may hold a character and a pair.
-    if (this.recent.length > 4 * this.longestPhrase) this.recent.shift();
-    for (const phrase of this.query.phrases) this.notePhrase(phrase, match.position);
-  }
-
-  private notePhrase(phrase: Phrase, lastPosition: number): void {
-    const first = lastPosition - (phrase.at(-1)?.offset ?? 0);
-    const parts: Match[] = [];
-    for (const { terms, offset } of phrase) {
-      const part = this.recent.findLast(
-        ({ term, match }) => match.position === first + offset && terms.includes(term),
-      );
-      if (!part) return;
-      parts.push(part.match);
-    }
-    this.hasPhrase = true;
-    for (const part of parts) this.kept.add(Object.assign(part, { isQuoted: true }));
-  }
-
-  isEnough(): boolean {
-    const isComplete = this.hasPhrase && this.wordsMissing === 0;
-    return this.kept.size >= SNIPPET_MATCHES * (isComplete ? 1 : this.counts.length + 1);
-  }
-
-  matches(): Match[] {
-    return [...this.kept].sort((a, b) => a.start - b.start);
+  for (const first of byPosition.keys()) {
+    const parts = phrase.map(({ terms, offset }) =>
+      byPosition.get(first + offset)?.find(({ term }) => terms.includes(term)),
+    );
+    if (!parts.every((part) => part !== undefined)) continue;
+    for (const part of parts) part.isQuoted = true;
   }
 }

@@ -61,7 +61,7 @@ export async function analyseQuery(typed: string, languages: readonly string[]):
   const phrasesOf = (...kinds: Clause['kind'][]): Phrase[] =>
     clauses
       .filter(({ kind }) => kinds.includes(kind))
-      .map(({ text }) => phraseOf(text, analysers).slice(0, QUERY_MAX_WORDS))
+      .map(({ text }) => phraseOf(text, analysers))
       .filter((phrase) => phrase.length > 0);
   return {
     words: rankingWords(phrasesOf('words', 'phrase').flat(), spoken),
