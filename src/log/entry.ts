@@ -36,6 +36,18 @@ const commandSchema = v.variant('type', [
     version: count,
     document: documentRef,
     mirror: v.boolean(),
+    /** It is offered to linked sites. */
+    share: v.optional(v.boolean()),
+    /** What it is a copy of: a site's collection, its manifest's digest and its entry's clock. */
+    from: v.optional(
+      v.object({
+        site: v.string(),
+        name: v.string(),
+        version: count,
+        id: sha256Schema,
+        clock: count,
+      }),
+    ),
   }),
   // It holds no secret: the link's private key is derived from the community's.
   v.object({

@@ -1,9 +1,17 @@
 export { CommandLog, hasExpired, type LogChange } from './command-log.ts';
 export { readEarly } from './disk/read-early.ts';
-export { Documents, documentName } from './documents/documents.ts';
-export { type CommandOf, type DocumentRef, documentRef, isOfType, type LogEntry } from './entry.ts';
+export { Documents, documentName, tooLongAList } from './documents/documents.ts';
+export {
+  type CommandOf,
+  type DocumentRef,
+  documentRef,
+  isOfType,
+  type LogEntry,
+  openEntry,
+} from './entry.ts';
 export {
   COMMUNITY_FAN_OUT,
+  DOCUMENT_MAX_BYTES,
   HOLDER_ASK_DEADLINE_MS,
   HOLDER_WORK_DEADLINE_MS,
   LOG_SYNC_PERIOD_MS,

@@ -57,7 +57,7 @@ export const LINK_PROBE_PERIOD_MS = 3_600_000;
 export const COMMUNITY_FAN_OUT = 16;
 /** How often pins and redundancy are checked when nothing has changed. */
 export const STANDING_UPKEEP_PERIOD_MS = 600_000;
-/** A manifest or a pin's list. It is parsed in RAM, and has room for about 70 GiB of files. */
+/** A manifest or a pin's list. It is held in RAM, and has room for over 200 GiB of files. */
 export const DOCUMENT_MAX_BYTES = 16 * 1024 * 1024;
 /** Parsed manifests and lists in RAM, by their encoded size. */
 export const DOCUMENT_RAM_BYTES = 2 * 1024 * 1024;

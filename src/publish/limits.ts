@@ -1,15 +1,41 @@
-/** Files in one collection: about 10 MiB of RAM once parsed. */
-export const COLLECTION_MAX_FILES = 50_000;
+import { KiB, MiB } from '../base/units.ts';
+
+/** Files in one collection. At about 100 bytes each, the manifest's own limit is near by then. */
+export const COLLECTION_MAX_FILES = 200_000;
+/** What a manifest of the first format may list. Part of that format. */
+export const PLAIN_MANIFEST_MAX_FILES = 50_000;
+export const COLLECTION_MAX_ATTACHMENTS = 50_000;
 /** A path inside a collection, as Linux's PATH_MAX allows after a long folder name. */
 export const COLLECTION_PATH_MAX_BYTES = 1024;
 /** The unit that is sent and checked, and what a slow reader holds in RAM. Part of the format. */
-export const SHARD_MAX_BYTES = 256 * 1024;
+export const SHARD_MAX_BYTES = 256 * KiB;
+/** The same for a large collection, and half of it in a stripe of more than so many shards. */
+export const WIDE_SHARD_MAX_BYTES = 1 * MiB;
+export const WIDE_STRIPE_SHARDS = 8;
+/** Wide shards being found at once. Rebuilding one takes about 12 MiB. */
+export const WIDE_PARALLEL_READS = 2;
+/** The wide stripes that one agent is placing or rebuilding at once, unless one alone is larger. */
+export const MOVING_BYTES = 2 * MiB;
+/** Shards that are fetched ahead for all readers together. Past this, each waits for its next. */
+export const READ_AHEAD_BYTES = 8 * MiB;
+/** Stripes that are gone through before other work gets a turn: about 50 ms on a Pi. */
+export const STRIPES_IN_A_TURN = 512;
+/** What one call between a command and its agent carries. As text it takes four times as much. */
+export const CALL_CONTENT_BYTES = 1 * MiB;
+/** A longer list of files is packed, as JSON takes several times the memory. */
+export const CALL_LISTED_FILES = 2000;
+/** What another site may ask for at once. */
+export const SHARED_READ_BYTES = 4 * MiB;
+export const SHARED_READ_PIECES = 256;
+/** An intake saves its progress this often, and spends at most this share of its time on that. */
+export const DRAFT_PERIOD_MS = 3000;
+export const DRAFT_TIME_SHARE = 0.05;
 /** The most failures that `--survive` takes. With its data shards a stripe then has 24. */
 export const COLLECTION_MAX_SURVIVE = 8;
 /** Checked shards in RAM, so that the small files of one stripe cost one transfer. */
-export const SHARD_RAM_BYTES = 4 * 1024 * 1024;
+export const SHARD_RAM_BYTES = 4 * MiB;
 /** The Reed-Solomon module's own RAM, past which it is replaced. A usual stripe takes 3 MiB. */
-export const SHARD_CODEC_MAX_BYTES = 8 * 1024 * 1024;
+export const SHARD_CODEC_MAX_BYTES = 8 * MiB;
 /** Shards being found at once; further readers wait. Rebuilding one takes about 3 MiB. */
 export const SHARD_PARALLEL_READS = 8;
 /** Holders of one shard that an agent is told of when it is to take a copy. */

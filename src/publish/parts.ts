@@ -1,6 +1,6 @@
 import type { Context } from '../context.ts';
 import type { Group } from '../group/index.ts';
-import type { Documents, SharedLog } from '../log/index.ts';
+import { type CommandOf, type Documents, isOfType, type SharedLog } from '../log/index.ts';
 import type { Peers } from '../peer/index.ts';
 import type { BlobStore } from '../store/index.ts';
 
@@ -14,4 +14,13 @@ export interface ShardParts {
   blobs: BlobStore;
   /** Aborted when the agent stops. */
   signal: AbortSignal;
+}
+
+/** The command that publishes a collection, unless it has been removed. */
+export function commandAt(
+  { log }: Pick<ShardParts, 'log'>,
+  key: string,
+): CommandOf<'publish'> | undefined {
+  const entry = log.commands.get(key);
+  return entry && isOfType(entry, 'publish') ? entry.command : undefined;
 }

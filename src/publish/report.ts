@@ -1,15 +1,19 @@
 import { messageOf } from '../base/errors.ts';
 import type { CommandOf, LogEntry } from '../log/index.ts';
-import { type Coding, decodeManifest, type Manifest, totalBytes } from './coding/manifest.ts';
+import { decodeManifest, type Manifest } from './coding/manifest.ts';
+import type { Coding } from './coding/stripes.ts';
 import type { ShardParts } from './parts.ts';
 import { collectionPath } from './paths.ts';
 import { assess, type Health } from './shards/health.ts';
 import { surveyEdition } from './shards/repair.ts';
+import type { ListedCollection } from './types.ts';
 
 interface Heading {
   name: string;
   version: number;
   path: string;
+  /** It is offered to linked sites. */
+  shared: boolean;
 }
 
 export interface CollectionReport extends Heading, Coding, Health {
@@ -23,8 +27,21 @@ export interface UnknownCollection extends Heading {
   problem: string;
 }
 
-function headingOf({ name, version }: CommandOf<'publish'>): Heading {
-  return { name, version, path: collectionPath(name) };
+export function listedOf(command: CommandOf<'publish'>): ListedCollection {
+  const { name, version, document, mirror, share: isShared = false, from } = command;
+  return {
+    name,
+    version,
+    id: document.sha256,
+    manifestBytes: document.length,
+    mirror,
+    isShared,
+    from,
+  };
+}
+
+function headingOf({ name, version, share = false }: CommandOf<'publish'>): Heading {
+  return { name, version, path: collectionPath(name), shared: share };
 }
 
 export function reportOn(
@@ -32,7 +49,7 @@ export function reportOn(
   manifest: Manifest,
   health: Health,
 ): CollectionReport {
-  const size = { files: manifest.files.size, bytes: totalBytes(manifest) };
+  const size = { files: manifest.files.size, bytes: manifest.files.totalBytes };
   return { ...headingOf(command), ...size, ...manifest.coding, ...health };
 }
 
@@ -46,7 +63,7 @@ export async function inspect(
     const manifest = await parts.documents.get(key, document, decodeManifest);
     const census = await surveyEdition(parts, { key, document, manifest });
     const failure = parts.context.config.collections.domain_failure;
-    return reportOn(command, census.manifest, assess(census, failure));
+    return reportOn(command, census.manifest, await assess(census, failure));
   } catch (error) {
     return { ...headingOf(command), state: 'unavailable', problem: messageOf(error) };
   }

@@ -2,30 +2,20 @@ import { Cancellation } from '../base/async/deadline.ts';
 import type { Stoppable } from '../base/async/stoppable.ts';
 import type { Context } from '../context.ts';
 import type { Gateway } from '../gateway/index.ts';
-import type { Resource } from '../http/index.ts';
+import type { Piece } from './coding/pieces.ts';
 import { handleCollectionCommands } from './commands.ts';
+import { Desk } from './intake/desk.ts';
+import { openCollection } from './open-collection.ts';
 import type { ShardParts } from './parts.ts';
 import { collectionPath, normalName } from './paths.ts';
+import { listedOf } from './report.ts';
 import { Retention } from './retention/retention.ts';
 import { Library } from './serve/library.ts';
 import { collectionsRoute } from './serve/route.ts';
-import { type HealthCounts, RepairScheduler } from './shards/repair-scheduler.ts';
+import { RepairScheduler } from './shards/repair-scheduler.ts';
 import { ShardKeeper } from './shards/shard-keeper.ts';
 import { ShardReader } from './shards/shard-reader.ts';
-
-export interface PublishedFile {
-  resource: Resource;
-  /** Of the whole file, in hex, from the signed manifest. */
-  sha256: string;
-  /** The collection's version. */
-  version: number;
-}
-
-export interface Collections {
-  /** A file of a collection's current version. `path` is decoded and has no leading slash. */
-  open(name: string, path: string): Promise<PublishedFile | undefined>;
-  health(): HealthCounts;
-}
+import type { Collections, FrontPage, PublishedFile } from './types.ts';
 
 interface PublishNeeds extends Omit<ShardParts, 'context' | 'signal'> {
   gateway: Pick<Gateway, 'mount'>;
@@ -46,8 +36,13 @@ export async function startPublish(
   const repairs = new RepairScheduler(parts);
   const reader = new ShardReader(parts);
   const library = new Library(parts, reader);
-  handleCollectionCommands(parts, new ShardKeeper(parts, reader, retention, pinnedBytes));
-  gateway.mount('collections', collectionsRoute(parts, library));
+  const desk = new Desk(parts, new ShardKeeper(parts, reader, retention, pinnedBytes));
+  handleCollectionCommands(parts, desk, library);
+  let frontPage: FrontPage = async () => undefined;
+  gateway.mount(
+    'collections',
+    collectionsRoute(parts, library, (request) => frontPage(request)),
+  );
   search.addSource(async function* () {
     // Every agent has every manifest, so one answer a group is enough.
     if (group.view().role === 'child') return;
@@ -68,6 +63,32 @@ export async function startPublish(
   }
 
   return {
+    list: () =>
+      log.commands
+        .ofType('publish')
+        .map(({ command }) => listedOf(command))
+        .sort((a, b) => (a.name < b.name ? -1 : 1)),
+    onChange(listener) {
+      log.onChange(({ added, dropped }) => {
+        if ([...added, ...dropped].some(({ command }) => command?.type === 'publish')) listener();
+      });
+    },
+    async edition(name) {
+      const edition = await library.edition(name);
+      if (!edition) return undefined;
+      const read = (pieces: Piece[]): Promise<Buffer> => library.readPieces(edition, pieces);
+      return openCollection(listedOf(edition), edition.manifest, read);
+    },
+    setFrontPage(page) {
+      frontPage = page;
+    },
+    exportShared: async (name) =>
+      (await import('./sharing/offer.ts')).exportShared(parts, library, name),
+    readShared: async (name, id, pieces) =>
+      (await import('./sharing/offer.ts')).readShared(parts, library, { name, id, pieces }),
+    takeIn: async (request) =>
+      (await import('./sharing/take-in.ts')).takeIn(parts, { library, desk }, request),
+    remove: (name) => desk.remove(name),
     async open(name, path) {
       return (await open(name, path)) ?? library.catchUp().then(() => open(name, path));
     },

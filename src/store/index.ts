@@ -1,4 +1,5 @@
-export { type Blob, BlobStore, diskBytesOf, spaceOf } from './blobs/blob-store.ts';
+export type { Blob } from './blobs/blob-list.ts';
+export { BlobStore, diskBytesOf, spaceOf } from './blobs/blob-store.ts';
 export { collectionsFolder } from './blobs/folder.ts';
 export type { Listing } from './catalogue/listing.ts';
 export { crc32 } from './disk/checksum.ts';

@@ -59,3 +59,6 @@ export const RAM_CANDIDATES = 128;
 export const CATCH_UP_WAIT_MS = 3000;
 /** What a file takes on disk is rounded up to this. */
 export const BLOB_BLOCK_BYTES = 4096;
+/** A folder of more blobs than this is not listed again for so long for each: 5 minutes at 100,000. */
+export const BLOB_RESCAN_ABOVE = 4096;
+export const BLOB_RESCAN_MS_EACH = 3;

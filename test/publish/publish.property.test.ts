@@ -2,12 +2,10 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { applyDelta, fingerprints, makeDelta } from '../../src/log/documents/delta.ts';
 import { chooseCoding, encodeStripe, rebuildShards } from '../../src/publish/coding/erasure.ts';
+import { FileTable } from '../../src/publish/coding/file-table.ts';
 import { planLayout } from '../../src/publish/coding/layout.ts';
-import {
-  decodeManifest,
-  encodeManifest,
-  stripeCapacity,
-} from '../../src/publish/coding/manifest.ts';
+import { decodeManifest, encodeManifest } from '../../src/publish/coding/manifest.ts';
+import { StripeTable, stripeCapacity } from '../../src/publish/coding/stripes.ts';
 import { pathProblem } from '../../src/publish/paths.ts';
 import { pairDomains } from '../../src/publish/shards/census.ts';
 import { adaptiveBatchSize, chanceOfMoreFailures } from '../../src/publish/shards/chances.ts';
@@ -28,9 +26,16 @@ const holderIn = (domain, index) => ({
   freeBytes: 1e9,
 });
 
-function manifestOf({ files, kept, fresh }) {
-  const added = fresh.map(({ start, length }) => ({ start, length, hashes: Buffer.alloc(32) }));
-  return { coding: COPIES, stripes: [...kept, ...added], files };
+const tablesOf = (files) => ({ files: FileTable.of(files), attachments: new FileTable() });
+
+function manifestOf({ files, attachments, kept, fresh }) {
+  const added = [...fresh].map(({ start, length }) => ({
+    start,
+    length,
+    hashes: Buffer.alloc(32),
+  }));
+  const stripes = StripeTable.of(COPIES, [...kept, ...added], kept.length + added.length);
+  return { coding: COPIES, stripes, files, attachments };
 }
 
 test('any data-shards-many shards rebuild a stripe', async () => {
@@ -68,7 +73,7 @@ test('through any versions, each file finds its own bytes, and a manifest surviv
     let base: unknown;
     for (const version of versions) {
       const layout = planLayout(
-        version.map((length, at) => fileOf(`${at}`, length)),
+        tablesOf(version.map((length, at) => fileOf(`${at}`, length))),
         COPIES,
         base,
       );
@@ -93,7 +98,8 @@ test('through any versions, each file finds its own bytes, and a manifest surviv
 });
 
 test('a damaged manifest is refused, or has only safe paths', () => {
-  const encode = (path) => encodeManifest(manifestOf(planLayout([fileOf(path, 10)], COPIES)));
+  const encode = (path) =>
+    encodeManifest(manifestOf(planLayout(tablesOf([fileOf(path, 10)]), COPIES)));
   for (const path of ['../a', '/a', 'a//b', 'a\\..\\b', 'a\0', 'a'.repeat(2000)]) {
     expect(() => decodeManifest(encode(path))).toThrow(/a path in a manifest/);
   }
@@ -102,7 +108,7 @@ test('a damaged manifest is refused, or has only safe paths', () => {
     const damaged = Buffer.from(encoded).fill(value, at, at + 1);
     let paths = [];
     try {
-      paths = [...decodeManifest(damaged).files.keys()];
+      paths = Array.from(decodeManifest(damaged).files.values(), ({ path }) => path);
     } catch {}
     expect(paths.filter(pathProblem)).toEqual([]);
   });

@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { SharedLog } from '../../src/log/shared-log.ts';
-import { Folder } from '../../src/publish/intake/folder.ts';
+import { Folder } from '../../src/publish/command/folder.ts';
 import { Claims } from '../../src/publish/retention/claims.ts';
 import { bytesIn, call, publish, shardFiles, stateFiles, writeFiles } from '../support/admin.ts';
 import { startTestAgent, startTestGroup } from '../support/agents.ts';

@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import fc from 'fast-check';
 import { callAgent } from '../../src/control/client.ts';
 import { formatKey, parseKey } from '../../src/identity/key-text.ts';
-import { sendFolder } from '../../src/publish/intake/send-folder.ts';
+import { sendFolder } from '../../src/publish/command/send-folder.ts';
 import { FUZZ } from './fuzz.ts';
 
 export const call = (agent, name, args = {}) => callAgent(agent.dataDir, { name }, args);

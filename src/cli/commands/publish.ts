@@ -18,6 +18,7 @@ interface PublishFlags {
   name?: string;
   survive?: string;
   mirror: boolean;
+  share?: boolean;
 }
 
 export function addPublishCommands(cli: Cli): void {
@@ -28,12 +29,19 @@ export function addPublishCommands(cli: Cli): void {
     ])
     .option('--name <name>', "the collection's name (default: the folder's)")
     .option('--survive <count>', 'failure domains that may be lost (default: as before, or 1)')
-    .option('--no-mirror', 'do not give every group a copy of its own');
+    .option('--no-mirror', 'do not give every group a copy of its own')
+    .option('--share', 'offer it to linked sites (default: as before, or not)')
+    .option('--no-share', 'stop offering it to linked sites');
   publish.action(async (directory: string, flags: PublishFlags) => {
-    const { name = basename(resolve(directory)), mirror } = flags;
+    const { name = basename(resolve(directory)), mirror, share } = flags;
     if (!/^\d+$/.test(flags.survive ?? '0'))
       throw new UserError('--survive must be a whole number', 2);
-    const options = { name, mirror, survive: flags.survive ? Number(flags.survive) : undefined };
+    const options = {
+      name,
+      mirror,
+      share,
+      survive: flags.survive ? Number(flags.survive) : undefined,
+    };
     const result = await sendFolder(dataDirOf(publish), directory, options, (request) =>
       cli.call(publish, PUBLISH_CALL, request),
     );
@@ -63,6 +71,7 @@ export function addPublishCommands(cli: Cli): void {
       'AS',
       'CAN LOSE',
       'CHANCE OF LOSS',
+      'SHARED',
     ];
     cli.report(list, reports, () =>
       reports.length === 0 ? 'Nothing is published.' : cli.table(header, reports.map(rowOf)),
@@ -81,6 +90,7 @@ function describe(result: SentFolder): string {
     survive === 0
       ? 'Each file is on one agent only, and is lost with it.'
       : `Stored as ${formOf(result)}: it survives the loss of any ${survive} of the failure domains.`,
+    ...(result.shared ? ['Linked sites may subscribe to it.'] : []),
     `Browse it at ${path} on any agent.`,
   ];
   return lines.map(harmless).join('\n');
@@ -93,7 +103,8 @@ function formOf({ dataShards, survive }: CollectionReport): string {
 
 function rowOf(report: CollectionReport | UnknownCollection): string[] {
   const heading = [report.name, `${report.version}`, report.state];
-  if ('problem' in report) return [...heading, '?', '?', '?', '?', '?', report.problem];
+  const shared = report.shared ? 'yes' : 'no';
+  if ('problem' in report) return [...heading, '?', '?', '?', '?', '?', report.problem, shared];
   const { files, unreadableFiles, bytes, storedBytes, canLose, survive, chanceOfLoss } = report;
   return [
     ...heading,
@@ -103,5 +114,6 @@ function rowOf(report: CollectionReport | UnknownCollection): string[] {
     formOf(report),
     `${canLose} of ${survive}`,
     `${Number((100 * chanceOfLoss).toPrecision(2))}%`,
+    shared,
   ];
 }

@@ -12,6 +12,11 @@ export const pins = section({
 
 export const collections = section({
   quota: setting(size, undefined, 'Disk that published files may take; half of `disk` if unset'),
+  large_above: setting(
+    size,
+    '16GiB',
+    'A collection above this size gets larger shards, which mashcache 0.1 cannot read',
+  ),
   repair_after: setting(
     duration,
     '15s',

@@ -32,6 +32,11 @@ export const readDocumentMethod = {
 
 export const documentName = ({ sha256 }: Pick<DocumentRef, 'sha256'>): string => sha256 + SUFFIX;
 
+export function tooLongAList(): UserError {
+  const limit = formatBytes(DOCUMENT_MAX_BYTES);
+  return new UserError(`the list of contents is larger than ${limit}: split it in two`);
+}
+
 /** Manifests and lists of pinned URLs. Every agent keeps them, and pulls only what changed. */
 export class Documents {
   private readonly fetches = new SingleFlight<object>();
@@ -54,10 +59,7 @@ export class Documents {
   }
 
   async put(key: string, content: Buffer): Promise<DocumentRef> {
-    if (content.length > DOCUMENT_MAX_BYTES) {
-      const limit = formatBytes(DOCUMENT_MAX_BYTES);
-      throw new UserError(`the list of contents is larger than ${limit}: split it in two`);
-    }
+    if (content.length > DOCUMENT_MAX_BYTES) throw tooLongAList();
     const ref = { sha256: sha256Hex(content), length: content.length };
     await this.blobs.write(spaceOf(key), documentName(ref), content);
     return ref;
@@ -92,7 +94,9 @@ export class Documents {
 
   private async fetch(key: string, ref: DocumentRef, holder?: Contact): Promise<Buffer> {
     const space = spaceOf(key);
-    const earlier = this.blobs.names(space).findLast((name) => name.endsWith(SUFFIX));
+    const earlier = [...this.blobs.in(space).documents.keys()].findLast((name) =>
+      name.endsWith(SUFFIX),
+    );
     const base = (earlier && (await this.blobs.read(space, earlier))) || Buffer.alloc(0);
     const args = { key, sha256: ref.sha256, prints: fingerprints(base) };
     const asked = new Set([this.parts.group.view().self.id]);

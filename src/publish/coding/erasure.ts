@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { type Coding, shardCount, shardIndexes, shardLength } from './manifest.ts';
+import { type Coding, shardCount, shardIndexes, shardLength } from './stripes.ts';
 
 /** Fewer data shards than this save too little to be worth reading from several machines. */
 const MIN_DATA_SHARDS = 3;

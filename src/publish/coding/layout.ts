@@ -1,23 +1,11 @@
-import {
-  type Coding,
-  type FileRecord,
-  type Manifest,
-  type Stripe,
-  stripeCapacity,
-  stripesOf,
-} from './manifest.ts';
+import { DigestMap } from '../../base/bytes/digest-map.ts';
+import type { FileRecord } from './file-table.ts';
+import type { Manifest } from './manifest.ts';
+import { isAttachment, type Piece, recordsOf, type Tables } from './pieces.ts';
+import { type Coding, StripeTable, stripeCapacity } from './stripes.ts';
 
 /** A stripe with less of its bytes in use than this is packed afresh, to give the space back. */
 const MIN_LIVE_SHARE = 0.5;
-
-export type SourceFile = Omit<FileRecord, 'start'>;
-
-/** A stretch of a file in the folder that is being published. */
-export interface Piece {
-  path: string;
-  offset: number;
-  length: number;
-}
 
 export interface FreshStripe {
   start: number;
@@ -25,72 +13,99 @@ export interface FreshStripe {
   pieces: Piece[];
 }
 
-export interface Layout {
-  files: Map<string, FileRecord>;
-  kept: Stripe[];
-  fresh: FreshStripe[];
+export interface Layout extends Tables {
+  kept: StripeTable;
+  /** Worked out anew for each pass, as a large collection has a hundred thousand. */
+  fresh: Iterable<FreshStripe>;
 }
 
-/** The version before, which has the same coding. */
+/** The version before, which has the same numbers of shards. */
 export interface Base {
   manifest: Manifest;
-  isReadable(stripe: Stripe): boolean;
+  isReadable(stripeNumber: number): boolean;
 }
+
+/** Where each content lies, by its SHA-256. */
+type Places = DigestMap<{ start: number; length: number }>;
 
 /**
- * Content that the version before had stays where it is, under any name. The rest is appended:
- * small files share stripes, as mirror-d's authors advise, and a large file has its own.
+ * Gives every file in `tables` its address. Content that the version before had stays where it is,
+ * under any name. The rest is appended.
  */
-export function planLayout(sources: readonly SourceFile[], coding: Coding, base?: Base): Layout {
-  const { starts, kept } = base ? reuse(sources, base) : { starts: new Map(), kept: [] };
-  const capacity = stripeCapacity(coding);
-  const files = new Map<string, FileRecord>();
-  const fresh: FreshStripe[] = [];
-  const last = kept.at(-1);
-  let end = last ? last.start + last.length : 0;
-  let pack: FreshStripe | undefined;
-  for (const source of sources.toSorted((a, b) => (a.path < b.path ? -1 : 1))) {
-    const { path, length, sha256 } = source;
-    const known = length === 0 ? 0 : starts.get(sha256);
-    files.set(path, { path, start: known ?? end, length, sha256 });
-    if (known !== undefined) continue;
-    starts.set(sha256, end);
-    for (let offset = 0; offset < length; offset += capacity) {
-      const piece = { path, offset, length: Math.min(capacity, length - offset) };
-      if (!pack || pack.length + piece.length > capacity) {
-        pack = { start: end, length: 0, pieces: [] };
-        fresh.push(pack);
-      }
-      pack.pieces.push(piece);
-      pack.length += piece.length;
-      end += piece.length;
+export function planLayout(tables: Tables, coding: Coding, base?: Base): Layout {
+  const places: Places = new DigestMap(['start', 'length']);
+  const kept = base ? reuse(tables, coding, base, places) : StripeTable.of(coding, [], 0);
+  let { end } = kept;
+  for (const table of [tables.files, tables.attachments]) {
+    for (let number = 0; number < table.size; number++) {
+      const { length, sha256 } = table.at(number);
+      const place = length === 0 ? { start: 0, length } : places.get(sha256);
+      const isKnown = place?.length === length;
+      table.setStart(number, isKnown ? place.start : end);
+      if (isKnown) continue;
+      places.set(sha256, { start: end, length });
+      end += length;
     }
-    if (length > capacity) pack = undefined;
   }
-  return { files, kept, fresh };
+  const { files, attachments } = tables;
+  return { files, attachments, kept, fresh: cutIntoStripes(tables, coding, kept.end) };
 }
 
-function reuse(
-  sources: readonly SourceFile[],
-  { manifest, isReadable }: Base,
-): { starts: Map<string, number>; kept: Stripe[] } {
-  const wanted = new Set(sources.map(({ sha256 }) => sha256));
-  const byContent = new Map([...manifest.files.values()].map((file) => [file.sha256, file]));
-  const candidates = [...byContent.values()].filter(({ sha256 }) => wanted.has(sha256));
-  const liveBytes = new Map<Stripe, number>();
-  for (const file of candidates) {
-    for (const stripe of stripesOf(manifest.stripes, file)) {
-      liveBytes.set(stripe, (liveBytes.get(stripe) ?? 0) + file.length);
-    }
-  }
-  const isWorthKeeping = (stripe: Stripe): boolean =>
-    (liveBytes.get(stripe) ?? 0) >= MIN_LIVE_SHARE * stripe.length && isReadable(stripe);
-  const staying = candidates.filter((file) =>
-    stripesOf(manifest.stripes, file).every(isWorthKeeping),
-  );
-  const used = new Set(staying.flatMap((file) => stripesOf(manifest.stripes, file)));
+/** Small files share stripes, as mirror-d's authors advise, and a large file has its own. */
+function cutIntoStripes(tables: Tables, coding: Coding, start: number): Iterable<FreshStripe> {
   return {
-    starts: new Map(staying.map(({ sha256, start }) => [sha256, start])),
-    kept: manifest.stripes.filter((stripe) => used.has(stripe)),
+    *[Symbol.iterator]() {
+      let pack: FreshStripe = { start, length: 0, pieces: [] };
+      let lastKind: string | undefined;
+      for (const { path, start: address, length } of recordsOf(tables)) {
+        // Content that lies elsewhere has an earlier address.
+        if (address !== pack.start + pack.length) continue;
+        // Attachments are read in small ranges, and change at a pace of their own.
+        const kind = isAttachment(path) ? 'attachment' : 'file';
+        const capacity = stripeCapacity(kind === 'file' ? coding : { ...coding, isWide: false });
+        for (let offset = 0; offset < length; offset += capacity) {
+          const piece = { path, offset, length: Math.min(capacity, length - offset) };
+          if (pack.length > 0 && (kind !== lastKind || pack.length + piece.length > capacity)) {
+            yield pack;
+            pack = { start: address + offset, length: 0, pieces: [] };
+          }
+          pack.pieces.push(piece);
+          pack.length += piece.length;
+          lastKind = length > capacity ? undefined : kind;
+        }
+      }
+      if (pack.length > 0) yield pack;
+    },
   };
+}
+
+/** Returns the stripes that stay, and notes in `places` what they hold. */
+function reuse(tables: Tables, coding: Coding, base: Base, places: Places): StripeTable {
+  const { stripes } = base.manifest;
+  const numbersOf = function* (file: Pick<FileRecord, 'start' | 'length'>): Generator<number> {
+    for (let [number, end] = stripes.spanOf(file); number < end; number++) yield number;
+  };
+  for (const { sha256, length } of recordsOf(tables)) places.set(sha256, { start: -1, length });
+  const liveBytes = new Float64Array(stripes.length);
+  for (const file of recordsOf(base.manifest)) {
+    const wanted = places.get(file.sha256);
+    if (wanted?.start !== -1 || wanted.length !== file.length) continue;
+    places.set(file.sha256, file);
+    for (const number of numbersOf(file))
+      liveBytes[number] = (liveBytes[number] ?? 0) + file.length;
+  }
+  const isWorthKeeping = Uint8Array.from(liveBytes, (bytes, number) =>
+    Number(bytes >= MIN_LIVE_SHARE * stripes.at(number).length && base.isReadable(number)),
+  );
+  const isUsed = new Uint8Array(stripes.length);
+  for (const [sha256, place] of places) {
+    const span = stripes.spanOf(place);
+    if (place.start < 0 || isWorthKeeping.subarray(...span).includes(0)) places.delete(sha256);
+    else isUsed.fill(1, ...span);
+  }
+  const used = function* () {
+    for (const [number, flag] of isUsed.entries()) if (flag) yield stripes.at(number);
+  };
+  const length = isUsed.reduce((sum, flag) => sum + flag, 0);
+  return StripeTable.of(coding, used(), length);
 }

@@ -2,131 +2,148 @@ import * as v from 'valibot';
 import { encodeCbor } from '../../base/formats/cbor.ts';
 import { bytes, count, listOf } from '../../base/formats/schemas.ts';
 import { decodeVersioned, FIRST_FORMAT } from '../../base/formats/versioned.ts';
-import { COLLECTION_MAX_FILES, COLLECTION_MAX_SURVIVE, SHARD_MAX_BYTES } from '../limits.ts';
+import {
+  COLLECTION_MAX_ATTACHMENTS,
+  COLLECTION_MAX_FILES,
+  PLAIN_MANIFEST_MAX_FILES,
+} from '../limits.ts';
 import { pathProblem } from '../paths.ts';
+import { FileTable } from './file-table.ts';
+import type { Tables } from './pieces.ts';
+import { type Coding, codingSchema, isWellFormed, StripeTable, stripeRowBytes } from './stripes.ts';
 
-const HASH_BYTES = 32;
+/** Has its tables as packed rows. Only a collection that the first cannot hold is written so. */
+export const PACKED_FORMAT = { ...FIRST_FORMAT, version: 2 };
+const CBOR_BYTES_HEAD = 0x5a;
 
-/** Any `dataShards` of a stripe's `dataShards + survive` shards rebuild it. One: whole copies. */
-export interface Coding {
-  dataShards: number;
-  survive: number;
-}
-
-/** Files lie end to end in one range of addresses, and a stripe holds a stretch of it. */
-export interface Stripe {
-  start: number;
-  length: number;
-  /** The SHA-256 of each shard, end to end. Whole copies are all alike, and have one. */
-  hashes: Buffer;
-}
-
-export interface FileRecord {
-  path: string;
-  start: number;
-  length: number;
-  sha256: string;
-}
-
-export interface Manifest {
+export interface Manifest extends Tables {
   coding: Coding;
-  /** By rising address. */
-  stripes: Stripe[];
-  files: Map<string, FileRecord>;
+  stripes: StripeTable;
   /** The admin chose `--survive 0`, so it gains no copy when members arrive. */
   staysSingle?: boolean;
+  /** The path of a ZIM file whose pages are served in place of a listing. */
+  archive?: string;
 }
 
-export const codingSchema = v.object({
-  dataShards: v.pipe(count, v.minValue(1), v.maxValue(2 * COLLECTION_MAX_SURVIVE)),
-  survive: v.pipe(count, v.maxValue(COLLECTION_MAX_SURVIVE)),
-});
-
-const manifestSchema = v.object({
+// Older releases skip the fields that they do not know, and keep every stripe all the same.
+const commonFields = {
   coding: codingSchema,
-  stripes: v.array(v.tuple([count, count, bytes])),
-  files: listOf(
-    v.tuple([v.string(), count, count, v.pipe(bytes, v.length(HASH_BYTES))]),
-    COLLECTION_MAX_FILES,
-  ),
   staysSingle: v.optional(v.boolean()),
-});
+  archive: v.optional(v.string()),
+  attachments: v.optional(bytes),
+};
 
-export const shardCount = ({ dataShards, survive }: Coding): number => dataShards + survive;
+const manifestSchema = v.variant('format', [
+  v.object({
+    format: v.literal(1),
+    ...commonFields,
+    stripes: v.array(v.tuple([count, count, bytes])),
+    files: listOf(
+      v.tuple([v.string(), count, count, v.pipe(bytes, v.length(32))]),
+      PLAIN_MANIFEST_MAX_FILES,
+    ),
+  }),
+  v.object({
+    format: v.literal(2),
+    ...commonFields,
+    stripes: bytes,
+    files: bytes,
+  }),
+]);
 
-export const shardIndexes = (coding: Coding): number[] => [...Array(shardCount(coding)).keys()];
+export const needsPackedFormat = (isWide: boolean | undefined, files: FileTable): boolean =>
+  isWide === true || files.size > PLAIN_MANIFEST_MAX_FILES;
 
-export const shardLength = (coding: Coding, { length }: { length: number }): number =>
-  Math.ceil(length / coding.dataShards);
-
-export const stripeCapacity = (coding: Coding): number => coding.dataShards * SHARD_MAX_BYTES;
-
-export function shardHash({ hashes }: Stripe, index: number): string {
-  const at = (index * HASH_BYTES) % hashes.length;
-  return hashes.toString('hex', at, at + HASH_BYTES);
-}
-
-export function isWellFormed(coding: Coding, { length, hashes }: Stripe): boolean {
-  const hashCount = coding.dataShards === 1 ? 1 : shardCount(coding);
-  return length > 0 && length <= stripeCapacity(coding) && hashes.length === hashCount * HASH_BYTES;
-}
-
-/** The number of the stripe that holds an address, or -1. */
-export function stripeAt(stripes: readonly Stripe[], address: number): number {
-  for (let low = 0, high = stripes.length - 1; low <= high; ) {
-    const middle = (low + high) >> 1;
-    const { start = 0, length = 0 } = stripes[middle] ?? {};
-    if (address < start) high = middle - 1;
-    else if (address >= start + length) low = middle + 1;
-    else return middle;
+export function encodeManifest(manifest: Manifest): Buffer {
+  const { coding, stripes, files, attachments, staysSingle, archive } = manifest;
+  const notes = { ...(staysSingle && { staysSingle }), ...(archive && { archive }) };
+  const attached = attachments.size > 0 && { attachments: attachments.rows };
+  if (needsPackedFormat(coding.isWide, files)) {
+    const head = { format: PACKED_FORMAT.version, coding, ...notes };
+    return withRows(head, { stripes: stripes.rows, files: files.rows, ...attached });
   }
-  return -1;
-}
-
-/** The stripes that a file lies in. */
-export function stripesOf(stripes: readonly Stripe[], { start, length }: FileRecord): Stripe[] {
-  if (length === 0) return [];
-  return stripes.slice(stripeAt(stripes, start), stripeAt(stripes, start + length - 1) + 1);
-}
-
-export function totalBytes({ files }: Manifest): number {
-  return [...files.values()].reduce((sum, { length }) => sum + length, 0);
-}
-
-export function encodeManifest({ coding, stripes, files, staysSingle }: Manifest): Buffer {
   return encodeCbor({
     format: FIRST_FORMAT.version,
     coding,
-    stripes: stripes.map(({ start, length, hashes }) => [start, length, hashes]),
-    files: [...files.values()].map(({ path, start, length, sha256 }) => [
+    stripes: Array.from(stripes, ({ start, length, hashes }) => [start, length, hashes]),
+    files: Array.from(files.values(), ({ path, start, length, sha256 }) => [
       path,
       start,
       length,
       Buffer.from(sha256, 'hex'),
     ]),
-    ...(staysSingle && { staysSingle }),
+    ...notes,
+    ...attached,
   });
 }
 
+/** Appends byte strings to a small CBOR map. The encoder would keep a buffer of their size. */
+function withRows(head: object, tables: Record<string, Buffer>): Buffer {
+  const start = encodeCbor(head);
+  start.writeUInt8(start.readUInt8() + Object.keys(tables).length);
+  const fields = Object.entries(tables).flatMap(([name, rows]) => {
+    const lead = Buffer.of(CBOR_BYTES_HEAD, 0, 0, 0, 0);
+    lead.writeUInt32BE(rows.length, 1);
+    return [encodeCbor(name), lead, rows];
+  });
+  return Buffer.concat([start, ...fields]);
+}
+
 export function decodeManifest(encoded: Buffer): Manifest {
-  const plain = decodeVersioned(encoded, manifestSchema, 'a manifest');
-  const { coding } = plain;
-  const stripes = plain.stripes.map(([start, length, hashes]) => ({ start, length, hashes }));
+  const plain = decodeVersioned(encoded, manifestSchema, 'a manifest', PACKED_FORMAT);
+  const { coding, staysSingle, archive } = plain;
+  const notes = { ...(staysSingle && { staysSingle }), ...(archive && { archive }) };
+  const { attachments } = plain;
+  if (plain.format === 2) {
+    const { stripes, files } = plain;
+    const tables = { files: new FileTable(files), attachments: new FileTable(attachments) };
+    return checked({ coding, stripes: new StripeTable(coding, stripes), ...tables, ...notes });
+  }
+  const eachStripe = plain.stripes.map(([start, length, hashes]) => ({ start, length, hashes }));
+  const eachFile = plain.files.map(([path, start, length, digest]) => {
+    return { path, start, length, sha256: digest.toString('hex') };
+  });
+  return checked({
+    coding,
+    stripes: StripeTable.of(coding, eachStripe, eachStripe.length),
+    files: FileTable.of(eachFile),
+    // A view would keep the whole encoded manifest.
+    attachments: new FileTable(attachments && Buffer.from(attachments)),
+    ...notes,
+  });
+}
+
+/** Throws unless the tables hold only what a collection may. */
+export function checkTables({ files, attachments }: Tables): void {
+  if (files.size > COLLECTION_MAX_FILES || attachments.size > COLLECTION_MAX_ATTACHMENTS) {
+    throw new Error('a manifest lists too many files');
+  }
+  for (const table of [files, attachments]) {
+    for (let number = 0; number < table.size; number++) {
+      const problem = pathProblem(table.pathAt(number));
+      if (problem) throw new Error(`a path in a manifest ${problem}`);
+    }
+  }
+}
+
+function checked(manifest: Manifest): Manifest {
+  const { coding, stripes, files, attachments, archive } = manifest;
+  const malformed = (): Error => new Error('a manifest has a malformed stripe');
+  if (stripes.rows.length % stripeRowBytes(coding) !== 0) throw malformed();
   let end = 0;
   for (const stripe of stripes) {
-    if (stripe.start < end || !isWellFormed(coding, stripe)) {
-      throw new Error('a manifest has a malformed stripe');
-    }
+    if (stripe.start < end || !isWellFormed(coding, stripe)) throw malformed();
     end = stripe.start + stripe.length;
   }
-  const files = new Map<string, FileRecord>();
-  for (const [path, start, length, digest] of plain.files) {
-    const problem = files.has(path) ? 'is listed twice' : pathProblem(path);
-    if (problem) throw new Error(`a path in a manifest ${problem}`);
-    if (length > 0 && (stripeAt(stripes, start) < 0 || stripeAt(stripes, start + length - 1) < 0)) {
-      throw new Error('a file in a manifest lies outside its stripes');
+  checkTables(manifest);
+  for (const table of [files, attachments]) {
+    for (const file of table.values()) {
+      const [first, after] = stripes.spanOf(file);
+      if (file.length > 0 && (first < 0 || after === 0)) {
+        throw new Error('a file in a manifest lies outside its stripes');
+      }
     }
-    files.set(path, { path, start, length, sha256: digest.toString('hex') });
   }
-  return { coding, stripes, files, ...(plain.staysSingle && { staysSingle: true }) };
+  if (archive && !files.get(archive)) throw new Error('a manifest lacks its ZIM file');
+  return manifest;
 }

@@ -1,7 +1,7 @@
 // Imported on first use, so that an agent without shards never compiles it.
 import dataUrl from '@subspace/reed-solomon-erasure.wasm/dist/reed_solomon_erasure_bg.wasm?inline';
 import { SHARD_CODEC_MAX_BYTES } from '../limits.ts';
-import type { Coding } from './manifest.ts';
+import type { Coding } from './stripes.ts';
 
 /**
  * The module is called directly. The package's JavaScript wrapper frees the list of present shards

@@ -1,4 +1,5 @@
-import type { Piece } from '../coding/layout.ts';
+import { inBatches, lengthOf, type Piece } from '../coding/pieces.ts';
+import { CALL_CONTENT_BYTES } from '../limits.ts';
 
 interface Order {
   pieces: Piece[];
@@ -15,7 +16,18 @@ export class Feed {
   private wake: (() => void) | undefined;
   private isClosed = false;
 
-  read(pieces: Piece[]): Promise<Buffer> {
+  /** The command is asked for pieces in the order of these calls. */
+  async read(pieces: Piece[]): Promise<Buffer> {
+    const batches = inBatches(pieces, CALL_CONTENT_BYTES);
+    if (batches.length === 1) return this.order(pieces);
+    const content = Buffer.alloc(lengthOf(pieces));
+    const copy = async (batch: Piece[], number: number): Promise<number> =>
+      (await this.order(batch)).copy(content, number * CALL_CONTENT_BYTES);
+    await Promise.all(batches.map(copy));
+    return content;
+  }
+
+  private order(pieces: Piece[]): Promise<Buffer> {
     return new Promise((resolve, reject) => {
       this.orders.push({ pieces, resolve, reject });
       if (this.isClosed) this.close();
@@ -27,8 +39,7 @@ export class Feed {
   async next(content?: Buffer): Promise<Piece[] | undefined> {
     const order = content && this.orders.shift();
     if (order) {
-      const length = order.pieces.reduce((sum, piece) => sum + piece.length, 0);
-      if (content.length === length) order.resolve(content);
+      if (content.length === lengthOf(order.pieces)) order.resolve(content);
       else order.reject(new Error('the command sent the wrong number of bytes'));
     }
     if (this.orders.length === 0 && !this.isClosed) {

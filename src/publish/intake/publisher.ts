@@ -1,51 +1,58 @@
 import { inParallel } from '../../base/async/parallel.ts';
 import { messageOf, UserError } from '../../base/errors.ts';
 import type { ControlCall } from '../../control/index.ts';
-import {
-  COMMUNITY_FAN_OUT,
-  type CommandOf,
-  HOLDER_WORK_DEADLINE_MS,
-  isOfType,
-} from '../../log/index.ts';
+import type { CommandOf } from '../../log/index.ts';
 import { spaceOf } from '../../store/index.ts';
 import { encodeStripe, hashShards } from '../coding/erasure.ts';
-import type { FreshStripe, Piece, SourceFile } from '../coding/layout.ts';
+import type { FreshStripe } from '../coding/layout.ts';
+import { decodeManifest, encodeManifest, type Manifest } from '../coding/manifest.ts';
+import { isAttachment, lengthOf, type ReadPieces, type Tables } from '../coding/pieces.ts';
 import {
   type Coding,
-  decodeManifest,
-  encodeManifest,
+  movesAtOnce,
   type Stripe,
+  StripeTable,
   shardCount,
   shardHash,
-} from '../coding/manifest.ts';
-import { SHARD_PARALLEL_MOVES } from '../limits.ts';
-import type { ShardParts } from '../parts.ts';
+} from '../coding/stripes.ts';
+import { commandAt, type ShardParts } from '../parts.ts';
 import { collectionKey } from '../paths.ts';
 import { type CollectionReport, reportOn } from '../report.ts';
 import { domainCount, type Holder, pairDomains } from '../shards/census.ts';
 import { assess } from '../shards/health.ts';
-import { abandonMethod } from '../shards/methods.ts';
-import { planEdition } from '../shards/plan.ts';
+import { type Plan, planEdition } from '../shards/plan.ts';
 import { type Edition, restoreRedundancy } from '../shards/repair.ts';
 import { Rings } from '../shards/rings.ts';
 import type { ShardKeeper } from '../shards/shard-keeper.ts';
-import { askHolders, askToTake, survey } from '../shards/survey.ts';
+import { abandonEverywhere, askHolders, askToTake, survey } from '../shards/survey.ts';
 
-export interface PublishRequest {
+export interface PublishRequest extends Tables {
   name: string;
   survive?: number;
   mirror: boolean;
-  files: SourceFile[];
+  /** Absent: as the version before. */
+  share?: boolean;
+  archive?: string;
+  /** The manifest that this one only adds to. If another stands by now, the run fails. */
+  amends?: string;
+  from?: CommandOf<'publish'>['from'];
 }
 
 export interface PublishResult extends CollectionReport {
+  /** Whether the files, or their redundancy, differ from those of the version before. */
   changed: boolean;
   /** Of the folder's bytes, those that the version before did not have. */
   newBytes: number;
 }
 
-/** Reads pieces of the folder, end to end. */
-export type ReadPieces = (pieces: Piece[]) => Promise<Buffer>;
+/** Lets a run that breaks off be taken up again. */
+export interface Drafts {
+  /** Finds what earlier runs have left, and counts it as room of its holders. */
+  load(holders: Holder[], after: number): Promise<void>;
+  isDue(): boolean;
+  /** `placed` has only the new stripes that are in place. */
+  save(placed: Manifest): Promise<void>;
+}
 
 /**
  * One run of `publish`. The shards and the manifest are put in place first and the log entry last,
@@ -53,79 +60,116 @@ export type ReadPieces = (pieces: Piece[]) => Promise<Buffer>;
  */
 export class Publisher {
   private readonly key: string;
+  private newBytes = 0;
 
   constructor(
     private readonly parts: ShardParts,
     private readonly keeper: ShardKeeper,
     private readonly request: PublishRequest,
     private readonly call: ControlCall,
+    private readonly drafts?: Drafts,
   ) {
     this.key = collectionKey(request.name);
   }
 
   async run(read: ReadPieces): Promise<PublishResult> {
-    const { parts, key } = this;
+    const { parts, key, request } = this;
     await parts.log.prepareToWrite('publish');
     parts.log.checkRoomFor(key);
-    const document = this.current()?.document;
+    const document = this.replaceable()?.document;
     const before =
       document && (await parts.documents.get(key, document, decodeManifest).catch(() => undefined));
     const holders = await survey(parts, { key, document: before && document, check: true });
-    const { kept, fresh, ...plan } = planEdition(this.request, holders, before);
+    await this.drafts?.load(holders, this.clock());
+    const plan = planEdition(
+      request,
+      holders,
+      parts.context.config.collections.large_above,
+      before,
+    );
+    const repeats = before && isSameEdition(before, plan) ? document?.sha256 : undefined;
     let edition: Edition | undefined;
     try {
-      const stripes = [...kept, ...(await this.placeAll(plan.coding, fresh, holders, read))];
-      const manifest = { ...plan, stripes };
+      const manifest = await this.placeAll(plan, read);
       const document = await parts.documents.put(key, encodeManifest(manifest));
-      const { commands } = parts.log;
-      const after = commands.get(key)?.clock ?? commands.removedAt(spaceOf(key)) ?? 0;
-      edition = { key, manifest, document, after };
-      return { ...(await this.commit(edition)), newBytes: bytesOf(fresh) };
+      edition = { key, manifest, document, after: this.clock() };
+      return { ...(await this.commit(edition, repeats)), newBytes: this.newBytes };
     } catch (error) {
-      await this.abandon(edition);
+      const stands = edition && edition.document.sha256 === commandAt(parts, key)?.document.sha256;
+      if (!stands) await abandonEverywhere(parts, key, edition?.document, edition?.after);
       throw error;
     }
   }
 
-  /** Has every agent give back what this run placed, unless its command stands after all. */
-  private async abandon({ document, after }: Partial<Edition> = {}): Promise<void> {
-    const { group, peers } = this.parts;
-    if (document && document.sha256 === this.current()?.document.sha256) return;
-    await inParallel((await group.community()).flat(), COMMUNITY_FAN_OUT, (agent) =>
-      peers
-        .call(agent, abandonMethod, { key: this.key, document, after }, HOLDER_WORK_DEADLINE_MS)
-        .catch(() => undefined),
-    );
+  /** The command that stands. Throws if this run may not take its place. */
+  private replaceable(): CommandOf<'publish'> | undefined {
+    const { name, amends, from } = this.request;
+    const command = commandAt(this.parts, this.key);
+    if (command?.from && command.from.site !== from?.site) {
+      throw new UserError(`${name} comes from another site: unsubscribe, or choose another name`);
+    }
+    if (command && from && command.from?.name !== from.name) {
+      throw new UserError(`a collection here is named ${name} already`);
+    }
+    if (command?.from && from && from.clock < command.from.clock) {
+      throw new UserError(`the version of ${name} that was offered is older than the one here`);
+    }
+    if (amends && amends !== command?.document.sha256) {
+      throw new UserError(`${name} has changed meanwhile: try again`);
+    }
+    return command;
   }
 
-  private current(): CommandOf<'publish'> | undefined {
-    const entry = this.parts.log.commands.get(this.key);
-    return entry && isOfType(entry, 'publish') ? entry.command : undefined;
+  private clock(): number {
+    const { commands } = this.parts.log;
+    return commands.get(this.key)?.clock ?? commands.removedAt(spaceOf(this.key)) ?? 0;
   }
 
-  private async placeAll(
-    coding: Coding,
-    fresh: FreshStripe[],
-    holders: Holder[],
-    read: ReadPieces,
-  ): Promise<Stripe[]> {
+  private async placeAll(plan: Plan, read: ReadPieces): Promise<Manifest> {
+    const { coding, files, attachments, staysSingle, kept, holders } = plan;
     const rings = new Rings(coding, holders);
     const self = holders.find(({ id }) => id === this.parts.context.identity.id);
     if (!self) throw new UserError('this agent cannot read its own data folder');
-    const stripes: Stripe[] = [];
-    const total = bytesOf(fresh);
-    let done = 0;
-    await inParallel(fresh, SHARD_PARALLEL_MOVES, async ({ start, length, pieces }, number) => {
+    const stripes = StripeTable.of(coding, kept, kept.length + plan.freshCount);
+    const { archive } = this.request;
+    const manifest = { coding, stripes, files, attachments, staysSingle, archive };
+    const total = lengthOf(plan.fresh);
+    let [done, begun, firstFailed] = [0, kept.length, Number.POSITIVE_INFINITY];
+    const placeOne = async ({ start, length, pieces }: FreshStripe): Promise<Stripe> => {
       this.call.signal.throwIfAborted();
       const shards = await encodeStripe(coding, await read(pieces));
       const stripe = { start, length, hashes: hashShards(coding, shards) };
       const offer = new Map(shards.map((shard, index) => [shardHash(stripe, index), shard]));
       await this.keeper.whileOffering(offer, () => this.place(coding, stripe, rings, self));
-      stripes[number] = stripe;
       done += length;
+      this.newBytes += lengthOf(pieces.filter(({ path }) => !isAttachment(path)));
       this.call.progress({ done, total, unit: 'bytes', label: 'published' });
-    });
-    return stripes;
+      return stripe;
+    };
+    const saveDraft = async (): Promise<void> => {
+      const placed = stripes.slice(kept.length, Math.min(begun, firstFailed));
+      await this.drafts?.save({ ...manifest, stripes: placed });
+    };
+    const fresh = plan.fresh[Symbol.iterator]();
+    // Each worker goes on until the stripes end, another fails, or a draft is due.
+    const work = async (): Promise<void> => {
+      do {
+        const next = fresh.next();
+        if (next.done) return;
+        const number = begun++;
+        try {
+          stripes.set(number, await placeOne(next.value));
+        } catch (error) {
+          firstFailed = Math.min(firstFailed, number);
+          throw error;
+        }
+      } while (firstFailed > begun && !this.drafts?.isDue());
+    };
+    const width = movesAtOnce(coding);
+    while (begun < stripes.length) {
+      await inParallel(Array(width), width, work).finally(saveDraft);
+    }
+    return manifest;
   }
 
   private async place(coding: Coding, stripe: Stripe, rings: Rings, self: Holder): Promise<void> {
@@ -150,23 +194,28 @@ export class Publisher {
     }
   }
 
-  private async commit(edition: Edition): Promise<Omit<PublishResult, 'newBytes'>> {
+  /** `repeats` is the manifest whose files are the same, if any: its version number then stays. */
+  private async commit(
+    edition: Edition,
+    repeats: string | undefined,
+  ): Promise<Omit<PublishResult, 'newBytes'>> {
     const { parts, key } = this;
     const { manifest, document } = edition;
     // Parents fetch the manifest first, so that their children need not leave the group for it.
     const parents = (await parts.group.community()).map((members) => members.slice(0, 1));
     await askHolders(parts, parents, { key, document, check: false }, () => undefined);
     const census = await restoreRedundancy(parts, edition);
-    const health = assess(census, parts.context.config.collections.domain_failure);
+    const health = await assess(census, parts.context.config.collections.domain_failure);
     if (health.state === 'unavailable' || health.canLose < manifest.coding.survive) {
       throw new UserError('an agent failed before the redundancy was complete: publish again');
     }
     this.call.signal.throwIfAborted();
-    const { name, mirror } = this.request;
-    const before = this.current();
-    const changed = before?.document.sha256 !== document.sha256;
+    const before = this.replaceable();
+    const { name, mirror, from, share = before?.share } = this.request;
+    const changed = !before || ![document.sha256, repeats].includes(before.document.sha256);
     const version = (before?.version ?? 0) + Number(changed);
-    const command = { type: 'publish', name, version, document, mirror } as const;
+    const extras = { ...(share && { share }), ...(from && { from }) };
+    const command = { type: 'publish', name, version, document, mirror, ...extras } as const;
     const { confirmed } = await parts.log.append(key, command);
     if (domainCount(confirmed) <= manifest.coding.survive) {
       throw new UserError('too few agents could record the new version: publish again');
@@ -175,5 +224,17 @@ export class Publisher {
   }
 }
 
-const bytesOf = (stripes: FreshStripe[]): number =>
-  stripes.reduce((sum, { length }) => sum + length, 0);
+/** Whether nothing but attachments would tell them apart. */
+function isSameEdition(before: Manifest, plan: Plan): boolean {
+  const { coding, files, staysSingle = false } = before;
+  const isCodedAlike =
+    coding.dataShards === plan.coding.dataShards && coding.survive === plan.coding.survive;
+  if (!isCodedAlike || staysSingle !== plan.staysSingle || files.size !== plan.files.size) {
+    return false;
+  }
+  for (let number = 0; number < files.size; number++) {
+    const [old, next] = [files.at(number), plan.files.at(number)];
+    if (old.path !== next.path || old.sha256 !== next.sha256) return false;
+  }
+  return true;
+}

@@ -4,7 +4,13 @@ import { StateFile } from '../../base/files/state-file.ts';
 import { count } from '../../base/formats/schemas.ts';
 import type { Log } from '../../base/log.ts';
 
-const claimSchema = v.object({ space: v.string(), sha256: sha256Schema, clock: count });
+const claimSchema = v.object({
+  space: v.string(),
+  sha256: sha256Schema,
+  clock: count,
+  /** Only of a draft, so that a later run can fetch it. */
+  length: v.optional(count),
+});
 const fileSchema = v.object({ claims: v.array(claimSchema) });
 
 /** A manifest or list that stands until a command later than `clock` names something else. */

@@ -1,6 +1,8 @@
 import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { BackgroundTask } from '../../base/async/background-task.ts';
+import { DigestMap } from '../../base/bytes/digest-map.ts';
+import { shortHash } from '../../base/bytes/sha256.ts';
 import { messageOf } from '../../base/errors.ts';
 import {
   type DocumentRef,
@@ -10,7 +12,8 @@ import {
   STANDING_UPKEEP_PERIOD_MS,
 } from '../../log/index.ts';
 import { type Blob, collectionsFolder, spaceOf } from '../../store/index.ts';
-import { decodeManifest, type Manifest, shardHash, shardIndexes } from '../coding/manifest.ts';
+import { decodeManifest, type Manifest } from '../coding/manifest.ts';
+import { shardHash, shardIndexes } from '../coding/stripes.ts';
 import { PUBLISHER_QUIET_MS, UNNAMED_GRACE_MS } from '../limits.ts';
 import type { ShardParts } from '../parts.ts';
 import { type Claim, Claims } from './claims.ts';
@@ -30,7 +33,9 @@ const USUAL: Patience = { readerMs: UNNAMED_GRACE_MS, writerMs: UNNAMED_GRACE_MS
 const NO_READERS: Patience = { readerMs: 0, writerMs: UNNAMED_GRACE_MS };
 const SHORT_OF_ROOM: Patience = { readerMs: 0, writerMs: PUBLISHER_QUIET_MS };
 
-const isDocument = (name: string): boolean => name.includes('.');
+/** A verdict's id as a number, which a blob can carry. */
+const markOf = (verdict?: Verdict): number =>
+  Number.parseInt(shortHash(verdict?.id ?? '').slice(0, 13), 16);
 
 /**
  * Decides when shards, manifests and pin lists are deleted. They have no origin, so it takes proof:
@@ -40,8 +45,6 @@ export class Retention {
   private readonly claims: Claims;
   private readonly task: BackgroundTask;
   private readonly inTurn = pLimit(1);
-  /** What was named at the last look, and the verdict then. The grace starts when that ends. */
-  private readonly namedUnder = new WeakMap<Blob, string>();
 
   constructor(private readonly parts: ShardParts) {
     const { context, log, group, signal } = parts;
@@ -71,12 +74,20 @@ export class Retention {
   }
 
   /** Undertakes, on disk, to keep a version until a command later than `clock`. */
-  async prepare(key: string, document: DocumentRef, clock: number): Promise<void> {
+  async prepare(key: string, document: DocumentRef, clock: number, isDraft = false): Promise<void> {
     const command = this.parts.log.commands.get(key)?.command;
     if (command?.type === 'publish' && command.document.sha256 === document.sha256) return;
     if (!this.parts.documents.has(key, document)) throw new Error('cannot store the manifest');
-    this.claims.add({ space: spaceOf(key), sha256: document.sha256, clock });
+    const { sha256, length } = document;
+    this.claims.add({ space: spaceOf(key), sha256, clock, ...(isDraft && { length }) });
     await this.claims.save();
+  }
+
+  async draftsIn(space: string): Promise<DocumentRef[]> {
+    await this.claims.load();
+    return this.claims
+      .in(space)
+      .flatMap(({ sha256, length }) => (length ? { sha256, length } : []));
   }
 
   /** Gives back what a publish left that has ended without a command. */
@@ -116,9 +127,9 @@ export class Retention {
 
   /** As of the last look, if that still holds. It saves parsing every manifest for each survey. */
   private isAllNamed(space: string): boolean {
-    const blobs = [...this.parts.blobs.in(space).values()];
-    const verdictId = this.verdictOn(space)?.id ?? '';
-    return blobs.every((blob) => this.namedUnder.get(blob) === verdictId);
+    const mark = markOf(this.verdictOn(space));
+    for (const [, blob] of this.parts.blobs.in(space)) if (blob.namedUnder !== mark) return false;
+    return true;
   }
 
   private async tidy(): Promise<void> {
@@ -166,26 +177,29 @@ export class Retention {
     if (log.refusal || (entry && !entry.command)) return;
     if (entry) this.updateClaims(space, entry);
     const claims = this.claims.all;
-    const names = await this.namesIn(space, entry).catch(() => undefined);
-    if (!names) return;
+    const isNamed = await this.namesIn(space, entry).catch(() => undefined);
+    if (!isNamed) return;
     if (this.verdictOn(space)?.id !== entry?.id || this.claims.all !== claims) {
       return this.withSpare(space, patience, take);
     }
     const now = performance.now();
-    const unnamed: [string, Blob][] = [];
-    let stagedAt = Number.NEGATIVE_INFINITY;
-    for (const [name, blob] of blobs.in(space)) {
-      if (names.has(name)) {
-        this.namedUnder.set(blob, entry?.id ?? '');
-        blob.stagedAt = undefined;
+    const listed = blobs.in(space);
+    const namedUnder = markOf(entry);
+    let [hasUnnamed, stagedAt] = [false, Number.NEGATIVE_INFINITY];
+    for (const [name, blob] of listed) {
+      if (isNamed(name)) {
+        const isNoted = blob.namedUnder === namedUnder && blob.stagedAt === undefined;
+        if (!isNoted) listed.note(name, { namedUnder, stagedAt: undefined });
         continue;
       }
-      if (this.namedUnder.delete(blob)) blob.usedAt = now;
+      // The grace starts when it is first seen to be no longer named.
+      if (blob.namedUnder !== undefined) listed.note(name, { namedUnder: undefined, usedAt: now });
       stagedAt = Math.max(stagedAt, blob.stagedAt ?? stagedAt);
-      unnamed.push([name, blob]);
+      hasUnnamed = true;
     }
     const readerMs = entry?.command?.type === 'remove' ? 0 : patience.readerMs;
-    for (const [name, blob] of unnamed) {
+    for (const [name, blob] of hasUnnamed ? listed : []) {
+      if (blob.namedUnder !== undefined) continue;
       const isIdle =
         blob.stagedAt === undefined
           ? now - blob.usedAt >= readerMs
@@ -201,31 +215,34 @@ export class Retention {
     this.claims.drop(space, (claim) => claim.clock < clock);
   }
 
-  /** All that the standing documents name. Rejects if one of them cannot be read. */
-  private async namesIn(space: string, entry: Verdict | undefined): Promise<Set<string>> {
+  /** Tells what the standing documents name. Rejects if one of them cannot be read. */
+  private async namesIn(
+    space: string,
+    entry: Verdict | undefined,
+  ): Promise<(name: string) => boolean> {
     const { blobs, documents } = this.parts;
     const standing = new Set(this.claims.in(space).map(documentName));
     // With no command to go by, a document that was found here may be all that is left of one.
-    for (const [name, { stagedAt }] of entry ? [] : blobs.in(space)) {
-      if (isDocument(name) && stagedAt === undefined) standing.add(name);
+    for (const [name, { stagedAt }] of entry ? [] : blobs.in(space).documents) {
+      if (stagedAt === undefined) standing.add(name);
     }
-    const names = new Set(standing);
-    if (blobs.names(space).every(isDocument)) return names;
-    const add = ({ coding, stripes }: Manifest): void => {
-      for (const stripe of stripes) {
-        for (const index of shardIndexes(coding)) names.add(shardHash(stripe, index));
-      }
-    };
-    if (entry?.command?.type === 'publish') {
-      add(await documents.get(entry.key, entry.command.document, decodeManifest));
-      standing.delete(documentName(entry.command.document));
-    }
+    const shards = new DigestMap<object>([]);
+    const isNamed = (name: string): boolean => standing.has(name) || shards.has(name);
+    if (!blobs.in(space).hasShards) return isNamed;
+    const add = ({ coding, stripes }: Manifest): Promise<void> =>
+      stripes.visit((stripe) => {
+        for (const index of shardIndexes(coding)) shards.set(shardHash(stripe, index), {});
+      });
+    const command = entry?.command?.type === 'publish' ? entry.command : undefined;
+    if (entry && command)
+      await add(await documents.get(entry.key, command.document, decodeManifest));
     for (const name of standing) {
+      if (command && name === documentName(command.document)) continue;
       const content = await blobs.read(space, name);
       if (!content) throw new Error('a manifest cannot be read');
-      add(decodeManifest(content));
+      await add(decodeManifest(content));
     }
-    return names;
+    return isNamed;
   }
 
   private verdictOn(space: string): Verdict | undefined {
@@ -239,6 +256,7 @@ export class Retention {
   }
 
   private unstage(space: string): void {
-    for (const blob of this.parts.blobs.in(space).values()) blob.stagedAt = undefined;
+    const listed = this.parts.blobs.in(space);
+    for (const [name] of listed) listed.note(name, { stagedAt: undefined });
   }
 }

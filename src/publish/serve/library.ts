@@ -5,15 +5,11 @@ import { HttpError, messageOf } from '../../base/errors.ts';
 import type { Resource } from '../../http/index.ts';
 import { type CommandOf, documentName, isOfType, PARSED_RAM_IDLE_MS } from '../../log/index.ts';
 import { spaceOf } from '../../store/index.ts';
-import {
-  decodeManifest,
-  type FileRecord,
-  type Manifest,
-  shardHash,
-  shardLength,
-  stripeAt,
-} from '../coding/manifest.ts';
-import { SHARD_HEDGE_MS } from '../limits.ts';
+import type { FileRecord } from '../coding/file-table.ts';
+import { decodeManifest, type Manifest } from '../coding/manifest.ts';
+import { lengthOf, type Piece, recordOf } from '../coding/pieces.ts';
+import { shardCapacity, shardHash, shardLength } from '../coding/stripes.ts';
+import { READ_AHEAD_BYTES, SHARD_HEDGE_MS } from '../limits.ts';
 import type { ShardParts } from '../parts.ts';
 import { collectionKey } from '../paths.ts';
 import { type Holder, isReadable, locateShards, type ShardLocations } from '../shards/census.ts';
@@ -24,10 +20,7 @@ import { mediaTypeOf } from './media-types.ts';
 
 const KEPT_SURVEYS = 16;
 
-export interface NumberedEdition extends Edition {
-  name: string;
-  version: number;
-}
+export type NumberedEdition = Edition & CommandOf<'publish'>;
 
 /** Who holds what of one version. It fills as answers come, so a hung agent holds up no read. */
 interface HolderSurvey {
@@ -43,6 +36,7 @@ export class Library {
   });
   /** By key: the current version and the one before, for readers that are halfway through it. */
   private readonly recent = new Map<string, CommandOf<'publish'>[]>();
+  private aheadBytes = 0;
 
   constructor(
     private readonly parts: ShardParts,
@@ -109,6 +103,21 @@ export class Library {
     };
   }
 
+  async readPieces(edition: Edition, pieces: Piece[]): Promise<Buffer> {
+    const spans = pieces.map(({ path, offset, length }) => {
+      const record = recordOf(edition.manifest, path);
+      if (!record) throw new HttpError(404, `the collection has no ${path}`);
+      if (offset + length > record.length) throw new HttpError(416, `${path} is not so long`);
+      return [record.start + offset, record.start + offset + length] as const;
+    });
+    const content = Buffer.alloc(lengthOf(pieces));
+    let at = 0;
+    for (const span of spans) {
+      for await (const chunk of this.read(edition, ...span)) at += chunk.copy(content, at);
+    }
+    return content;
+  }
+
   private noteVersions(): void {
     const { commands } = this.parts.log;
     for (const key of this.recent.keys()) {
@@ -121,15 +130,22 @@ export class Library {
     }
   }
 
-  /** One shard is fetched ahead while the one before is sent. */
+  /** One shard is fetched ahead while the one before is sent, unless many readers do so. */
   private async *read(edition: Edition, start: number, end: number): AsyncGenerator<Buffer> {
-    let ahead = start < end ? this.readFrom(edition, start) : undefined;
-    for (let address = start; ahead; ) {
-      const chunk: Buffer = (await ahead).subarray(0, end - address);
+    const shardBytes = shardCapacity(edition.manifest.coding);
+    let ahead: Promise<Buffer> | undefined;
+    for (let address = start; address < end; ) {
+      const chunk = (await (ahead ?? this.readFrom(edition, address))).subarray(0, end - address);
       address += chunk.length;
-      ahead = address < end ? this.readFrom(edition, address) : undefined;
+      const mayLead = address < end && this.aheadBytes + shardBytes <= READ_AHEAD_BYTES;
+      ahead = mayLead ? this.readFrom(edition, address) : undefined;
       ahead?.catch(() => undefined);
-      yield chunk;
+      if (mayLead) this.aheadBytes += shardBytes;
+      try {
+        yield chunk;
+      } finally {
+        if (mayLead) this.aheadBytes -= shardBytes;
+      }
     }
   }
 
@@ -137,9 +153,9 @@ export class Library {
   private async readFrom(edition: Edition, address: number): Promise<Buffer> {
     const { key, manifest } = edition;
     const { coding, stripes } = manifest;
-    const number = stripeAt(stripes, address);
-    const stripe = stripes[number];
-    if (!stripe) throw new HttpError(500, 'the manifest has a gap');
+    const number = stripes.numberAt(address);
+    if (number < 0) throw new HttpError(500, 'the manifest has a gap');
+    const stripe = stripes.at(number);
     const length = shardLength(coding, stripe);
     const index = Math.floor((address - stripe.start) / length);
     const shardStart = stripe.start + index * length;

@@ -19,8 +19,7 @@ export interface Listing {
 export function entriesIn({ files }: Manifest, folder: string): ListingEntry[] {
   const folders = new Map<string, number>();
   const plain: ListingEntry[] = [];
-  for (const { path, length, sha256 } of files.values()) {
-    if (!path.startsWith(folder)) continue;
+  for (const { path, length, sha256 } of files.values(folder)) {
     const name = path.slice(folder.length);
     const subfolder = name.slice(0, name.indexOf('/') + 1);
     if (subfolder) folders.set(subfolder, (folders.get(subfolder) ?? 0) + length);

@@ -4,6 +4,7 @@ import { deliver, type HttpRequest, type RouteHandler } from '../../gateway/inde
 import type { HeaderMap, Resource } from '../../http/index.ts';
 import type { ShardParts } from '../parts.ts';
 import { collectionPath, normalName, pathProblem } from '../paths.ts';
+import type { FrontPage } from '../types.ts';
 import type { Library } from './library.ts';
 import { entriesIn, type Listing, renderListing } from './listing.ts';
 
@@ -13,6 +14,7 @@ const ABSENT = [404, 410];
 export function collectionsRoute(
   parts: Pick<ShardParts, 'context' | 'log'>,
   library: Library,
+  frontPage: FrontPage,
 ): RouteHandler {
   async function find(request: HttpRequest): Promise<Resource> {
     if (request.method !== 'GET' && request.method !== 'HEAD') {
@@ -21,6 +23,8 @@ export function collectionsRoute(
     const [, target = '', query = ''] = /^([^?]*)(.*)$/s.exec(request.url) ?? [];
     if (!target.startsWith(ROOT)) return redirect(ROOT);
     if (target === ROOT) {
+      const page = await frontPage(request);
+      if (page) return page;
       const published = parts.log.commands.ofType('publish');
       const names = published.map(({ command }) => `${command.name}/`).sort();
       return listingResource(request, { path: ROOT, entries: names.map((name) => ({ name })) });
@@ -89,7 +93,7 @@ function redirect(location: string): Resource {
   return textResource(302, { location }, '');
 }
 
-function textResource(status: number, headers: HeaderMap, text: string): Resource {
+export function textResource(status: number, headers: HeaderMap, text: string): Resource {
   const bytes = Buffer.from(text);
   return {
     status,

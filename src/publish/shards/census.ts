@@ -1,11 +1,7 @@
 import type { Member } from '../../group/index.ts';
-import {
-  type Coding,
-  type Manifest,
-  type Stripe,
-  shardCount,
-  shardIndexes,
-} from '../coding/manifest.ts';
+import type { DocumentRef } from '../../log/index.ts';
+import type { Manifest } from '../coding/manifest.ts';
+import { type Coding, type Stripe, shardCount, shardIndexes } from '../coding/stripes.ts';
 
 /** An agent, and what it said it holds of one collection. */
 export interface Holder extends Member {
@@ -14,6 +10,10 @@ export interface Holder extends Member {
   freeBytes: number;
   /** Of any version, finished or not. Older agents do not say. */
   storedBytes?: number;
+  /** The newest format of manifest that it reads. Older agents do not say. */
+  format?: number;
+  /** What it keeps of intakes that are not finished. */
+  drafts?: DocumentRef[];
   /** One bit a shard, stripe after stripe. */
   held: Buffer;
 }
@@ -29,17 +29,17 @@ export interface Census {
 
 const isSet = (bits: Buffer, at: number): boolean => (((bits[at >> 3] ?? 0) >> (at & 7)) & 1) > 0;
 
-export function heldBits(
+export async function heldBits(
   { coding, stripes }: Manifest,
   isHeld: (stripe: Stripe, index: number, stripeNumber: number) => boolean,
-): Buffer {
+): Promise<Buffer> {
   const bits = Buffer.alloc(Math.ceil((stripes.length * shardCount(coding)) / 8));
   let at = 0;
-  for (const [number, stripe] of stripes.entries()) {
+  await stripes.visit((stripe, number) => {
     for (let index = 0; index < shardCount(coding); index++, at++) {
       if (isHeld(stripe, index, number)) bits[at >> 3] = (bits[at >> 3] ?? 0) | (1 << (at & 7));
     }
-  }
+  });
   return bits;
 }
 
@@ -58,17 +58,16 @@ export function locateShards(
  * A version that was made alone is kept as two copies once there is a second domain. Whole copies
  * are all alike, so that needs no new manifest, and no admin.
  */
-export function takeCensus(manifest: Manifest, holders: Holder[]): Census {
+export async function takeCensus(manifest: Manifest, holders: Holder[]): Promise<Census> {
   const domains = domainCount(holders.filter(({ diskBytes }) => diskBytes > 0));
   if (!awaitsMembers(manifest) || domains < 2) return { manifest, holders };
-  const doubled = { ...manifest, coding: { dataShards: 1, survive: 1 } };
-  return {
-    manifest: doubled,
-    holders: holders.map((holder) => {
-      const held = heldBits(doubled, (_stripe, _index, number) => isSet(holder.held, number));
-      return { ...holder, held };
-    }),
-  };
+  const doubled = { ...manifest, coding: { ...manifest.coding, survive: 1 } };
+  const recounted: Holder[] = [];
+  for (const holder of holders) {
+    const held = await heldBits(doubled, (_stripe, _index, number) => isSet(holder.held, number));
+    recounted.push({ ...holder, held });
+  }
+  return { manifest: doubled, holders: recounted };
 }
 
 export function awaitsMembers({ coding, staysSingle }: Manifest): boolean {

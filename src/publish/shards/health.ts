@@ -1,10 +1,6 @@
-import {
-  type Manifest,
-  type Stripe,
-  shardHash,
-  shardLength,
-  stripesOf,
-} from '../coding/manifest.ts';
+import { DigestMap } from '../../base/bytes/digest-map.ts';
+import type { Manifest } from '../coding/manifest.ts';
+import { shardHash, shardLength } from '../coding/stripes.ts';
 import { type Census, isReadable, locateShards, pairDomains } from './census.ts';
 import { chanceOfMoreFailures } from './chances.ts';
 
@@ -18,32 +14,36 @@ export interface Health {
   storedBytes: number;
 }
 
-export function assess({ manifest, holders }: Census, failure: number): Health {
+export async function assess({ manifest, holders }: Census, failure: number): Promise<Health> {
   const { coding, stripes, files } = manifest;
-  const unreadable = new Set<Stripe>();
+  const isLost = new Uint8Array(stripes.length);
   /** Stripes that lie on the same domains share their fate. */
   const placements = new Map<string, string[]>();
-  const stored = new Map<string, number>();
-  let canLose = coding.survive;
-  for (const [number, stripe] of stripes.entries()) {
+  const counted = new DigestMap<object>([]);
+  let [canLose, storedBytes] = [coding.survive, 0];
+  await stripes.visit((stripe, number) => {
     const shards = locateShards(coding, number, holders);
-    if (!isReadable(coding, shards)) unreadable.add(stripe);
+    isLost[number] = Number(!isReadable(coding, shards));
     const domains = [...pairDomains(shards).keys()].sort();
     placements.set(JSON.stringify(domains), domains);
     canLose = Math.min(canLose, Math.max(0, domains.length - coding.dataShards));
     for (const [index, copies] of shards.entries()) {
-      stored.set(shardHash(stripe, index), copies.length * shardLength(coding, stripe));
+      const sha256 = shardHash(stripe, index);
+      if (!counted.has(sha256)) storedBytes += copies.length * shardLength(coding, stripe);
+      counted.set(sha256, {});
     }
+  });
+  const hasLoss = isLost.includes(1);
+  let unreadableFiles = 0;
+  for (const file of hasLoss ? files.values() : []) {
+    if (isLost.subarray(...stripes.spanOf(file)).includes(1)) unreadableFiles++;
   }
-  const isLost = unreadable.size > 0;
   return {
-    state: isLost ? 'unavailable' : canLose < coding.survive ? 'degraded' : 'healthy',
+    state: hasLoss ? 'unavailable' : canLose < coding.survive ? 'degraded' : 'healthy',
     canLose,
-    chanceOfLoss: isLost ? 1 : chanceOfLoss([...placements.values()], manifest, canLose, failure),
-    unreadableFiles: [...files.values()].filter(
-      (file) => isLost && stripesOf(stripes, file).some((stripe) => unreadable.has(stripe)),
-    ).length,
-    storedBytes: [...stored.values()].reduce((sum, bytes) => sum + bytes, 0),
+    chanceOfLoss: hasLoss ? 1 : chanceOfLoss([...placements.values()], manifest, canLose, failure),
+    unreadableFiles,
+    storedBytes,
   };
 }
 

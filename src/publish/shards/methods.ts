@@ -3,7 +3,7 @@ import { sha256Schema } from '../../base/bytes/sha256.ts';
 import { bytes, count, listOf, nothing } from '../../base/formats/schemas.ts';
 import { documentRef } from '../../log/index.ts';
 import { contactSchema } from '../../peer/index.ts';
-import { codingSchema } from '../coding/manifest.ts';
+import { codingSchema } from '../coding/stripes.ts';
 import { COLLECTION_MAX_SURVIVE, SHARD_MAX_SOURCES } from '../limits.ts';
 
 const key = v.pipe(v.string(), v.startsWith('collection:'));
@@ -39,8 +39,15 @@ export const surveyMethod = {
     document: v.optional(documentRef),
     check: v.boolean(),
     after: v.optional(count),
+    isDraft: v.optional(v.boolean()),
   }),
-  value: v.object({ held: bytes, freeBytes: count, storedBytes: v.optional(count) }),
+  value: v.object({
+    held: bytes,
+    freeBytes: count,
+    storedBytes: v.optional(count),
+    format: v.optional(count),
+    drafts: v.optional(v.array(documentRef)),
+  }),
 };
 
 /** A hint that the agent holds spare copies. It looks for itself before it deletes any. */

@@ -118,7 +118,7 @@ export class RepairScheduler {
     if (mirror) await mirrorHere(parts, key, census);
     if (!isParent) return;
     await hintAtSurplus(parts, key, census);
-    this.noteHealth(key, assess(census, 0));
+    this.noteHealth(key, await assess(census, 0));
   }
 
   private noteHealth(key: string, { state, canLose }: Pick<Health, 'state' | 'canLose'>): void {

@@ -1,9 +1,12 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { inParallel } from '../../base/async/parallel.ts';
+import { DigestMap } from '../../base/bytes/digest-map.ts';
 import { messageOf } from '../../base/errors.ts';
 import { type DocumentRef, HOLDER_ASK_DEADLINE_MS } from '../../log/index.ts';
 import { spaceOf } from '../../store/index.ts';
-import { type Manifest, type Stripe, shardHash } from '../coding/manifest.ts';
-import { SHARD_PARALLEL_MOVES } from '../limits.ts';
+import type { Manifest } from '../coding/manifest.ts';
+import { movesAtOnce, type Stripe, shardHash } from '../coding/stripes.ts';
+import { STRIPES_IN_A_TURN } from '../limits.ts';
 import type { ShardParts } from '../parts.ts';
 import {
   type Census,
@@ -57,10 +60,12 @@ export async function hintAtSurplus(
   key: string,
   { manifest, holders }: Census,
 ): Promise<void> {
-  const moves = manifest.stripes.flatMap((stripe, number) =>
-    surplusOf(stripe, locateShards(manifest.coding, number, holders)),
-  );
-  for (const holder of new Set(moves.map((move) => move.holder))) {
+  const withSurplus = new Set<Holder>();
+  await manifest.stripes.visit((stripe, number) => {
+    const moves = surplusOf(stripe, locateShards(manifest.coding, number, holders));
+    for (const { holder } of moves) withSurplus.add(holder);
+  });
+  for (const holder of withSurplus) {
     if (holder.group !== ownGroup(parts, holders)) continue;
     await parts.peers
       .call(holder, trimMethod, { key }, HOLDER_ASK_DEADLINE_MS)
@@ -72,19 +77,20 @@ export async function dropOwnSurplus(parts: ShardParts, edition: Edition): Promi
   const { manifest, holders } = await surveyEdition(parts, edition);
   const isSelf = ({ id }: Holder): boolean => id === parts.context.identity.id;
   // One shard may be part of several stripes, and goes only if none of them needs it here.
-  const isSpare = new Map<string, boolean>();
-  for (const [number, stripe] of manifest.stripes.entries()) {
+  const ownShards = new DigestMap<{ uses: number }>(['uses']);
+  await manifest.stripes.visit((stripe, number) => {
     const shards = locateShards(manifest.coding, number, holders);
     const own = surplusOf(stripe, shards).filter(({ holder }) => isSelf(holder));
     const spare = own.map(({ index }) => shardHash(stripe, index));
     for (const [index, copies] of shards.entries()) {
       const hash = shardHash(stripe, index);
-      if (copies.some(isSelf))
-        isSpare.set(hash, spare.includes(hash) && (isSpare.get(hash) ?? true));
+      const uses = (ownShards.get(hash)?.uses ?? 0) + Number(!spare.includes(hash));
+      if (copies.some(isSelf)) ownShards.set(hash, { uses });
     }
+  });
+  for (const [hash, { uses }] of ownShards) {
+    if (uses === 0) await parts.blobs.remove(spaceOf(edition.key), hash);
   }
-  for (const [hash, spare] of isSpare)
-    if (spare) await parts.blobs.remove(spaceOf(edition.key), hash);
 }
 
 function ownGroup({ context }: ShardParts, holders: Holder[]): number {
@@ -100,7 +106,8 @@ async function carryOut(
   const { coding, stripes } = manifest;
   const rings = new Rings(coding, holders);
   let moved = 0;
-  await inParallel(stripes, SHARD_PARALLEL_MOVES, async (stripe, number) => {
+  await inParallel(stripes, movesAtOnce(coding), async (stripe, number) => {
+    if (number % STRIPES_IN_A_TURN === 0) await nextTurn();
     parts.signal.throwIfAborted();
     const shards = locateShards(coding, number, holders);
     if (!isReadable(coding, shards)) return;

@@ -1,12 +1,6 @@
 import { rankWinners } from '../../placement/index.ts';
 import { diskBytesOf } from '../../store/index.ts';
-import {
-  type Coding,
-  type Stripe,
-  shardCount,
-  shardHash,
-  shardLength,
-} from '../coding/manifest.ts';
+import { type Coding, type Stripe, shardCount, shardHash, shardLength } from '../coding/stripes.ts';
 import { type Holder, pairDomains, type ShardLocations } from './census.ts';
 
 export interface Move {

@@ -2,13 +2,8 @@ import { bodyOf } from '../../base/bytes/body.ts';
 import { HOLDER_WORK_DEADLINE_MS } from '../../log/index.ts';
 import type { Contact } from '../../peer/index.ts';
 import { diskBytesOf, spaceOf } from '../../store/index.ts';
-import {
-  decodeManifest,
-  isWellFormed,
-  shardCount,
-  shardHash,
-  shardLength,
-} from '../coding/manifest.ts';
+import { decodeManifest, PACKED_FORMAT } from '../coding/manifest.ts';
+import { isWellFormed, shardCount, shardHash, shardLength } from '../coding/stripes.ts';
 import { SHARD_CHECK_BUDGET_MS } from '../limits.ts';
 import type { ShardParts } from '../parts.ts';
 import type { Retention } from '../retention/retention.ts';
@@ -41,18 +36,19 @@ export class ShardKeeper {
       await this.take(address, sources);
       return { value: {} };
     });
-    peers.handle(surveyMethod, async ({ key, document, check, after }, caller) => {
+    peers.handle(surveyMethod, async ({ key, document, check, after, isDraft }, caller) => {
       const space = spaceOf(key);
       await blobs.recheck(space, check, performance.now() + SHARD_CHECK_BUDGET_MS);
       const manifest = document && (await documents.get(key, document, decodeManifest, caller));
-      if (document && after !== undefined) await retention.prepare(key, document, after);
+      if (document && after !== undefined) await retention.prepare(key, document, after, isDraft);
       const held = manifest
-        ? heldBits(manifest, (stripe, index) => blobs.has(space, shardHash(stripe, index)))
+        ? await heldBits(manifest, (stripe, index) => blobs.has(space, shardHash(stripe, index)))
         : Buffer.alloc(0);
       // Only those who place shards ask for a check, and a reader has no use for the room.
       const freeBytes = check ? await this.freeBytesFor(key) : 0;
-      const storedBytes = [...blobs.in(space).values()].reduce((sum, b) => sum + b.diskBytes, 0);
-      return { value: { held, freeBytes, storedBytes } };
+      const storedBytes = blobs.in(space).diskBytes;
+      const drafts = await retention.draftsIn(space);
+      return { value: { held, freeBytes, storedBytes, format: PACKED_FORMAT.version, drafts } };
     });
     peers.handle(abandonMethod, async ({ key, document, after }) => {
       await retention.abandon(key, document, after);

@@ -7,8 +7,14 @@ import { sha256Hex } from '../../base/bytes/sha256.ts';
 import { HOLDER_ASK_DEADLINE_MS, PARSED_RAM_IDLE_MS } from '../../log/index.ts';
 import type { Contact } from '../../peer/index.ts';
 import { rebuildShards } from '../coding/erasure.ts';
-import { type Coding, type Stripe, shardHash, shardIndexes } from '../coding/manifest.ts';
-import { SHARD_MAX_BYTES, SHARD_PARALLEL_READS, SHARD_RAM_BYTES } from '../limits.ts';
+import {
+  type Coding,
+  type Stripe,
+  shardCapacity,
+  shardHash,
+  shardIndexes,
+} from '../coding/stripes.ts';
+import { SHARD_PARALLEL_READS, SHARD_RAM_BYTES, WIDE_PARALLEL_READS } from '../limits.ts';
 import type { ShardParts } from '../parts.ts';
 import type { ShardLocations } from './census.ts';
 import { adaptiveBatchSize } from './chances.ts';
@@ -35,6 +41,7 @@ function oneEach(asks: readonly ShardSource[]): ShardSource[] {
 /** Gets a shard from a holder, or rebuilds it from others. Returns only bytes that it has checked. */
 export class ShardReader {
   private readonly turns = pLimit(SHARD_PARALLEL_READS);
+  private readonly wideTurns = pLimit(WIDE_PARALLEL_READS);
   private readonly reads = new SingleFlight<Buffer>();
   private readonly recent = new LRUCache<string, Buffer>({
     maxSize: SHARD_RAM_BYTES,
@@ -58,8 +65,9 @@ export class ShardReader {
   /** After `hedgeMs` without an answer, more rings are asked. */
   read(address: ShardAddress, sources: ShardLocations<Contact>, hedgeMs: number): Promise<Buffer> {
     const sha256 = shardHash(address.stripe, address.index);
+    const inTurn = address.coding.isWide ? this.wideTurns : this.turns;
     return this.reads.run(sha256, () =>
-      this.turns(async () => this.cached(sha256) ?? this.gather(address, sources, hedgeMs)),
+      inTurn(async () => this.cached(sha256) ?? this.gather(address, sources, hedgeMs)),
     );
   }
 
@@ -132,7 +140,7 @@ export class ShardReader {
   }
 
   private async fetch(
-    { key, stripe }: ShardAddress,
+    { key, coding, stripe }: ShardAddress,
     ask: ShardSource,
   ): Promise<Buffer | undefined> {
     const { peers, log } = this.parts;
@@ -140,7 +148,7 @@ export class ShardReader {
     const startedAt = performance.now();
     const shard = await peers
       .call(ask.holder, readShardMethod, { key, sha256 }, HOLDER_ASK_DEADLINE_MS)
-      .then(({ body }) => body && collect(body, SHARD_MAX_BYTES))
+      .then(({ body }) => body && collect(body, shardCapacity(coding)))
       .catch(() => undefined);
     const isSound = shard !== undefined && sha256Hex(shard) === sha256;
     peers.health.noteRead(ask.holder.id, isSound);

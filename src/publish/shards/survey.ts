@@ -10,7 +10,7 @@ import { contactOf } from '../../peer/index.ts';
 import { SHARD_MAX_SOURCES } from '../limits.ts';
 import type { ShardParts } from '../parts.ts';
 import type { Holder, ShardLocations } from './census.ts';
-import { surveyMethod, takeShardMethod } from './methods.ts';
+import { abandonMethod, surveyMethod, takeShardMethod } from './methods.ts';
 import type { ShardAddress } from './shard-reader.ts';
 
 export interface SurveyRequest {
@@ -21,6 +21,8 @@ export interface SurveyRequest {
   check: boolean;
   /** See `surveyMethod`. */
   after?: number;
+  /** The version is only the beginning of one, which a later run may take up. */
+  isDraft?: boolean;
 }
 
 /** Asks every agent of `groups` what it holds, and hands over each answer as it comes. */
@@ -31,7 +33,8 @@ export async function askHolders(
   onAnswer: (holder: Holder) => void,
 ): Promise<void> {
   const agents = groups.flatMap((members, group) => members.map((each) => ({ ...each, group })));
-  const deadlineMs = request.check ? HOLDER_WORK_DEADLINE_MS : HOLDER_ASK_DEADLINE_MS;
+  const deadlineMs =
+    request.check || request.isDraft ? HOLDER_WORK_DEADLINE_MS : HOLDER_ASK_DEADLINE_MS;
   await inParallel(agents, COMMUNITY_FAN_OUT, async (agent) => {
     const reply = await peers.call(agent, surveyMethod, request, deadlineMs).catch(() => undefined);
     if (reply) onAnswer({ ...agent, ...reply.value });
@@ -62,4 +65,18 @@ export async function askToTake(
       .map(contactOf),
   );
   await peers.call(holder, takeShardMethod, { ...address, sources }, HOLDER_WORK_DEADLINE_MS);
+}
+
+/** Has every agent give back what no command names, and its claim to `document`. */
+export async function abandonEverywhere(
+  { group, peers }: Pick<ShardParts, 'group' | 'peers'>,
+  key: string,
+  document?: DocumentRef,
+  after?: number,
+): Promise<void> {
+  await inParallel((await group.community()).flat(), COMMUNITY_FAN_OUT, (agent) =>
+    peers
+      .call(agent, abandonMethod, { key, document, after }, HOLDER_WORK_DEADLINE_MS)
+      .catch(() => undefined),
+  );
 }

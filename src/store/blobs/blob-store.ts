@@ -1,4 +1,4 @@
-import { readdir, readFile, rmdir, stat, statfs, unlink } from 'node:fs/promises';
+import { opendir, readdir, readFile, rmdir, stat, statfs, unlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import { SingleFlight } from '../../base/async/single-flight.ts';
 import { garbageCounter } from '../../base/bytes/garbage.ts';
@@ -8,25 +8,20 @@ import { writeDurably } from '../../base/files/durable-file.ts';
 import { makeFolder } from '../../base/files/folders.ts';
 import type { Context } from '../../context.ts';
 import type { Disk } from '../disk/disk.ts';
-import { BLOB_BLOCK_BYTES } from '../limits.ts';
+import {
+  BLOB_BLOCK_BYTES,
+  BLOB_RESCAN_ABOVE,
+  BLOB_RESCAN_MS_EACH,
+  STORE_SCAN_BATCH,
+  STORE_SCAN_NAMES,
+} from '../limits.ts';
+import { type Blob, BlobList } from './blob-list.ts';
 import { collectionsFolder } from './folder.ts';
 
 /** A blob is named by its SHA-256, and perhaps a suffix. */
 const BLOB_NAME = /^[0-9a-f]{64}(\.[a-z]+)?$/;
 /** These say nothing about the file. */
 const PASSING_ERRORS = ['EMFILE', 'ENFILE', 'ENOMEM'];
-
-export interface Blob {
-  diskBytes: number;
-  /** When it was last read or written, on the monotonic clock. */
-  usedAt: number;
-  /** When a writer last asked for it to be kept. Absent for one that was found on the disk. */
-  stagedAt?: number;
-  /** The file's modification time when it last matched its name. */
-  checkedMtimeMs?: number;
-  /** Its last read failed. The file stays, as the next may succeed. */
-  isUnreadable?: boolean;
-}
 
 /** The folder for the blobs of one log key, whose name may be in any script. */
 export const spaceOf = (key: string): string => shortHash(key);
@@ -43,12 +38,14 @@ export class BlobStore {
   /** Told when a blob turns out damaged, missing or unreadable. */
   onLoss: (space: string) => void = () => undefined;
   private readonly folder: string;
-  private readonly spaces = new Map<string, Map<string, Blob>>();
+  private readonly spaces = new Map<string, BlobList>();
+  private readonly doomed = new Map<string, BlobList>();
   private readonly writes = new SingleFlight<void>();
   private readonly countGarbage = garbageCounter();
   private writesUnderWay = 0;
+  private listings = 0;
   /** Writes and listings wait for these, so that a late delete cannot undo them. */
-  private removals: Promise<unknown> = Promise.resolve();
+  private removals: Promise<void> = Promise.resolve();
 
   constructor(
     private readonly context: Context,
@@ -66,17 +63,13 @@ export class BlobStore {
     return [...this.spaces.keys()];
   }
 
-  in(space: string): ReadonlyMap<string, Blob> {
-    return this.spaces.get(space) ?? new Map();
-  }
-
-  names(space: string): string[] {
-    return [...this.in(space).keys()];
+  in(space: string): BlobList {
+    return this.spaces.get(space) ?? new BlobList();
   }
 
   has(space: string, name: string): boolean {
     const blob = this.in(space).get(name);
-    return blob !== undefined && !blob.isUnreadable;
+    return blob !== undefined && blob.failedAt === undefined;
   }
 
   /** What the real disk could take if every cached part gave way. Nothing while it cannot be written. */
@@ -91,7 +84,7 @@ export class BlobStore {
   async read(space: string, name: string): Promise<Buffer | undefined> {
     if (!this.in(space).has(name)) await this.adopt(space, name);
     const blob = this.in(space).get(name);
-    if (blob) blob.usedAt = performance.now();
+    this.in(space).note(name, { usedAt: performance.now() });
     return blob && this.readChecked(space, name, blob);
   }
 
@@ -115,9 +108,8 @@ export class BlobStore {
 
   /** Notes that a writer counts on it. True if a sound copy is here. */
   async stage(space: string, name: string): Promise<boolean> {
-    const blob = this.in(space).get(name);
-    if (blob) blob.stagedAt = performance.now();
-    return blob !== undefined && (await this.read(space, name)) !== undefined;
+    this.in(space).note(name, { stagedAt: performance.now() });
+    return this.in(space).has(name) && (await this.read(space, name)) !== undefined;
   }
 
   /**
@@ -126,12 +118,15 @@ export class BlobStore {
    */
   async recheck(space: string, alsoChanged: boolean, deadline: number): Promise<void> {
     await this.scanSpace(space);
-    for (const [name, blob] of [...this.in(space)]) {
+    const listed = this.in(space);
+    for (const [name, blob] of listed) {
       if (performance.now() > deadline) return;
-      if (!alsoChanged && !blob.isUnreadable) continue;
+      const isUnreadable = blob.failedAt !== undefined;
+      if (!alsoChanged && !isUnreadable) continue;
       const found = await stat(join(this.folder, space, name)).catch(() => undefined);
-      if (found && found.mtimeMs === blob.checkedMtimeMs && !blob.isUnreadable) continue;
-      if (await this.readChecked(space, name, blob)) blob.checkedMtimeMs = found?.mtimeMs;
+      if (found && found.mtimeMs === blob.checkedMtimeMs && !isUnreadable) continue;
+      if (!(await this.readChecked(space, name, blob))) continue;
+      listed.note(name, { checkedMtimeMs: found?.mtimeMs });
     }
   }
 
@@ -146,15 +141,23 @@ export class BlobStore {
   }
 
   /** A file that cannot be deleted now is found again by the next scan. */
-  async remove(space: string, name: string): Promise<void> {
+  remove(space: string, name: string): Promise<void> {
+    const doomed = this.doomed.get(space) ?? new BlobList();
+    doomed.set(name, { listing: 0, diskBytes: 0, usedAt: 0 });
     this.list(space, name, undefined);
+    // A whole collection may go at once, so the names wait in a list, and not in a promise each.
+    if (!this.doomed.has(space))
+      this.removals = this.removals.then(() => this.erase(space, doomed));
+    this.doomed.set(space, doomed);
+    return this.removals;
+  }
+
+  private async erase(space: string, doomed: BlobList): Promise<void> {
     const ignore = (): void => undefined;
-    this.removals = this.removals.then(async () => {
-      await unlink(join(this.folder, space, name)).catch(ignore);
-      if (this.spaces.has(space) || this.writesUnderWay > 0) return;
-      await rmdir(join(this.folder, space)).catch(ignore);
-    });
-    await this.removals;
+    this.doomed.delete(space);
+    for (const [name] of doomed) await unlink(join(this.folder, space, name)).catch(ignore);
+    if (this.spaces.has(space) || this.writesUnderWay > 0) return;
+    await rmdir(join(this.folder, space)).catch(ignore);
   }
 
   private async writeFile(
@@ -181,21 +184,21 @@ export class BlobStore {
   }
 
   private async readChecked(space: string, name: string, blob: Blob): Promise<Buffer | undefined> {
-    const isListed = (): boolean => this.in(space).get(name) === blob;
+    const isListed = (): boolean => this.in(space).get(name)?.listing === blob.listing;
     let content: Buffer;
     try {
       content = await readFile(join(this.folder, space, name));
     } catch (error) {
       if (PASSING_ERRORS.includes(codeOf(error) ?? '')) throw error;
-      if (!isListed() || blob.isUnreadable) return undefined;
+      if (!isListed() || !this.has(space, name)) return undefined;
       if (codeOf(error) === 'ENOENT') this.list(space, name, undefined);
-      else blob.isUnreadable = true;
+      else this.in(space).note(name, { failedAt: performance.now() });
       this.context.log.debug(`cannot read a published file: ${messageOf(error)}`);
       this.onLoss(space);
       return undefined;
     }
     this.countGarbage(content.length);
-    blob.isUnreadable = false;
+    if (isListed()) this.in(space).note(name, { failedAt: undefined });
     if (name.startsWith(sha256Hex(content))) return content;
     if (!isListed()) return undefined;
     await this.remove(space, name);
@@ -206,10 +209,22 @@ export class BlobStore {
   }
 
   private async scanSpace(space: string): Promise<void> {
-    for (const name of await readdir(join(this.folder, space)).catch(() => [])) {
-      if (name.endsWith('.tmp') && this.writesUnderWay === 0) await this.remove(space, name);
-      else if (!this.in(space).has(name)) await this.adopt(space, name);
+    const { size, scannedAt } = this.in(space);
+    const isRecent = performance.now() - scannedAt < size * BLOB_RESCAN_MS_EACH;
+    if (size > BLOB_RESCAN_ABOVE && isRecent) return;
+    const adopting: Promise<void>[] = [];
+    try {
+      const folder = await opendir(join(this.folder, space), { bufferSize: STORE_SCAN_NAMES });
+      for await (const { name } of folder) {
+        if (name.endsWith('.tmp') && this.writesUnderWay === 0) await this.remove(space, name);
+        else if (!this.in(space).has(name)) adopting.push(this.adopt(space, name));
+        if (adopting.length === STORE_SCAN_BATCH) await Promise.all(adopting.splice(0));
+      }
+      this.in(space).scannedAt = performance.now();
+    } catch {
+      // There is no such folder, or it is away.
     }
+    await Promise.all(adopting);
   }
 
   private async adopt(space: string, name: string): Promise<void> {
@@ -222,10 +237,10 @@ export class BlobStore {
     this.list(space, name, { diskBytes: diskBytesOf(found.size), usedAt: performance.now() });
   }
 
-  private list(space: string, name: string, blob: Blob | undefined): void {
-    const blobs = this.spaces.get(space) ?? new Map<string, Blob>();
+  private list(space: string, name: string, blob: Omit<Blob, 'listing'> | undefined): void {
+    const blobs = this.in(space);
     this.account((blob?.diskBytes ?? 0) - (blobs.get(name)?.diskBytes ?? 0));
-    if (blob) blobs.set(name, blob);
+    if (blob) blobs.set(name, { ...blob, listing: this.listings++ });
     else blobs.delete(name);
     if (blobs.size > 0) this.spaces.set(space, blobs);
     else this.spaces.delete(space);

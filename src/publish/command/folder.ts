@@ -4,7 +4,8 @@ import { createReadStream } from 'node:fs';
 import { open, readdir, realpath, stat } from 'node:fs/promises';
 import { join, sep } from 'node:path';
 import { codeOf, messageOf, UserError } from '../../base/errors.ts';
-import type { Piece, SourceFile } from '../coding/layout.ts';
+import { FileTable, type SourceFile } from '../coding/file-table.ts';
+import { lengthOf, type Piece } from '../coding/pieces.ts';
 import { COLLECTION_MAX_FILES } from '../limits.ts';
 import { normalName, pathProblem } from '../paths.ts';
 
@@ -20,7 +21,10 @@ export class Folder {
   /** Of the files that are being read for the second time. */
   private readonly rereads = new Map<string, Hash>();
 
-  private constructor(private readonly root: string) {}
+  private table: FileTable | undefined;
+
+  /** Without a root it has only the files that are added. */
+  constructor(private readonly root = '') {}
 
   static async scan(directory: string): Promise<Folder> {
     try {
@@ -35,30 +39,44 @@ export class Folder {
     }
   }
 
-  get files(): SourceFile[] {
-    return [...this.found.values()].map(({ file }) => file);
+  get files(): FileTable {
+    this.table ??= FileTable.of(Array.from(this.found.values(), ({ file }) => file));
+    return this.table;
+  }
+
+  locate(path: string): string | undefined {
+    return this.found.get(path)?.location;
+  }
+
+  async peek(pieces: Piece[]): Promise<Buffer> {
+    const content = Buffer.alloc(lengthOf(pieces));
+    let at = 0;
+    for (const { path, offset, length } of pieces) {
+      const location = this.locate(path);
+      if (!location) throw new Error(`${path} was asked for, and is not listed`);
+      const handle = await open(location);
+      await handle.read(content, at, length, offset).finally(() => handle.close());
+      at += length;
+    }
+    return content;
   }
 
   /** A file's pieces must come in order. Throws if it is no longer what `scan` found. */
   async read(pieces: Piece[]): Promise<Buffer> {
-    const contents: Buffer[] = [];
+    const content = await this.peek(pieces);
+    let at = 0;
     for (const { path, offset, length } of pieces) {
-      const { file, location } = this.found.get(path) ?? {};
-      if (!file || !location) throw new Error(`the agent asked for ${path}, which is not listed`);
-      const content = Buffer.alloc(length);
-      const handle = await open(location);
-      await handle.read(content, 0, length, offset).finally(() => handle.close());
-      const hash = (this.rereads.get(path) ?? createHash('sha256')).update(content);
-      this.rereads.set(path, hash);
-      if (offset + length === file.length) {
-        this.rereads.delete(path);
-        if (hash.digest('hex') !== file.sha256) {
-          throw new UserError(`${path} changed while it was being published: publish again`);
-        }
+      const hash = (offset > 0 && this.rereads.get(path)) || createHash('sha256');
+      this.rereads.set(path, hash.update(content.subarray(at, at + length)));
+      at += length;
+      const file = this.found.get(path)?.file;
+      if (offset + length !== file?.length) continue;
+      this.rereads.delete(path);
+      if (hash.digest('hex') !== file.sha256) {
+        throw new UserError(`${path} changed while it was being published: publish again`);
       }
-      contents.push(content);
     }
-    return Buffer.concat(contents);
+    return content;
   }
 
   /** `trail` holds the real paths of the folders from the root down to this one. */
@@ -82,7 +100,7 @@ export class Folder {
     }
   }
 
-  private async add(path: string, location: string): Promise<void> {
+  async add(path: string, location: string): Promise<SourceFile> {
     if (this.found.has(path)) {
       throw new UserError(`two files are named ${path}, in different Unicode forms: rename one`);
     }
@@ -95,6 +113,8 @@ export class Folder {
       hash.update(chunk);
       length += chunk.length;
     }
-    this.found.set(path, { file: { path, length, sha256: hash.digest('hex') }, location });
+    const file = { path, length, sha256: hash.digest('hex') };
+    this.found.set(path, { file, location });
+    return file;
   }
 }
