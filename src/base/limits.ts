@@ -1,6 +1,8 @@
 import { MiB } from './units.ts';
 /** Our deepest message nests about six levels. */
 export const CBOR_MAX_DEPTH = 16;
+/** Keys of maps that need not be decoded again. Our formats have about 200. */
+export const CBOR_KNOWN_KEYS = 1024;
 /** Events kept for the dashboard. */
 export const RECENT_EVENTS = 100;
 /** Buffers that a pool has not lent for this long go back to the system. */

@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import type { Signal } from '../base/async/cancellation.ts';
 import type { CacheRequest, HeaderMap, Resource, UrlPolicy } from '../http/index.ts';
 
 /** A client's GET or HEAD, once the gateway has worked out which URL it means. */
@@ -6,7 +7,7 @@ export interface SourceRequest {
   url: string;
   headers: HeaderMap;
   firstByte?: number;
-  signal?: AbortSignal;
+  signal?: Signal;
   /** As `locate` gave it, for a route such as `/npm/HOST/`. Absent: recognise it from the URL. */
   source?: string;
   /** This agent as the client addressed it, such as `http://cache.lan:3142`, for rewriting links. */

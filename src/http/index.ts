@@ -24,9 +24,16 @@ export { failedCondition, rangeApplies } from './conditions.ts';
 export { isHead } from './head-request.ts';
 export { endToEndHeaders, viaEntry } from './hop-by-hop.ts';
 export { withLinksChanged } from './links.ts';
+export {
+  dateLine,
+  fieldLine,
+  isFinalStatus,
+  requestFieldLine,
+  statusLine,
+} from './messages/head-lines.ts';
 export type { RequestHead, RequestHeaders } from './messages/request-head.ts';
 export { RequestParser } from './messages/request-parser.ts';
-export { dateLine, fieldLine, isFinalStatus, statusLine } from './messages/response-head.ts';
+export { type ResponseHead, ResponseParser } from './messages/response-parser.ts';
 export { multipartOf } from './multipart.ts';
 export {
   acceptsHtml,

@@ -9,5 +9,7 @@ export const PAGE_SNIFFED_BYTES = 1024;
 export const INDEX_PAGE_SNIFFED_BYTES = 32 * 1024;
 /** Request line and headers together, and trailers. Browsers with large cookies send about 8 KiB. */
 export const REQUEST_MAX_HEAD_BYTES = 32 * 1024;
+/** Sites with long security policies send about 16 KiB. */
+export const RESPONSE_MAX_HEAD_BYTES = 64 * 1024;
 /** Signed download URLs reach about 2 KiB. */
 export const REQUEST_MAX_URL_BYTES = 8 * 1024;

@@ -1,3 +1,4 @@
+import type { Signal } from '../base/async/cancellation.ts';
 import type { Body } from '../base/bytes/body.ts';
 
 /** Names in lower case. Only `set-cookie` is ever a list. */
@@ -55,7 +56,7 @@ export interface CacheRequest {
   /** Set when only part of the body is wanted (a range, or 0 for HEAD): the first byte needed. */
   firstByte?: number;
   /** Aborted when the client goes away with its response unfinished. */
-  signal?: AbortSignal;
+  signal?: Signal;
   /** The route of the ecosystem that recognised the URL, for the figures on savings. */
   ecosystem?: string;
   /** Awaited for each chunk that this agent reads from the origin for it. For `keep`'s rate cap. */

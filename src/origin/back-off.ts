@@ -3,7 +3,6 @@ import { setTimeout as pause } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { bodyOf } from '../base/bytes/body.ts';
 import { fieldOf, type HeaderMap, isRateLimit, parseHttpDate } from '../http/index.ts';
-import type { Hop } from './connect/transport.ts';
 import {
   ORIGIN_BACKOFF_MS,
   ORIGIN_MAX_BACKOFF_MS,
@@ -11,6 +10,7 @@ import {
   ORIGIN_TABLE_ENTRIES,
 } from './limits.ts';
 import type { OriginResponse } from './types.ts';
+import type { Hop } from './wire/transport.ts';
 
 /** How long to leave a host alone after a 429: what it asks for, and longer after each try. */
 export function backOffMs(headers: HeaderMap, triesSoFar: number): number {

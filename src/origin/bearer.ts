@@ -5,10 +5,10 @@ import { collect } from '../base/bytes/body.ts';
 import { sha256Hex } from '../base/bytes/sha256.ts';
 import { HttpError } from '../base/errors.ts';
 import { fieldOf, isAboutTheNetwork, isRateLimit, parseHttpUrl, saysHtml } from '../http/index.ts';
-import { authorised, type Hop } from './connect/transport.ts';
 import { ORIGIN_MAX_TOKEN_BYTES, ORIGIN_TABLE_ENTRIES } from './limits.ts';
 import { followRedirects } from './redirects.ts';
 import type { OriginResponse } from './types.ts';
+import { authorised, type Hop } from './wire/transport.ts';
 
 /** The registry token specification's lifetime for a token that states none. */
 const DEFAULT_LIFETIME_SECONDS = 60;

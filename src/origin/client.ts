@@ -1,6 +1,6 @@
-import { setMaxListeners } from 'node:events';
 import type { Socket } from 'node:net';
 import { LRUCache } from 'lru-cache';
+import { Cancellation, stopController } from '../base/async/cancellation.ts';
 import type { Stoppable } from '../base/async/stoppable.ts';
 import { HttpError } from '../base/errors.ts';
 import type { Context } from '../context.ts';
@@ -20,7 +20,6 @@ import { Guard } from './connect/guard.ts';
 import { createProxyChooser } from './connect/proxy-settings.ts';
 import { type Lookup, Resolver } from './connect/resolver.ts';
 import { Router } from './connect/router.ts';
-import { authorised, type Hop, isRepeatable, Transport } from './connect/transport.ts';
 import { silence, UnreachableError } from './failures.ts';
 import {
   ORIGIN_CONNECT_TIMEOUT_MS,
@@ -35,6 +34,7 @@ import { followRedirects, nextHop } from './redirects.ts';
 import { RegistryLogins } from './registry-logins.ts';
 import type { Origin, OriginRequest, OriginResponse, PortalSighting } from './types.ts';
 import { isUnder, readUpstreams, type Upstream } from './upstreams.ts';
+import { authorised, type Hop, isRepeatable, Transport } from './wire/transport.ts';
 
 /** What the client takes from the machine. */
 interface Surroundings {
@@ -80,7 +80,7 @@ class OriginClient implements Origin, Stoppable {
     max: ORIGIN_TABLE_ENTRIES,
     ttl: ORIGIN_PORTAL_MEMORY_MS,
   });
-  private readonly stopping = new AbortController();
+  private readonly stopping = stopController();
   private readonly rateLimits = new RateLimits(this.stopping.signal);
 
   constructor(
@@ -101,7 +101,6 @@ class OriginClient implements Origin, Stoppable {
     this.dialer = new Dialer(connectTimeoutMs, ca_file);
     this.transport = new Transport(this.dialer, timeout, totals);
     this.totals = this.transport.totals;
-    setMaxListeners(0, this.stopping.signal);
   }
 
   async fetch(request: OriginRequest): Promise<OriginResponse> {
@@ -184,13 +183,13 @@ class OriginClient implements Origin, Stoppable {
     hop: Hop,
     send: (hop: Hop) => Promise<OriginResponse>,
   ): Promise<OriginResponse> {
-    const givingUp = new AbortController();
+    const givingUp = new Cancellation();
     const timer = setTimeout(() => {
       // Not an UnreachableError, or a host that is merely slow would stay down for good.
       const { message } = silence(hop.url.host, ORIGIN_DOWN_PATIENCE_MS);
-      if (this.isDown(hop.url.href)) givingUp.abort(new HttpError(504, message));
+      if (this.isDown(hop.url.href)) givingUp.cancel(new HttpError(504, message));
     }, ORIGIN_DOWN_PATIENCE_MS);
-    const passOn = (): void => givingUp.abort(hop.signal?.reason);
+    const passOn = (): void => givingUp.cancel(hop.signal?.reason);
     hop.signal?.throwIfAborted();
     hop.signal?.addEventListener('abort', passOn);
     try {

@@ -1,7 +1,9 @@
 /** How soon a change of this machine's addresses is noticed. */
 export const GATEWAY_INTERFACES_TTL_MS = 5000;
-/** A response's head. Sites with long security policies send about 16 KiB. */
-export const ORIGIN_MAX_HEAD_BYTES = 64 * 1024;
+/** Of a body, waiting for its reader. Past this the connection is not read. */
+export const ORIGIN_UNREAD_BYTES = 64 * 1024;
+/** How long the guard's verdict on a host serves further requests. */
+export const ORIGIN_PATH_TTL_MS = 1000;
 /** Name lookup, TCP and TLS. Shorter than `origins.timeout`: a dead uplink should show soon. */
 export const ORIGIN_CONNECT_TIMEOUT_MS = 10_000;
 /** Before the next address of a host is tried. Node's 250 ms abandons distant origins. */

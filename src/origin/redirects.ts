@@ -7,9 +7,9 @@ import {
   parseHttpUrl,
   withoutCredentials,
 } from '../http/index.ts';
-import type { Hop } from './connect/transport.ts';
 import { ORIGIN_MAX_REDIRECTS } from './limits.ts';
 import type { OriginResponse } from './types.ts';
+import type { Hop } from './wire/transport.ts';
 
 /** A redirect led where this agent may not go, as a portal's to its private address does. */
 export class RefusedRedirectError extends HttpError {}

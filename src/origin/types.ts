@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
+import type { Signal } from '../base/async/cancellation.ts';
 import type { Body } from '../base/bytes/body.ts';
 import type { HeaderMap, UrlPolicy } from '../http/index.ts';
 
@@ -10,7 +11,7 @@ export interface OriginRequest {
   policy: UrlPolicy;
   body?: Readable;
   /** Ends the wait for the head. A body that has begun is ended by closing it. */
-  signal?: AbortSignal;
+  signal?: Signal;
   /** Refuse non-public addresses even if this agent's config allows them: the asker's does not. */
   publicOnly?: boolean;
   /** The caller has something else to serve, so a rate limit is not waited out. */

@@ -1,4 +1,5 @@
 import * as v from 'valibot';
+import type { Signal } from '../base/async/cancellation.ts';
 import { within } from '../base/async/deadline.ts';
 import type { Stoppable } from '../base/async/stoppable.ts';
 import { bodyOf } from '../base/bytes/body.ts';
@@ -39,7 +40,7 @@ export async function startPeers(
     method: string,
     args: unknown,
     deadlineMs: number,
-    signal?: AbortSignal,
+    signal?: Signal,
   ): Promise<PeerReply> {
     // A late call runs on for a while, which is how a hung peer is told from a slow one.
     const giveUpAt = performance.now() + deadlineMs + PEER_SILENCE_MS;

@@ -1,3 +1,4 @@
+import type { Signal } from '../base/async/cancellation.ts';
 import type { Stoppable } from '../base/async/stoppable.ts';
 import type { Context } from '../context.ts';
 import type { Contact } from './contact.ts';
@@ -15,7 +16,7 @@ export interface TransportCall {
   /** On the monotonic clock. Ends a peer that signals but never replies. */
   giveUpAt: number;
   /** Ends the wait for the reply, at both ends. A body that has begun is ended by closing it. */
-  signal?: AbortSignal;
+  signal?: Signal;
 }
 
 /** Carries calls between authenticated agents. Types, deadlines and health are kept above it. */

@@ -1,4 +1,5 @@
 import type { GenericSchema } from 'valibot';
+import type { Signal } from '../base/async/cancellation.ts';
 import type { Body } from '../base/bytes/body.ts';
 import type { Contact } from './contact.ts';
 import type { PeerHealth } from './health.ts';
@@ -12,7 +13,7 @@ export interface PeerReply<Value = unknown> {
 
 export interface IncomingCall {
   /** Aborted if the caller goes away before the whole reply is sent. */
-  readonly signal?: AbortSignal;
+  readonly signal?: Signal;
 }
 
 export interface PeerMethod<Args, Value> {
@@ -44,7 +45,7 @@ export interface Peers {
     method: PeerMethod<Args, Value>,
     args: Args,
     deadlineMs: number,
-    signal?: AbortSignal,
+    signal?: Signal,
   ): Promise<PeerReply<Value>>;
   readonly health: PeerHealth;
 }

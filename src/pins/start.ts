@@ -1,4 +1,4 @@
-import { Cancellation } from '../base/async/deadline.ts';
+import { stopController } from '../base/async/cancellation.ts';
 import type { Stoppable } from '../base/async/stoppable.ts';
 import type { Context } from '../context.ts';
 import type { PinSources } from './add.ts';
@@ -18,7 +18,7 @@ export function startPins(
   context: Context,
   needs: Omit<KeeperParts & PinSources, 'context' | 'signal'>,
 ): Pins & Stoppable {
-  const stopping = new Cancellation();
+  const stopping = stopController();
   const parts = { ...needs, context, signal: stopping.signal };
   const { ledger, holdings } = needs;
   ledger.protectWith(holdings);
@@ -31,7 +31,7 @@ export function startPins(
     pinnedBytes: () => ledger.usedBytes - ledger.lapsedBytes,
     health: () => coordinator.counts(),
     async stop() {
-      stopping.cancel();
+      stopping.abort();
     },
   };
 }

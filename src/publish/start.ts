@@ -1,4 +1,4 @@
-import { Cancellation } from '../base/async/deadline.ts';
+import { stopController } from '../base/async/cancellation.ts';
 import type { Stoppable } from '../base/async/stoppable.ts';
 import type { Context } from '../context.ts';
 import type { Gateway } from '../gateway/index.ts';
@@ -28,7 +28,7 @@ export async function startPublish(
   context: Context,
   { gateway, search, pinnedBytes, group, peers, log, documents, blobs }: PublishNeeds,
 ): Promise<Collections & Stoppable> {
-  const stopping = new Cancellation();
+  const stopping = stopController();
   const parts = { context, group, peers, log, documents, blobs, signal: stopping.signal };
   await blobs.scan();
   const retention = new Retention(parts);
@@ -94,7 +94,7 @@ export async function startPublish(
     },
     health: () => repairs.counts(),
     async stop() {
-      stopping.cancel();
+      stopping.abort();
       documents.clear();
     },
   };

@@ -1,3 +1,4 @@
+import { Decoder } from 'cbor-x/index-no-eval';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { decodeCbor, encodeCbor } from '../../src/base/formats/cbor.ts';
@@ -20,6 +21,19 @@ test('values come back as they went, and no prefix of one is accepted', () => {
       const bytes = encodeCbor(original);
       expect(decodeCbor(bytes)).toEqual(original);
       expect(() => decodeCbor(bytes.subarray(0, cut % bytes.length))).toThrow();
+    }),
+    FUZZ,
+  );
+});
+
+test('what it accepts, cbor-x reads alike', () => {
+  const keyed = fc.dictionary(fc.string({ unit: 'binary', maxLength: 30 }), fc.double());
+  const floats = fc.uint8Array({ minLength: 2, maxLength: 2 }).map((half) => [0xf9, ...half]);
+  const large = fc.bigInt(-(2n ** 63n), 2n ** 63n);
+  fc.assert(
+    fc.property(fc.oneof(fc.oneof(value, keyed, large).map(encodeCbor), floats), (encoded) => {
+      const bytes = Buffer.from(encoded);
+      expect(decodeCbor(bytes)).toEqual(new Decoder({ useRecords: false }).decode(bytes));
     }),
     FUZZ,
   );

@@ -1,4 +1,6 @@
-import { Cancellation, deferred } from '../../base/async/deadline.ts';
+import type { Signal } from '../../base/async/cancellation.ts';
+import { Cancellation } from '../../base/async/cancellation.ts';
+import { deferred } from '../../base/async/deadline.ts';
 import type { Outcome } from '../../http/index.ts';
 import { asJoined, type Marked, type Part, SEGMENT_BYTES, type Store } from '../../store/index.ts';
 import { UNWANTED_FILL_MS } from '../limits.ts';
@@ -57,12 +59,12 @@ export class Fill {
   }
 
   /** Aborted once all who waited for the fill have gone. */
-  get signal(): AbortSignal {
+  get signal(): Signal {
     return this.cancellation.signal;
   }
 
   /** For the request that started the fill. */
-  async lead(signal?: AbortSignal): Promise<Part | undefined> {
+  async lead(signal?: Signal): Promise<Part | undefined> {
     this.addWaiter(signal);
     const result = await this.result;
     if ('sole' in result) return result.sole;
@@ -71,13 +73,13 @@ export class Fill {
   }
 
   /** For any other. Undefined if what came cannot be shared. */
-  join(signal?: AbortSignal): Promise<Part | undefined> {
+  join(signal?: Signal): Promise<Part | undefined> {
     this.addWaiter(signal);
     return this.share(this.stage !== 'flowing');
   }
 
   /** For a peer: like `join`, but it never waits while this agent is asking others. */
-  async peek(signal?: AbortSignal): Promise<Part | undefined> {
+  async peek(signal?: Signal): Promise<Part | undefined> {
     if (this.stage === 'searching') return undefined;
     this.addWaiter(signal);
     const settled = this.result.then(
@@ -109,7 +111,7 @@ export class Fill {
   }
 
   /** A waiter with no signal stays to the end. */
-  private addWaiter(signal: AbortSignal | undefined): void {
+  private addWaiter(signal: Signal | undefined): void {
     this.waiters++;
     if (!signal) return;
     const cancelIfUnwanted = (): void => void (this.waiters === 0 && this.cancel());

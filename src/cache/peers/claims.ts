@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import type { Signal } from '../../base/async/cancellation.ts';
 import type { Group, Member } from '../../group/index.ts';
 import { type Contact, contactOf, type Peers } from '../../peer/index.ts';
 import { rankWinners } from '../../placement/index.ts';
@@ -28,11 +29,7 @@ export class Claims {
    * The agent that is fetching the part already, or null if the fetch is now this agent's. A busy
    * arbiter is waited for, since going on without it costs a second fetch; a silent one is not.
    */
-  async claim(
-    id: string,
-    despite: string | undefined,
-    signal: AbortSignal,
-  ): Promise<Contact | null> {
+  async claim(id: string, despite: string | undefined, signal: Signal): Promise<Contact | null> {
     const { self, parent, members, otherParents } = this.group.view();
     // Weights are left out, as they reach other groups late.
     const parents = parent && otherParents.length > 0 && [parent, ...otherParents];

@@ -1,3 +1,4 @@
+import type { Signal } from '../../base/async/cancellation.ts';
 import { within } from '../../base/async/deadline.ts';
 import type { Body } from '../../base/bytes/body.ts';
 import type { Group, Member } from '../../group/index.ts';
@@ -109,7 +110,7 @@ export class RemoteParts {
     peer: Contact,
     purpose: PeekPurpose,
     { id, start, mode = 'stream' }: PeekArgs,
-    signal?: AbortSignal,
+    signal?: Signal,
   ): Promise<RemoteAnswer> {
     const isBrief = purpose === 'follow' || purpose === 'describe';
     const deadlineMs = isBrief ? QUESTION_DEADLINE_MS : this.patienceMs;
@@ -132,7 +133,7 @@ export class RemoteParts {
   }
 
   /** A whole part, to keep. */
-  async copy(peer: Contact, id: string, signal: AbortSignal): Promise<Part | undefined> {
+  async copy(peer: Contact, id: string, signal: Signal): Promise<Part | undefined> {
     const { answer } = await this.peek(peer, 'copy', { id, start: 0 }, signal);
     if (answer.kind !== 'part') return undefined;
     const { part } = answer;
@@ -169,7 +170,7 @@ export class RemoteParts {
     feeder: Contact,
     generation: string,
     index: number,
-    signal?: AbortSignal,
+    signal?: Signal,
   ): Promise<Body | undefined> {
     const known = this.memberWith(feeder.id) ?? feeder;
     if (!this.isAskable(known)) return undefined;

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
-import { Cancellation } from '../../base/async/deadline.ts';
+import { Cancellation } from '../../base/async/cancellation.ts';
 import { HttpError } from '../../base/errors.ts';
 import { RequestParser, type Resource } from '../../http/index.ts';
 import {

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
+import type { Signal } from '../../base/async/cancellation.ts';
 import type { HttpError } from '../../base/errors.ts';
 import type { RequestHead, RequestHeaders, Resource } from '../../http/index.ts';
 
@@ -30,7 +31,7 @@ export class HttpRequest implements RequestHead {
     head: RequestHead,
     readonly socket: Socket,
     /** Its signal is aborted if the client leaves while an answer is owed. */
-    readonly departure: { readonly signal: AbortSignal },
+    readonly departure: { readonly signal: Signal },
     readonly refusal: HttpError | undefined,
   ) {
     this.method = head.method;

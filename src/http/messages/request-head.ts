@@ -27,7 +27,7 @@ export interface Fields extends Pick<RequestHead, 'headers' | 'bodyLength'> {
 const REQUEST_LINE = /^[A-Z_-]+ [!-~\x80-\xff]+ HTTP\/\d\.\d$/;
 const TARGET = /^(?:\/|[a-z]+:\/\/|\*$)/i;
 const VERSION_CHARS = ' HTTP/1.1'.length;
-const FIELD_LINES = /^(?:[\w!#$%&'*+.^`|~-]+:[\t -~\x80-\xff]*\r\n)*$/;
+export const FIELD_LINES = /^(?:[\w!#$%&'*+.^`|~-]+:[\t -~\x80-\xff]*\r\n)*$/;
 /** Some parsers take a tab there as part of the value. */
 const TAB_AFTER_FRAMING = /^(?:content-length|transfer-encoding):[ \t]*\S.*\t/im;
 const KNOWN_METHODS = new Map(METHODS.map((method) => [method, method]));
@@ -53,7 +53,7 @@ export function malformed(cause: string): HttpError {
 const isBlank = (code: number): boolean => code === 0x20 || code === 0x09;
 
 /** `trim` would also take a no-break space, which is part of a value. */
-function trimmed(text: string, from: number, to: number): string {
+export function trimmed(text: string, from: number, to: number): string {
   let [start, end] = [from, to];
   while (start < end && isBlank(text.charCodeAt(start))) start++;
   while (start < end && isBlank(text.charCodeAt(end - 1))) end--;

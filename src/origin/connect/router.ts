@@ -1,6 +1,7 @@
+import { LRUCache } from 'lru-cache';
 import { HttpError } from '../../base/errors.ts';
 import { type Address, authorityOf, type Endpoint } from '../../http/index.ts';
-import { ORIGIN_PROXIED_LOOKUP_MS } from '../limits.ts';
+import { ORIGIN_PATH_TTL_MS, ORIGIN_PROXIED_LOOKUP_MS, ORIGIN_TABLE_ENTRIES } from '../limits.ts';
 import type { Guard } from './guard.ts';
 import type { ProxyChooser, UpstreamProxy } from './proxy-settings.ts';
 import type { Resolver } from './resolver.ts';
@@ -15,6 +16,10 @@ export interface Path extends Endpoint {
 }
 
 export class Router {
+  private readonly judged = new LRUCache<string, { path: Path; until: number }>({
+    max: ORIGIN_TABLE_ENTRIES,
+  });
+
   constructor(
     private readonly guard: Guard,
     private readonly resolver: Resolver,
@@ -23,7 +28,17 @@ export class Router {
   ) {}
 
   /** Rejects with a 403 if the guard allows no address of the endpoint. */
-  async findPath(endpoint: Endpoint, secure: boolean, publicOnly: boolean): Promise<Path> {
+  findPath(endpoint: Endpoint, secure: boolean, publicOnly: boolean): Path | Promise<Path> {
+    const key = `${endpoint.host} ${endpoint.port} ${secure} ${publicOnly}`;
+    const known = this.judged.get(key);
+    if (known && performance.now() < known.until) return known.path;
+    return this.judge(endpoint, secure, publicOnly).then((path) => {
+      this.judged.set(key, { path, until: performance.now() + ORIGIN_PATH_TTL_MS });
+      return path;
+    });
+  }
+
+  private async judge(endpoint: Endpoint, secure: boolean, publicOnly: boolean): Promise<Path> {
     if (!this.guard.mayAllow(endpoint)) throw refusal(endpoint);
     const resolved = this.chooseProxy(endpoint, secure, [])
       ? await this.resolver.resolve(endpoint.host, ORIGIN_PROXIED_LOOKUP_MS).catch(() => [])

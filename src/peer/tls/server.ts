@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import type { AddressInfo, Socket } from 'node:net';
 import { createServer, type Server, type TLSSocket } from 'node:tls';
 import * as v from 'valibot';
-import { Cancellation } from '../../base/async/deadline.ts';
+import { Cancellation } from '../../base/async/cancellation.ts';
 import { pacer } from '../../base/async/pace.ts';
 import { type Body, bodyOf, chunksOf } from '../../base/bytes/body.ts';
 import type { BufferPool } from '../../base/bytes/buffer-pool.ts';

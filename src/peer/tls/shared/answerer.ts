@@ -1,4 +1,4 @@
-import { Cancellation } from '../../../base/async/deadline.ts';
+import { Cancellation } from '../../../base/async/cancellation.ts';
 import { type Body, bodyOf } from '../../../base/bytes/body.ts';
 import {
   PEER_IDLE_MS,

@@ -1,4 +1,4 @@
-import type { Cancellation } from '../../../base/async/deadline.ts';
+import type { Cancellation } from '../../../base/async/cancellation.ts';
 import type { Body } from '../../../base/bytes/body.ts';
 import { PARKED_BODIES, PARKED_MS } from '../../limits.ts';
 

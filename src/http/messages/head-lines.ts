@@ -1,4 +1,4 @@
-// Every line of a response's head is made here, so nothing in a name or value can start another.
+// Every line of a head is made here, so nothing in a name or value can start another.
 import { STATUS_CODES, validateHeaderName } from 'node:http';
 import { remembered } from '../../base/remembered.ts';
 
@@ -13,10 +13,16 @@ const startOfLine = remembered((name): string => {
 });
 
 /** A line for each value, with its CRLF. Throws if one cannot be sent. */
-export function fieldLine(name: string, value: string | string[]): string {
-  if (typeof value !== 'string') return value.map((each) => fieldLine(name, each)).join('');
+export function fieldLine(name: string, value: string | string[], start = startOfLine): string {
+  if (typeof value !== 'string') return value.map((each) => fieldLine(name, each, start)).join('');
   if (FORBIDDEN.test(value)) throw new Error(`the header ${name} holds an invalid character`);
-  return `${startOfLine(name)}${value}\r\n`;
+  return `${start(name)}${value}\r\n`;
+}
+
+const startInLowerCase = remembered((name): string => startOfLine(name).toLowerCase());
+
+export function requestFieldLine(name: string, value: string | string[]): string {
+  return fieldLine(name, value, startInLowerCase);
 }
 
 export function dateLine(): string {

@@ -1,0 +1,152 @@
+import type { Body } from '../../base/bytes/body.ts';
+import { HttpError } from '../../base/errors.ts';
+import type { ResponseHead } from '../../http/index.ts';
+import { describeFailure, silence } from '../failures.ts';
+import { ORIGIN_UNREAD_BYTES } from '../limits.ts';
+import type { Connection, Occupant } from './connections.ts';
+
+export interface ExchangeOptions {
+  method: string;
+  who: string;
+  timeoutMs: number;
+  onBytes(count: number): void;
+  /** Takes a connection whose response has all arrived, and which could carry another. */
+  onReusable(connection: Connection): void;
+}
+
+/**
+ * The wait for one response, and then its body. The silence timer runs only while someone waits, so
+ * a slow reader is no fault.
+ */
+export class Exchange implements Body, Occupant {
+  /** The connection broke before any answer, as one does that the origin had already closed. */
+  wasUnheard = false;
+  private connection: Connection | undefined;
+  private response: ResponseHead | undefined;
+  private pieces: Buffer[] = [];
+  private unreadBytes = 0;
+  private isComplete = false;
+  private failure: HttpError | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private wake: (() => void) | undefined;
+
+  constructor(private readonly options: ExchangeOptions) {}
+
+  /** False if it has been given up already. */
+  occupy(connection: Connection): boolean {
+    if (this.failure) return false;
+    this.connection = connection;
+    connection.occupant = this;
+    this.expectNews();
+    return true;
+  }
+
+  onUpload(): void {
+    this.timer?.refresh();
+  }
+
+  async head(): Promise<ResponseHead> {
+    while (!this.response) {
+      if (this.failure) throw this.failure;
+      await this.news();
+    }
+    return this.response;
+  }
+
+  async read(): Promise<Buffer | undefined> {
+    while (!this.failure && this.unreadBytes === 0 && !this.isComplete) {
+      this.expectNews();
+      await this.news();
+    }
+    if (this.failure) throw this.failure;
+    if (this.unreadBytes === 0) return undefined;
+    const { pieces, unreadBytes } = this;
+    this.pieces = [];
+    this.unreadBytes = 0;
+    if (unreadBytes >= ORIGIN_UNREAD_BYTES) this.connection?.socket.resume();
+    return pieces.length === 1 ? pieces[0] : Buffer.concat(pieces, unreadBytes);
+  }
+
+  close(): void {
+    if (this.isComplete && this.unreadBytes === 0) return;
+    this.fail(new HttpError(502, `the transfer from ${this.options.who} was given up`));
+  }
+
+  fail(error: unknown): void {
+    this.failure ??= describeFailure(this.options.who, error);
+    this.pieces = [];
+    this.leave()?.socket.destroy();
+    this.tell();
+  }
+
+  onData(): void {
+    const { connection, options } = this;
+    if (!connection) return;
+    const { parser, socket } = connection;
+    const hadHead = this.response !== undefined;
+    try {
+      this.response ??= parser.readHead(options.method);
+      if (!this.response) return;
+      for (let piece = parser.readBody(); piece; piece = parser.readBody()) {
+        this.pieces.push(piece);
+        this.unreadBytes += piece.length;
+        options.onBytes(piece.length);
+      }
+    } catch (error) {
+      return void this.fail(new HttpError(502, `${options.who} ${(error as HttpError).message}`));
+    }
+    if (!parser.isInBody) return void this.complete(connection, this.response);
+    if (this.unreadBytes >= ORIGIN_UNREAD_BYTES) socket.pause();
+    if (!hadHead || this.unreadBytes > 0) this.tell();
+  }
+
+  onEnd(error?: unknown): void {
+    const { connection, response } = this;
+    if (connection && response?.endsAtClose && !error)
+      return void this.complete(connection, response);
+    this.wasUnheard = !response && connection?.parser.unreadBytes === 0;
+    this.fail(error ?? { code: 'ECONNRESET' });
+  }
+
+  private complete(connection: Connection, response: ResponseHead): void {
+    const { who, method, onReusable } = this.options;
+    const { status, declaredLength, keepAlive } = response;
+    connection.parser.skipLineEnds();
+    const hasExcess = connection.parser.unreadBytes > 0;
+    const hasBody = method !== 'HEAD' && status !== 204 && status !== 304;
+    if (hasExcess && hasBody && declaredLength !== undefined) {
+      const excess = `${who} sent more than the ${declaredLength} bytes it declared`;
+      return void this.fail(new HttpError(502, excess));
+    }
+    this.isComplete = true;
+    this.leave();
+    if (keepAlive && !hasExcess) onReusable(connection);
+    else connection.socket.destroySoon();
+    this.tell();
+  }
+
+  private leave(): Connection | undefined {
+    const { connection } = this;
+    if (connection) connection.occupant = undefined;
+    this.connection = undefined;
+    return connection;
+  }
+
+  private expectNews(): void {
+    const { who, timeoutMs } = this.options;
+    this.timer ??= setTimeout(() => this.fail(silence(who, timeoutMs)), timeoutMs);
+  }
+
+  private news(): Promise<void> {
+    return new Promise((resolve) => {
+      this.wake = resolve;
+    });
+  }
+
+  private tell(): void {
+    clearTimeout(this.timer);
+    this.timer = undefined;
+    this.wake?.();
+    this.wake = undefined;
+  }
+}
