@@ -114,6 +114,8 @@ export interface Resource {
   outcome: Outcome;
   /** Absent for a response that went past the cache. */
   provenance?: Provenance;
+  /** Written by the agent itself, with a content policy of its own: it needs no sandbox. */
+  isOwnPage?: boolean;
   /** The whole body, if it is in RAM: send it without `open`. Valid until `close`. */
   bytes?: Buffer;
   /** Told how many of `bytes` were sent. What is read through `open` counts itself. */

@@ -69,5 +69,6 @@ export function linesOf(
     lines += 'Accept-Ranges: bytes\r\n';
   if (isProxied) return `${lines}Via: 1.1 mashcache\r\n`;
   // To a browser, what comes from a mirror route has the same origin as the dashboard.
-  return layout.mayScript ? `${lines}Content-Security-Policy: sandbox allow-downloads\r\n` : lines;
+  const isSandboxed = layout.mayScript && !resource.isOwnPage;
+  return isSandboxed ? `${lines}Content-Security-Policy: sandbox allow-downloads\r\n` : lines;
 }

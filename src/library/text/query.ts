@@ -22,8 +22,6 @@ export interface Query {
   phrases: Phrase[];
   /** A document must have none of these. */
   excluded: Phrase[];
-  /** From `in:NAME`. Empty for all. */
-  collections: string[];
 }
 
 const QUOTED = '["“”„«»「」]([^"“”„«»「」]*)["“”«»「」]';
@@ -50,6 +48,22 @@ export function clausesOf(typed: string): Clause[] {
   });
 }
 
+/** Parts a query's `in:NAME` clauses, which choose the index, from what is asked of it. */
+export function takeCollections(typed: string): {
+  rest: string;
+  names: string[];
+  clauses: string[];
+} {
+  const all = clausesOf(typed);
+  const taken = all.filter(({ kind }) => kind === 'collection');
+  const others = all.filter(({ kind }) => kind !== 'collection');
+  return {
+    rest: others.map(({ source }) => source).join(' '),
+    names: taken.map(({ text }) => text),
+    clauses: taken.map(({ source }) => source),
+  };
+}
+
 /** `languages` are those of the library's documents, the commonest first. */
 export async function analyseQuery(typed: string, languages: readonly string[]): Promise<Query> {
   if (typed.length > QUERY_MAX_CHARS) {
@@ -67,7 +81,6 @@ export async function analyseQuery(typed: string, languages: readonly string[]):
     words: rankingWords(phrasesOf('words', 'phrase').flat(), spoken),
     phrases: withinLimit(phrasesOf('phrase')),
     excluded: withinLimit(phrasesOf('excluded')),
-    collections: clauses.filter(({ kind }) => kind === 'collection').map(({ text }) => text),
   };
 }
 

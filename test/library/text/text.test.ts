@@ -8,6 +8,7 @@ import {
   respell,
   snippetMaker,
 } from '../../../src/library/text/index.ts';
+import { takeCollections } from '../../../src/library/text/query.ts';
 
 async function finds(typed: string, text: string, language: string, others: string[] = []) {
   const terms = (await loadAnalyser(language)).tokens(text).map(({ term }) => term);
@@ -52,7 +53,8 @@ describe('a query', () => {
   });
 
   const parse = async (typed: string, languages = ['en']) => {
-    const { words, phrases, excluded, collections } = await analyseQuery(typed, languages);
+    const { words, phrases, excluded } = await analyseQuery(typed, languages);
+    const { names: collections } = takeCollections(typed);
     const spelt = (phrase) => phrase.map(({ text, offset }) => `${offset}${text}`).join(' ');
     return [words.map(({ text }) => text), phrases.map(spelt), excluded.map(spelt), collections];
   };
