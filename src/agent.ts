@@ -103,6 +103,7 @@ async function startParts(context: Context, own: Own): Promise<Omit<RunningAgent
   const parts = { group, peers, cache, holdings, sources, gateway, origin, traffic };
   const search = own(startSearch(context, { ...parts, store, isSharing: hours.isSharing }));
   const telemetry = own(await startTelemetry(context, parts));
+  if (sources.takenRoutes.length > 0) telemetry.addState('takenRoutes', () => sources.takenRoutes);
   own(startDashboard(context, { ...parts, telemetry }));
   cache.reportTo(own(startReplication(context, { ...parts, telemetry, replicas })));
   const shared = { group, peers, log, documents: new Documents(parts, blobs, log.links) };

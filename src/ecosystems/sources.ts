@@ -17,7 +17,8 @@ import type { PreparedRequest, SourceRequest, Sources } from './types.ts';
 
 export function createSources(context: Context, parts: { cache: Cache; origin: Origin }): Sources {
   const { upstreams } = context.config;
-  const routes = new Routes(Object.values(upstreams), Object.keys(upstreams).filter(isLaterRoute));
+  const takenRoutes = Object.keys(upstreams).filter(isLaterRoute);
+  const routes = new Routes(Object.values(upstreams), takenRoutes);
   const cache = new PublicFirstCache(parts.cache, parts.origin);
   const tools: SourceTools = { context, routes, cache, origin: parts.origin };
   const recogniser = new Recogniser(tools);
@@ -71,6 +72,7 @@ export function createSources(context: Context, parts: { cache: Cache; origin: O
 
   return {
     routeNames: new Set(Object.keys(ECOSYSTEMS)),
+    takenRoutes,
     locate(pathAndQuery, userAgent = '') {
       const [, route = '', rest = ''] = /^\/([^/?]*)\/?(.*)$/s.exec(pathAndQuery) ?? [];
       const model = modelPathIn(route, rest, userAgent);

@@ -32,6 +32,8 @@ export type PinnedDigest = (url: string, held: string | undefined) => Promise<st
 export interface Sources {
   /** First path segments that belong to sources: `npm`, `pypi`, `v2`, and so on. */
   readonly routeNames: ReadonlySet<string>;
+  /** Those that an upstream had first, and that reach their source only with a scheme in the path. */
+  readonly takenRoutes: readonly string[];
   /**
    * The URL that a path under one of `routeNames` stands for. `source` is the route's name and any
    * digests or mount in the link, to be handed back as it is. Throws an HttpError.

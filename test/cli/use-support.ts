@@ -20,7 +20,8 @@ function folderWith(files: Record<string, string | Buffer>) {
 /** A home with these files, none of this machine's settings, and only the programs in its `bin/`. */
 export function newHome(files = {}) {
   const home = folderWith(files);
-  const settings = /^(npm_config|pip_|hf_|go|xdg_|sudo_|yarn_|bun_|netrc|registry_auth)/i;
+  const settings =
+    /^(npm_config|pip_|hf_|go|xdg_|sudo_|yarn_|bun_|netrc|registry_auth|cargo_|gradle_|maven_|bundle_|conda|r_profile|uv_)/i;
   for (const name of Object.keys(process.env)) if (settings.test(name)) vi.stubEnv(name, undefined);
   vi.stubEnv('HOME', home);
   vi.stubEnv('PATH', join(home, 'bin'));

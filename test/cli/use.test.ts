@@ -165,7 +165,7 @@ test("containerd tries the agent before its other hosts, and is told a plain reg
 });
 
 test.each([
-  ['gem', '', [], 'choose from apt, npm'],
+  ['cpan', '', [], 'choose from apt, npm'],
   ['npm', '', ['--host', 'ftp://example.org'], 'not a host or an http(s) URL'],
   ['npm', '', ['--host', 'https://me:secret@example.org'], 'has a user or password'],
   ['apt', '', ['--agent', 'not a host'], '--agent takes HOST'],

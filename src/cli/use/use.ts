@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { UserError } from '../../base/errors.ts';
 import { loadConfig } from '../../config/index.ts';
-import { CLIENT_NAMES } from '../../ecosystems/index.ts';
+import { CLIENT_NAMES, clientNamed } from '../../ecosystems/index.ts';
 import { STATUS_CALL, type Status } from '../../telemetry/index.ts';
 import type { Cli } from '../types.ts';
 import { tryAgent } from './try-agent.ts';
@@ -20,7 +20,7 @@ interface Flags {
 }
 
 export async function use(cli: Cli, command: Command, name: string): Promise<void> {
-  const client = CLIENT_NAMES.find((known) => known === name.toLowerCase());
+  const client = clientNamed(name);
   if (!client)
     throw new UserError(`unknown client "${name}": choose from ${CLIENT_NAMES.join(', ')}`, 2);
   const { host, file, write = false, undo, ...flags } = command.opts<Flags>();
@@ -37,7 +37,8 @@ export async function use(cli: Cli, command: Command, name: string): Promise<voi
     return cli.report(command, { client: name, restored }, () => lines.join('\n') || nothing);
   }
   const agent = parseAgent(flags.agent ?? (await localAgent(cli, command, flags)));
-  const { files, probes, warnings, notes } = await setUp(client, { agent, host, file }, write);
+  const choices = { agent, host, file, takenRoutes: await takenRoutesAt(agent) };
+  const { files, probes, warnings, notes } = await setUp(client, choices, write);
   const checks = await tryAgent(agent, probes);
   const result = {
     client: name,
@@ -77,10 +78,18 @@ async function localAgent(cli: Cli, command: Command, { config, dataDir }: Flags
 /** Preferred, as it stays right when this machine's address changes. */
 async function onLoopback({ url, name }: Status): Promise<string | undefined> {
   const loopback = `http://127.0.0.1:${new URL(url).port || 80}`;
-  const answer = await fetch(`${loopback}/_/status`, { signal: AbortSignal.timeout(PROBE_MS) })
+  return (await statusAt(loopback))?.name === name ? loopback : undefined;
+}
+
+async function takenRoutesAt({ origin }: URL): Promise<string[]> {
+  const taken = (await statusAt(origin))?.takenRoutes;
+  return Array.isArray(taken) ? taken : [];
+}
+
+function statusAt(agentUrl: string): Promise<Partial<Status> | undefined> {
+  return fetch(`${agentUrl}/_/status`, { signal: AbortSignal.timeout(PROBE_MS) })
     .then((response) => response.json())
     .catch(() => undefined);
-  return answer?.name === name ? loopback : undefined;
 }
 
 function parseAgent(typed: string): URL {

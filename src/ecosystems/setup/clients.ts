@@ -5,6 +5,8 @@ export interface ClientFacts {
   needsRoot?: boolean;
   /** The commands by which `doctor` knows that it is installed, if not its own name. */
   programs?: string[];
+  /** Further names that `use` takes for it, besides those of its programs. */
+  aliases?: string[];
   /** Shell lines for a machine that has no mashcache. */
   byHand?(agent: URL): string[];
 }
@@ -51,6 +53,23 @@ const clients = {
   apk: { needsRoot: true },
   dnf: { needsRoot: true },
   // Languages
+  cargo: {},
+  maven: { programs: ['mvn'] },
+  gradle: {},
+  bundler: {
+    programs: ['bundle'],
+    aliases: ['rubygems'],
+    byHand: ({ origin }) => [
+      `bundle config set --global mirror.https://rubygems.org ${origin}/rubygems/rubygems.org`,
+    ],
+  },
+  gem: {},
+  conda: {
+    programs: ['conda', 'mamba', 'micromamba'],
+    byHand: ({ origin }) => [`conda config --set channel_alias ${origin}/conda/conda.anaconda.org`],
+  },
+  r: { programs: ['Rscript'], aliases: ['cran'] },
+  uv: { byHand: ({ origin }) => [`export UV_DEFAULT_INDEX=${origin}/pypi/pypi.org/simple/`] },
 
   // Models, systems and devices
   ollama: {
@@ -80,6 +99,14 @@ export type ClientName = keyof typeof clients;
 
 export const CLIENTS: Record<ClientName, ClientFacts> = clients;
 export const CLIENT_NAMES = Object.keys(clients) as ClientName[];
+
+export function clientNamed(typed: string): ClientName | undefined {
+  const wanted = typed.toLowerCase();
+  return CLIENT_NAMES.find((name) => {
+    const { programs = [], aliases = [] } = CLIENTS[name];
+    return [name, ...programs, ...aliases].some((known) => known.toLowerCase() === wanted);
+  });
+}
 
 export function useCommand(name: ClientName): string {
   return `${CLIENTS[name].needsRoot ? 'sudo ' : ''}mashcache use ${name}`;

@@ -108,3 +108,8 @@ export function plainValue(written: string): string {
   const bare = written.replace(/(^|\s)[#;].*/, '').trim();
   return /^(["'])([^"']*)\1$/.exec(bare)?.[2] ?? bare;
 }
+
+/** The URLs in a value that is a list or a table, however it is written. */
+export function urlsIn(value: string): string[] {
+  return value.match(/\w+:\/\/(?:\[[\da-f:]+\]|[^\s,"'\]}])+/gi) ?? [];
+}

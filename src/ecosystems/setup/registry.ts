@@ -63,6 +63,6 @@ export function isOnThisMachine({ hostname }: URL): boolean {
 }
 
 /** The agent's URL for a registry, without a final slash. */
-export function viaAgent({ agent }: Setup, route: string, registry: URL): string {
-  return `${agent.origin}${routes.link(route, registry)}`.replace(/\/$/, '');
+export function viaAgent({ agent, takenRoutes }: Setup, route: string, registry: URL): string {
+  return `${agent.origin}${new Routes([], takenRoutes).link(route, registry)}`.replace(/\/$/, '');
 }

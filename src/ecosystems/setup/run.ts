@@ -22,6 +22,14 @@ const SETUPS: Record<ClientName, () => Promise<Client>> = {
   apk: async () => (await import('../apk/setup.ts')).apk,
   dnf: async () => (await import('../dnf/setup.ts')).dnf,
   // Languages
+  cargo: async () => (await import('../cargo/setup.ts')).cargo,
+  maven: async () => (await import('../maven/setup.ts')).maven,
+  gradle: async () => (await import('../maven/setup-gradle.ts')).gradle,
+  bundler: async () => (await import('../rubygems/setup.ts')).bundler,
+  gem: async () => (await import('../rubygems/setup.ts')).gem,
+  conda: async () => (await import('../conda/setup.ts')).conda,
+  r: async () => (await import('../cran/setup.ts')).r,
+  uv: async () => (await import('../pypi/setup-uv.ts')).uv,
 
   // Models, systems and devices
   ollama: async () => (await import('../ollama/setup.ts')).ollama,
@@ -34,7 +42,7 @@ const SETUPS: Record<ClientName, () => Promise<Client>> = {
   arduino: async () => (await import('../arduino/setup.ts')).arduino,
 };
 
-type Choices = Pick<Setup, 'agent' | 'host' | 'file'>;
+type Choices = Pick<Setup, 'agent' | 'host' | 'file' | 'takenRoutes'>;
 
 export interface Outcome {
   files: { path: string; setting: string; backup?: string }[];

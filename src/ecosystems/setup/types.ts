@@ -27,6 +27,8 @@ export interface Setup {
   user: User;
   host?: string;
   file?: string;
+  /** Routes that the agent has given to upstreams of the same name. */
+  takenRoutes?: string[];
   /** Only the paths and `revert` will be used, so the registry need not be found. */
   isUndo: boolean;
 }
