@@ -4,6 +4,7 @@ export { type ImageReference, parseImageReference } from './oci/image-reference.
 export { imageTargets, taggedDigest } from './oci/pin-image.ts';
 export { imageMirror } from './oci/push.ts';
 export { ANY_MANIFEST } from './oci/tags.ts';
+export type { Locked, LockedPackage, Machines, Project } from './pins.ts';
 export { CLIENT_NAMES, clientNamed, useCommand } from './setup/clients.ts';
 export { createSources } from './sources.ts';
 export type { PreparedRequest, SourceRequest, Sources, Write } from './types.ts';

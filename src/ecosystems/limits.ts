@@ -52,3 +52,5 @@ export const SOURCE_REPODATA_MAX_BYTES = 8 * MiB;
 /** The end of a larger list of gems comes straight from the origin, until the held copy is this old. */
 export const SOURCE_TAIL_MIN_BYTES = MiB;
 export const SOURCE_TAIL_HELD_SECONDS = 86_400;
+/** Project pages being read at once, to learn what to pin. */
+export const SOURCE_PINNED_PAGES_AT_ONCE = 4;

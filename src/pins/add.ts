@@ -14,6 +14,7 @@ import { type RunStatus, runMethod } from './methods.ts';
 import type { PinParts } from './parts.ts';
 import { type PinReport, reportOnPin } from './report.ts';
 import { surveyKeepers } from './run.ts';
+import { packagesSchema, packageTargets } from './targets/package-targets.ts';
 import {
   decodePinList,
   encodePinList,
@@ -34,6 +35,7 @@ export const pinRequestSchema = v.object({
   image: v.optional(
     v.object({ repository: v.string(), reference: v.string(), platforms: v.array(v.string()) }),
   ),
+  packages: v.optional(packagesSchema),
   schedule: v.optional(v.string()),
   bytesPerSecond: v.optional(count),
   expiresAt: v.optional(v.pipe(count, v.maxValue(LATEST_MS, 'is too far away'))),
@@ -111,12 +113,13 @@ function defaultName([first, ...rest]: Target[]): string {
 }
 
 async function targetsOf(parts: PinSources, request: PinRequest): Promise<Target[]> {
-  const { image } = request;
+  const { image, packages } = request;
   const all = request.targets.map((target): Target => {
     const { url, source } = parts.readUrl(target.url);
     return { ...target, url, source };
   });
   if (image) all.push(...(await imageTargets(parts.sources, image, image.platforms)));
+  if (packages) all.push(...(await packageTargets(parts, packages)));
   const targets = [...new Map(all.map((target) => [targetId(target), target])).values()];
   if (targets.length === 0 || targets.length > PIN_MAX_TARGETS) {
     throw new UserError(`a pin has from 1 to ${PIN_MAX_TARGETS} URLs, not ${targets.length}`, 2);

@@ -1,17 +1,15 @@
 import { readFile, stat } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
-import { text as readAll } from 'node:stream/consumers';
+import { resolve } from 'node:path';
+import { buffer as readAll } from 'node:stream/consumers';
 import { messageOf, UserError } from '../../base/errors.ts';
 import { formatBytes } from '../../base/format.ts';
 import { decodeTypedText, parseDuration, parseSize } from '../../config/index.ts';
-import { type ImageReference, parseImageReference } from '../../ecosystems/index.ts';
+import { type ImageReference, type Locked, parseImageReference } from '../../ecosystems/index.ts';
 import {
   PIN_CALL,
   PINS_CALL,
-  type PinFile,
   type PinReport,
   type PinResult,
-  parsePinFile,
   UNPIN_CALL,
 } from '../../pins/index.ts';
 import { PIN_FILE_MAX_BYTES } from '../limits.ts';
@@ -25,12 +23,13 @@ interface PinFlags {
   rate?: string;
   expires?: string;
   platform?: string;
+  python?: string;
   registry?: string;
 }
 
-interface PinSource extends PinFile {
+interface PinSource extends Locked {
   name?: string;
-  image?: ImageReference & { platforms: string[] };
+  image?: ImageReference;
 }
 
 const IMAGE_ARCHITECTURES: Record<string, string> = { x64: 'amd64', ia32: '386' };
@@ -72,50 +71,74 @@ function addPin(cli: Cli): void {
       'mashcache pin --from package-lock.json --name monday',
       'mashcache pin --from registry.example.org/lab/image:1 --schedule "0 2 * * *" --rate 2MB',
     ])
-    .option('--from <source>', 'a list of URLs (- for input), a package-lock.json or an image')
+    .option(
+      '--from <source>',
+      'a list of URLs (- for input), a lock file of npm, pnpm, Yarn or Cargo, a requirements.txt or an image',
+    )
     .option('--name <name>', 'what pins and unpin call it (default: the URL or source)')
     .option('--schedule <cron>', 'fetch at these times, not now')
     .option('--rate <size>', 'bytes a second at most, such as 2MB')
     .option('--expires <time>', 'unpin after a time such as 7d, or at a date such as 2030-01-31')
-    .option('--platform <list>', "an image's platforms, or all (default: this machine's)")
-    .option('--registry <url>', "the registry that npm uses, if not the lockfile's");
+    .option(
+      '--platform <list>',
+      "the platforms of an image or of wheels, or all (default: this machine's)",
+    )
+    .option(
+      '--python <list>',
+      'the versions of Python to pin wheels for, such as 3.12 (default: all)',
+    )
+    .option(
+      '--registry <url>',
+      'the registry that the client uses, if not the one in its lock file or settings',
+    );
   command.action(async (urls: string[], flags: PinFlags) => {
     if (urls.length === 0 && !flags.from) throw new UserError('give a URL or --from', 2);
     const [bytesPerSecond, expiresAt] = [rateIn(flags), expiryIn(flags)];
+    const machines = { platforms: platformsIn(flags), pythons: pythonsIn(flags) };
     const source: PinSource = await readSource(flags);
     const result = await cli.call(command, PIN_CALL, {
       name: flags.name ?? source.name,
       targets: [...urls.map((url) => ({ url })), ...source.targets],
-      image: source.image,
+      image: source.image && { ...source.image, platforms: machines.platforms },
+      packages: source.packages && { locked: source.packages, machines },
       schedule: flags.schedule,
       bytesPerSecond,
       expiresAt,
     });
-    cli.report(command, { ...result, skipped: source.skipped }, describe);
+    cli.report(command, { ...result, skipped: source.skipped, notes: source.notes }, describe);
     if (result.failures.length > 0) {
       throw new UserError('some items are missing; the agents keep trying until you unpin them');
     }
   });
 }
 
-async function readSource({ from, registry, platform }: PinFlags): Promise<PinSource> {
+async function readSource({ from, registry }: PinFlags): Promise<PinSource> {
   if (from === undefined) return { targets: [], skipped: [] };
-  if (from === '-') return parsePinFile(await readAll(process.stdin), 'the input', registry);
+  const { lockFileIn, readPinFile } = await import('../../pins/targets/project-file.ts');
+  if (from === '-')
+    return readPinFile(decodeTypedText(await readAll(process.stdin)), 'the input', registry);
   const found = await stat(from).catch(() => undefined);
   const image = found ? undefined : parseImageReference(from);
-  if (image) {
-    const own = `linux/${IMAGE_ARCHITECTURES[process.arch] ?? process.arch}`;
-    const platforms = (platform ?? own).split(/[\s,]+/);
-    return { name: from, targets: [], skipped: [], image: { ...image, platforms } };
-  }
+  if (image) return { name: from, targets: [], skipped: [], image };
   if ((found?.size ?? 0) > PIN_FILE_MAX_BYTES) {
     throw new UserError(`${from} is larger than ${formatBytes(PIN_FILE_MAX_BYTES)}`);
   }
-  const path = found?.isDirectory() ? join(from, 'package-lock.json') : from;
+  const path = found?.isDirectory() ? lockFileIn(from) : from;
   const content = await readFile(path).catch((error: unknown) => {
     throw new UserError(`cannot read ${path}: ${messageOf(error)}`);
   });
-  return { ...parsePinFile(decodeTypedText(content), path, registry), name: resolve(from) };
+  return { ...(await readPinFile(decodeTypedText(content), path, registry)), name: resolve(from) };
+}
+
+function platformsIn({ platform }: PinFlags): string[] {
+  const own = `linux/${IMAGE_ARCHITECTURES[process.arch] ?? process.arch}`;
+  return (platform ?? own).split(/[\s,]+/);
+}
+
+function pythonsIn({ python }: PinFlags): string[] {
+  const versions = python?.trim().split(/[\s,]+/) ?? [];
+  if (versions.every((version) => /^3\.\d+(\.\d+)?$/.test(version))) return versions;
+  throw new UserError('--python must be versions such as 3.12, or 3.11,3.12', 2);
 }
 
 function rateIn({ rate }: PinFlags): number | undefined {
@@ -133,12 +156,13 @@ function expiryIn({ expires }: PinFlags): number | undefined {
   throw new UserError('--expires must be a time such as 7d, or a later date such as 2030-01-31', 2);
 }
 
-function describe(pin: PinResult & Pick<PinFile, 'skipped'>): string {
-  const { name, items, keptItems, keptBytes, schedule, failures, skipped } = pin;
+function describe(pin: PinResult & Pick<Locked, 'skipped' | 'notes'>): string {
+  const { name, items, keptItems, keptBytes, schedule, failures, skipped, notes = [] } = pin;
   const lines = [
     `Pinned ${name}: ${keptItems} of ${items} items kept, ${formatBytes(keptBytes)}.`,
     ...(schedule ? [`They are fetched at "${schedule}".`] : []),
     ...(skipped.length > 0 ? [`Not from HTTP, and left out: ${skipped.join(', ')}`] : []),
+    ...notes,
     ...failures.map(({ url, reason }) => `Missing ${url}: ${reason}`),
   ];
   return lines.map(harmless).join('\n');

@@ -1,13 +1,16 @@
 import * as v from 'valibot';
 import { messageOf, UserError } from '../../base/errors.ts';
+import type { Locked } from '../pins.ts';
 import { digestInIntegrity } from './integrity.ts';
 
 const MAX_NESTING = 100;
 
-interface Tarballs {
-  targets: { url: string; digest?: string }[];
-  /** Packages that do not come over HTTP, such as those from git. */
-  skipped: string[];
+export interface LockedTarball {
+  name: string;
+  version?: string;
+  /** Its URL, or whatever else says that it has none. Empty for the usual place in a registry. */
+  place: string;
+  integrity?: string;
 }
 
 const packageSchema = v.object({
@@ -29,16 +32,34 @@ const lockfileSchema = v.object({
 type Package = v.InferOutput<typeof packageSchema> & { name: string };
 
 /** The tarballs in a package-lock.json of any version. `registry` is where npm gets packages. */
-export function parseLockfile(text: string, fileName: string, registry?: string): Tarballs {
-  const file: Tarballs = { targets: [], skipped: [] };
-  for (const entry of readPackages(text, fileName)) {
-    if (entry.link || entry.inBundle || entry.bundled) continue;
-    const { name, version = '', integrity = '' } = entry;
-    // Version 1 has the place in `version` when a package is not from a registry.
-    const place = entry.resolved || (version.includes(':') ? version : '');
+export function parseLockfile(text: string, fileName: string, registry?: string): Locked {
+  const packages = readPackages(text, fileName)
+    .filter(({ link, inBundle, bundled }) => !link && !inBundle && !bundled)
+    .map(({ name, version = '', resolved, integrity }) => {
+      // Version 1 has the place in `version` when a package is not from a registry.
+      return {
+        name,
+        version,
+        integrity,
+        place: resolved || (version.includes(':') ? version : ''),
+      };
+    });
+  return tarballsOf(packages, fileName, registry);
+}
+
+/** `registry` replaces those that the lock file names. `usualRegistry` is for where it names none. */
+export function tarballsOf(
+  packages: LockedTarball[],
+  fileName: string,
+  registry: string | undefined,
+  usualRegistry?: (name: string) => string | undefined,
+): Locked {
+  const file: Locked = { targets: [], skipped: [] };
+  for (const { name, version = '', place, integrity } of packages) {
     const path = `${name}/-/${name.replace(/^@.*\//, '')}-${version}.tgz`;
     const isFromRegistry = place === '' || place.endsWith(`/${path}`);
-    const url = registry && isFromRegistry ? `${registry.replace(/\/$/, '')}/${path}` : place;
+    const base = registry ?? (place === '' ? usualRegistry?.(name) : undefined);
+    const url = base && isFromRegistry ? `${base.replace(/\/$/, '')}/${path}` : place;
     if (url === '') {
       throw new UserError(`${fileName} does not say where ${name} comes from: give --registry`);
     }

@@ -5,8 +5,8 @@ import { reroutedUrl } from '../setup/repositories.ts';
 import { parseToml, tableAt, textOf } from '../setup/toml.ts';
 import type { Client, Edit } from '../setup/types.ts';
 import { inConfigHome, namesMachine, overriddenBy, readNetrc } from '../setup/user.ts';
+import { PYPI } from './settings.ts';
 
-const PYPI = 'https://pypi.org/simple';
 /** Uploads, and the check before one, stay with the index itself. */
 const PUBLISHING = /^\s*(publish|check)-url\b/;
 

@@ -1,6 +1,4 @@
-import { join } from 'node:path';
 import { combined } from '../setup/edits.ts';
-import { glanceAt, readText } from '../setup/files.ts';
 import { iniSection } from '../setup/keys.ts';
 import {
   hasLogin,
@@ -12,26 +10,18 @@ import {
   withoutLogin,
 } from '../setup/registry.ts';
 import type { Client, User } from '../setup/types.ts';
-import { ask, inConfigHome, namesMachine, overriddenBy, readNetrc } from '../setup/user.ts';
+import { ask, namesMachine, overriddenBy, readNetrc } from '../setup/user.ts';
+import { pipSettings } from './settings.ts';
 
-const MACHINE_FILES = ['/etc/xdg/pip/pip.conf', '/etc/pip.conf'];
 /** For that command, each wins over `[global]`, whichever file it is in. */
 const COMMAND_SECTIONS = ['install', 'download', 'wheel'];
 const VIA_AGENT = /http:\/\/[^/\s]+\/pypi\//;
 
 export const pip: Client = async (setup) => {
   const { user, agent } = setup;
-  const path = setup.file ?? (process.env.PIP_CONFIG_FILE || inConfigHome(user, 'pip/pip.conf'));
-  const earlier = [...MACHINE_FILES, join(user.home, '.pip/pip.conf')];
-  const texts = [...(await Promise.all(earlier.map(glanceAt))), (await readText(path)) ?? ''];
+  // A key in our file hides the same key in the others, so their values have to be repeated.
+  const { path, values } = await pipSettings(user, setup.file);
   const netrc = await readNetrc(user);
-  /** A key in our file hides the same key in the others, so their values have to be repeated. */
-  const values = (section: string, key: string): string[] =>
-    texts
-      .map((text) => iniSection(section).value(text, key))
-      .findLast(Boolean)
-      ?.split(/\s+/) ?? [];
-
   const present =
     values('global', 'index-url')[0] ?? (setup.host ? undefined : await builtInIndex(user));
   const index = await registryOf(setup, 'pypi', async () => present);

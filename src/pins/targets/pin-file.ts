@@ -1,15 +1,8 @@
 import { UserError } from '../../base/errors.ts';
-import { parseLockfile } from '../../ecosystems/index.ts';
-import type { Target } from './pin-list.ts';
-
-export interface PinFile {
-  targets: Target[];
-  /** Packages that do not come over HTTP, such as those from git. */
-  skipped: string[];
-}
+import { type Locked, parseLockfile } from '../../ecosystems/index.ts';
 
 /** A package-lock.json of any version, or a list of URLs. `registry` is where npm gets packages. */
-export function parsePinFile(text: string, fileName: string, registry?: string): PinFile {
+export function parsePinFile(text: string, fileName: string, registry?: string): Locked {
   const file = text.trimStart().startsWith('{')
     ? parseLockfile(text, fileName, registry)
     : parseList(text, fileName);
@@ -17,7 +10,7 @@ export function parsePinFile(text: string, fileName: string, registry?: string):
   return file;
 }
 
-function parseList(text: string, fileName: string): PinFile {
+function parseList(text: string, fileName: string): Locked {
   const targets = text.split('\n').flatMap((line, at) => {
     const url = line
       .replace(/(^|\s)#.*/s, '')
@@ -25,7 +18,7 @@ function parseList(text: string, fileName: string): PinFile {
       .replace(/^(["'])(.*)\1$/, '$2');
     if (url === '' || /^(https?:\/)?\/\S+$/i.test(url)) return url ? { url } : [];
     throw new UserError(
-      `${fileName}, line ${at + 1}: "${url.slice(0, 60)}" is not a URL; give one URL a line, or a package-lock.json`,
+      `${fileName}, line ${at + 1}: "${url.slice(0, 60)}" is not a URL; give one URL a line, a lock file or a requirements.txt`,
     );
   });
   return { targets, skipped: [] };
