@@ -5,5 +5,5 @@ cd "$(dirname "$0")"
 
 bash system-packages.sh
 bash system-packages.sh \
-  cargo-web maven ruby-bundler r-base-core \
+  cargo-web maven gradle ruby-bundler r-base-core \
   nix-bin ostree git-lfs

@@ -1,7 +1,7 @@
 // The files that each language's registry has for one package, `app`.
 import { createHash } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
-import { sha256 } from './origin.ts';
+import { sha256, staticFile } from './origin.ts';
 
 export const hashOf = (algorithm, bytes) => createHash(algorithm).update(bytes).digest('hex');
 
@@ -75,3 +75,12 @@ export const cranFiles = (bytes, version) => ({
   ),
   [`/src/contrib/app_${version}.tar.gz`]: bytes,
 });
+
+/** Such files as the routes of an origin. */
+export const routesFor = (files) =>
+  Object.fromEntries(
+    Object.entries(files).map(([path, file]) => [
+      path,
+      staticFile(Buffer.from(file.body ?? file), file.headers),
+    ]),
+  );

@@ -10,6 +10,7 @@ import {
   newFolder,
   newUser,
   PAYLOAD_BYTES,
+  pinFrom,
   run,
   startAgents,
   testWith,
@@ -42,6 +43,7 @@ const CLIENTS = {
   },
   'yarn 1': {
     lock: 'yarn.lock',
+    frozen: ['install', '--frozen-lockfile'],
     files: (url) => ({
       ...npmrc(url),
       'bin/yarn': runs('yarn-classic/bin/yarn.js'),
@@ -96,6 +98,22 @@ test.each(['npm', 'pnpm', 'yarn 4'])(
       expect(cached.lock).toBe(direct.lock);
       return cached.payload;
     });
+  },
+);
+
+test.each(['pnpm', 'yarn 4', 'yarn 1'])(
+  '%s installs offline from a pinned lock file',
+  async (name) => {
+    const origin = await startRegistry(name);
+    const { cwd, env, lock } = await install(name, origin);
+    const said = await pinFrom(agents[0], env, cwd);
+    expect(said).toContain('1 of 1 items');
+    expect(said.includes('Yarn 1 fetches from the hosts')).toBe(name === 'yarn 1');
+    await origin.stop();
+    const [, agent] = agents;
+    // As that note says. The other two lock files name no host.
+    const usable = lock.replace('"http://', `"${agent.url}/npm/`);
+    expect(`${(await install(name, origin, { agent, lock: usable })).payload}`).toBe(name);
   },
 );
 

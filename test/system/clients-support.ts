@@ -54,7 +54,10 @@ export function newUser(files = {}) {
   };
 }
 
-export async function use(agent, env, ...args) {
+export const use = (agent, env, ...args) => runAsUser(agent, env, 'use', ...args);
+export const pinFrom = (agent, env, ...args) => runAsUser(agent, env, 'pin', '--from', ...args);
+
+async function runAsUser(agent, env, ...args) {
   const command = [
     'env',
     '-i',
@@ -62,7 +65,7 @@ export async function use(agent, env, ...args) {
     process.execPath,
     BUNDLE,
   ];
-  const result = await runCli(['use', ...args, '--data-dir', agent.dataDir], { command });
+  const result = await runCli([...args, '--data-dir', agent.dataDir], { command });
   expect(result).toMatchObject({ code: 0, stderr: '' });
   return result.stdout;
 }

@@ -16,6 +16,7 @@ import {
   newFolder,
   newUser,
   PAYLOAD_BYTES,
+  pinFrom,
   run,
   startAgents,
   testWith,
@@ -109,8 +110,9 @@ test.each([
   },
 );
 
-test('pip', async () => {
-  const payload = sampleBytes(PAYLOAD_BYTES, 'pip');
+const PYTHON = '/usr/bin/python3';
+
+async function startWheels(payload) {
   const metadata = 'Metadata-Version: 2.1\nName: app\nVersion: 1.0\n';
   const source = newFolder({
     'app/payload': payload,
@@ -118,17 +120,37 @@ test('pip', async () => {
     'app-1.0.dist-info/WHEEL': 'Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n',
     'app-1.0.dist-info/RECORD': '',
   });
-  const python = '/usr/bin/python3';
-  await run(python, ['-m', 'zipfile', '-c', 'app.whl', ...readdirSync(source)], { cwd: source });
+  await run(PYTHON, ['-m', 'zipfile', '-c', 'app.whl', ...readdirSync(source)], { cwd: source });
   const origins = await Promise.all([stoppedAfter(startOrigin()), stoppedAfter(startOrigin())]);
   publishWheel(...origins, 'app', readFileSync(join(source, 'app.whl')), Buffer.from(metadata));
-  await expectOneDownload(origins, payload, async (agent) => {
-    const { home, env } = newUser();
-    await use(agent, env, 'pip', '--host', origins[0].url, '--write');
-    const flags = ['--disable-pip-version-check', '--target', join(home, 'site')];
-    await run(python, ['-m', 'pip', 'install', ...flags, 'app'], { env });
-    return readFileSync(join(home, 'site/app/payload'));
-  });
+  return origins;
+}
+
+async function pipInstall(agent, index, ...wanted) {
+  const { home, env } = newUser();
+  await use(agent, env, 'pip', '--host', index.url, '--write');
+  const flags = ['--disable-pip-version-check', '--target', join(home, 'site')];
+  await run(PYTHON, ['-m', 'pip', 'install', ...flags, ...wanted], { env });
+  return readFileSync(join(home, 'site/app/payload'));
+}
+
+test('pip', async () => {
+  const payload = sampleBytes(PAYLOAD_BYTES, 'pip');
+  const origins = await startWheels(payload);
+  await expectOneDownload(origins, payload, (agent) => pipInstall(agent, origins[0], 'app'));
+});
+
+test('pip installs offline from a pinned requirements.txt', async () => {
+  const origins = await startWheels('pinned');
+  const { home, env } = newUser({ 'requirements.txt': 'App==1.0.0\n' });
+  const path = join(home, 'requirements.txt');
+  await use(agents[0], env, 'pip', '--host', origins[0].url, '--write');
+  // This machine's own pip.conf may name further indexes.
+  expect(await pinFrom(agents[0], { ...env, PIP_EXTRA_INDEX_URL: origins[0].url }, path)).toContain(
+    '3 of 3 items',
+  );
+  await Promise.all(origins.map((origin) => origin.stop()));
+  expect(`${await pipInstall(agents[1], origins[0], '-r', path)}`).toBe('pinned');
 });
 
 test('@huggingface/hub', async () => {
