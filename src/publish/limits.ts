@@ -50,3 +50,24 @@ export const SHARD_CHECK_BUDGET_MS = 10_000;
 export const UNNAMED_GRACE_MS = 600_000;
 /** A publisher that has sent a holder nothing for this long loses its shards if room is short. */
 export const PUBLISHER_QUIET_MS = 30_000;
+/** A ZIM file's directory is read in blocks, of which so many stay in RAM. */
+export const ZIM_BLOCK_BYTES = 16 * KiB;
+export const ZIM_KEPT_BLOCKS = 32;
+/** Paths that a search by halves has passed. The first dozen steps then cost no read. */
+export const ZIM_KEPT_PATHS_BYTES = 256 * KiB;
+/** An entry with its path and title, and the list of media types. */
+export const ZIM_TEXT_MAX_BYTES = 64 * KiB;
+export const ZIM_MAX_REDIRECTS = 16;
+/** ZIM files that an agent keeps open. */
+export const ZIM_OPEN_FILES = 4;
+/** A cluster is unpacked in slabs. One holds a usual cluster, which has up to 2 MiB. */
+export const ZIM_SLAB_BYTES = 2.25 * MiB;
+export const ZIM_SLAB_RAM_BYTES = 2 * ZIM_SLAB_BYTES;
+/** How far back a cluster's compression may look, whatever it declares. libzim uses half. */
+export const ZIM_WINDOW_BYTES = 16 * MiB;
+/** Clusters that may wait to be unpacked. */
+export const ZIM_WAITING_CLUSTERS = 256;
+/** What is read of a ZIM file at once, and what a slow reader of a page holds in RAM. */
+export const ZIM_CHUNK_BYTES = 128 * KiB;
+/** Entries that are listed for a ZIM file that has no main page. */
+export const ZIM_LISTED_ENTRIES = 1000;

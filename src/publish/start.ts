@@ -79,6 +79,11 @@ export async function startPublish(
       const read = (pieces: Piece[]): Promise<Buffer> => library.readPieces(edition, pieces);
       return openCollection(listedOf(edition), edition.manifest, read);
     },
+    async *paths(name, prefix) {
+      const edition = await library.edition(name);
+      if (!edition?.manifest.archive) return yield* edition?.manifest.files.values(prefix) ?? [];
+      yield* (await (await library.zimSites()).directoryOf(edition)).entries(prefix);
+    },
     setFrontPage(page) {
       frontPage = page;
     },

@@ -71,6 +71,8 @@ export interface Collections {
   edition(name: string): Promise<OpenCollection | undefined>;
   /** A file of a collection's current version. `path` is decoded and has no leading slash. */
   open(name: string, path: string): Promise<PublishedFile | undefined>;
+  /** In order, the paths that begin with `prefix`: of files, or of a ZIM file's entries. */
+  paths(name: string, prefix: string): AsyncIterable<{ path: string; length?: number }>;
   setFrontPage(page: FrontPage): void;
   /** The signed entry and the manifest of a shared collection; of a copy, those of its source. */
   exportShared(name: string): Promise<Buffer | undefined>;

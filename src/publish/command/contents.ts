@@ -17,6 +17,13 @@ export function contentsOf(source: Source): Contents {
   const read: ReadPieces = (pieces) => source.peek?.(pieces) ?? source.read(pieces);
   return {
     async *documents(wants = () => true) {
+      const archive = source.files.get(source.archive ?? '');
+      if (archive) {
+        const { pagesOf } = await import('../zim/pages.ts');
+        const { path } = archive;
+        yield* pagesOf((offset, length) => read([{ path, offset, length }]), archive.length, wants);
+        return;
+      }
       for (const { path, length, sha256 } of source.files.values()) {
         const mediaType = mediaTypeOf(path);
         if (!wants(path, mediaType)) continue;

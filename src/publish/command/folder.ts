@@ -14,9 +14,12 @@ export interface Skipped {
   reason: string;
 }
 
-/** A folder as the `publish` command reads it. */
+/** A folder, or a ZIM file by itself, as the `publish` command reads it. */
 export class Folder {
   readonly skipped: Skipped[] = [];
+  /** Of a ZIM file: its path among the files, and how many entries it has. */
+  archive?: string;
+  entries?: number;
   private readonly found = new Map<string, { file: SourceFile; location: string }>();
   /** Of the files that are being read for the second time. */
   private readonly rereads = new Map<string, Hash>();
@@ -29,7 +32,9 @@ export class Folder {
   static async scan(directory: string): Promise<Folder> {
     try {
       const folder = new Folder(await realpath(directory));
-      await folder.walk('', [folder.root]);
+      if ((await stat(folder.root)).isFile()) {
+        await (await import('./zim-file.ts')).addZimFile(folder, directory);
+      } else await folder.walk('', [folder.root]);
       if (folder.found.size === 0) throw new UserError(`${directory} has no files to publish`);
       return folder;
     } catch (error) {
@@ -100,7 +105,7 @@ export class Folder {
     }
   }
 
-  async add(path: string, location: string): Promise<SourceFile> {
+  async add(path: string, location: string, see?: (chunk: Buffer) => void): Promise<SourceFile> {
     if (this.found.has(path)) {
       throw new UserError(`two files are named ${path}, in different Unicode forms: rename one`);
     }
@@ -111,6 +116,7 @@ export class Folder {
     let length = 0;
     for await (const chunk of createReadStream(location) as AsyncIterable<Buffer>) {
       hash.update(chunk);
+      see?.(chunk);
       length += chunk.length;
     }
     const file = { path, length, sha256: hash.digest('hex') };

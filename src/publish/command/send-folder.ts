@@ -13,7 +13,11 @@ import { contentsOf, type Source } from './contents.ts';
 import { Folder, type Skipped } from './folder.ts';
 import { openPublishedCopy } from './published-copy.ts';
 
-export type SentFolder = PublishResult & { skipped: Skipped[] };
+export type SentFolder = PublishResult & {
+  skipped: Skipped[];
+  /** Only of a ZIM file. */
+  entries?: number;
+};
 
 type Request = InferInput<typeof PUBLISH_CALL.args>;
 type Options = Pick<Request, 'name' | 'survive' | 'mirror' | 'share' | 'amends'>;
@@ -41,7 +45,7 @@ export async function sendFolder(
     if (error instanceof LostAttachmentError) return sendWith();
     throw error;
   });
-  return { ...result, skipped: folder.skipped };
+  return { ...result, skipped: folder.skipped, entries: folder.entries };
 }
 
 /** Gives a collection other attachments. Its files and its version number stay. */

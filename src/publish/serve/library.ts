@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { within } from '../../base/async/deadline.ts';
 import { bodyFrom } from '../../base/bytes/body.ts';
 import { HttpError, messageOf } from '../../base/errors.ts';
-import type { Resource } from '../../http/index.ts';
+import type { HeaderMap, Resource } from '../../http/index.ts';
 import { type CommandOf, documentName, isOfType, PARSED_RAM_IDLE_MS } from '../../log/index.ts';
 import { spaceOf } from '../../store/index.ts';
 import type { FileRecord } from '../coding/file-table.ts';
@@ -16,6 +16,7 @@ import { type Holder, isReadable, locateShards, type ShardLocations } from '../s
 import type { Edition } from '../shards/repair.ts';
 import type { ShardAddress, ShardReader } from '../shards/shard-reader.ts';
 import { askHolders } from '../shards/survey.ts';
+import type { ZimSites } from '../zim/site.ts';
 import { mediaTypeOf } from './media-types.ts';
 
 const KEPT_SURVEYS = 16;
@@ -28,6 +29,20 @@ interface HolderSurvey {
   complete: Promise<true>;
 }
 
+export function publishedHeaders(
+  { version }: NumberedEdition,
+  type: string,
+  tag: string,
+): HeaderMap {
+  return {
+    'content-type': type,
+    etag: `"${tag}"`,
+    'cache-control': 'no-cache',
+    'x-content-type-options': 'nosniff',
+    'collection-version': `${version}`,
+  };
+}
+
 /** Reads published files, wherever their shards are. */
 export class Library {
   private readonly surveys = new LRUCache<string, HolderSurvey>({
@@ -37,6 +52,7 @@ export class Library {
   /** By key: the current version and the one before, for readers that are halfway through it. */
   private readonly recent = new Map<string, CommandOf<'publish'>[]>();
   private aheadBytes = 0;
+  private sites: Promise<ZimSites> | undefined;
 
   constructor(
     private readonly parts: ShardParts,
@@ -87,12 +103,8 @@ export class Library {
     return {
       status: 200,
       headers: {
-        'content-type': mediaTypeOf(file.path),
-        etag: `"${file.sha256}"`,
+        ...publishedHeaders(edition, mediaTypeOf(file.path), file.sha256),
         'repr-digest': `sha-256=:${Buffer.from(file.sha256, 'hex').toString('base64')}:`,
-        'cache-control': 'no-cache',
-        'x-content-type-options': 'nosniff',
-        'collection-version': `${edition.version}`,
       },
       length: file.length,
       outcome: { tier: 'group', detail: 'published' },
@@ -101,6 +113,11 @@ export class Library {
         bodyFrom(this.read(edition, file.start + start, file.start + Math.min(end, file.length))),
       close: () => undefined,
     };
+  }
+
+  zimSites(): Promise<ZimSites> {
+    this.sites ??= import('../zim/site.ts').then(({ ZimSites }) => new ZimSites(this));
+    return this.sites;
   }
 
   async readPieces(edition: Edition, pieces: Piece[]): Promise<Buffer> {

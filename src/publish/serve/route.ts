@@ -1,3 +1,4 @@
+import { unescape as unescapeQuery } from 'node:querystring';
 import { bodyOf } from '../../base/bytes/body.ts';
 import { HttpError } from '../../base/errors.ts';
 import { deliver, type HttpRequest, type RouteHandler } from '../../gateway/index.ts';
@@ -5,7 +6,7 @@ import type { HeaderMap, Resource } from '../../http/index.ts';
 import type { ShardParts } from '../parts.ts';
 import { collectionPath, normalName, pathProblem } from '../paths.ts';
 import type { FrontPage } from '../types.ts';
-import type { Library } from './library.ts';
+import type { Library, NumberedEdition } from './library.ts';
 import { entriesIn, type Listing, renderListing } from './listing.ts';
 
 const ROOT = '/collections/';
@@ -29,11 +30,19 @@ export function collectionsRoute(
       const names = published.map(({ command }) => `${command.name}/`).sort();
       return listingResource(request, { path: ROOT, entries: names.map((name) => ({ name })) });
     }
-    const [name = '', ...steps] = decodeTarget(target.slice(ROOT.length)).split('/');
+    const decoded = decode(target.slice(ROOT.length));
+    const [name = '', ...steps] = normalName(decoded).split('/');
     const edition = await library.edition(name, versionIn(query));
+    const path = steps.join('/');
+    const wantsPage = steps.length > 0 && !(path === '' && wantsJson(request));
+    if (edition?.manifest.archive && path !== edition.manifest.archive && wantsPage) {
+      // Its paths are as their authors spelled them, and are never taken for a file's.
+      return findInZim(request, edition, decoded.slice(decoded.indexOf('/') + 1), query);
+    }
+    const problem = pathProblem(name) ?? (path !== '' && pathProblem(path.replace(/\/$/, '')));
+    if (problem) throw new HttpError(400, `the path ${problem}`);
     if (!edition) throw new HttpError(404, 'there is no such collection');
     const { manifest, version } = edition;
-    const path = steps.join('/');
     const isFolder = steps.at(-1) === '';
     const wantsIndex = isFolder && !wantsJson(request);
     const file = manifest.files.get(wantsIndex ? `${path}index.html` : path);
@@ -43,6 +52,22 @@ export function collectionsRoute(
     if (entries.length === 0) throw new HttpError(404, 'the collection has no such file');
     if (!isFolder) return redirect(collectionPath(name, folder) + query);
     return listingResource(request, { path: `${ROOT}${name}/${path}`, version, entries });
+  }
+
+  async function findInZim(
+    request: HttpRequest,
+    edition: NumberedEdition,
+    path: string,
+    query: string,
+  ): Promise<Resource> {
+    const { name, version } = edition;
+    const answer = await (await library.zimSites()).answer(edition, path, unescapeQuery(query));
+    if ('resource' in answer) return answer.resource;
+    if ('entries' in answer) {
+      return listingResource(request, { path: `${ROOT}${name}/`, version, ...answer });
+    }
+    const kept = versionIn(query) === undefined ? '' : `?version=${version}`;
+    return redirect(collectionPath(name, answer.movedTo) + kept);
   }
 
   return async (request, response) => {
@@ -55,18 +80,13 @@ export function collectionsRoute(
   };
 }
 
-function decodeTarget(encoded: string): string {
-  let path: string;
+function decode(encoded: string): string {
   try {
     // A request line is read as Latin-1, and some clients send UTF-8 there unescaped.
-    path = normalName(decodeURIComponent(Buffer.from(encoded, 'latin1').toString()));
+    return decodeURIComponent(Buffer.from(encoded, 'latin1').toString());
   } catch {
     throw new HttpError(400, 'the path is not percent-encoded UTF-8');
   }
-  const [name = '', ...steps] = path.replace(/\/$/, '').split('/');
-  const problem = pathProblem(name) ?? (steps.length > 0 && pathProblem(steps.join('/')));
-  if (problem) throw new HttpError(400, `the path ${problem}`);
-  return path;
 }
 
 function versionIn(query: string): number | undefined {
