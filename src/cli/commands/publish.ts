@@ -23,17 +23,26 @@ interface PublishFlags {
 
 export function addPublishCommands(cli: Cli): void {
   const publish = cli
-    .agentCommand('publish <dir>', 'share a folder at /collections/NAME/ on every agent', [
-      'mashcache publish ./handouts --name physics',
-      'mashcache publish ./archive --name archive --survive 2',
-    ])
-    .option('--name <name>', "the collection's name (default: the folder's)")
+    .agentCommand(
+      'publish <dir>',
+      'share a folder or a ZIM file at /collections/NAME/ on every agent',
+      [
+        'mashcache publish ./handouts --name physics',
+        'mashcache publish ./archive --name archive --survive 2',
+        'mashcache publish ./wikipedia_en_simple.zim --name wikipedia',
+      ],
+    )
+    .option('--name <name>', "the collection's name (default: the folder's or the file's)")
     .option('--survive <count>', 'failure domains that may be lost (default: as before, or 1)')
     .option('--no-mirror', 'do not give every group a copy of its own')
     .option('--share', 'offer it to linked sites (default: as before, or not)')
     .option('--no-share', 'stop offering it to linked sites');
   publish.action(async (directory: string, flags: PublishFlags) => {
-    const { name = basename(resolve(directory)), mirror, share } = flags;
+    const {
+      name = basename(resolve(directory)).replace(/(?<=.)\.zim$/i, ''),
+      mirror,
+      share,
+    } = flags;
     if (!/^\d+$/.test(flags.survive ?? '0'))
       throw new UserError('--survive must be a whole number', 2);
     const options = {
@@ -81,7 +90,12 @@ export function addPublishCommands(cli: Cli): void {
 
 function describe(result: SentFolder): string {
   const { name, version, files, bytes, newBytes, survive, changed, path, skipped } = result;
-  const size = `${files} ${files === 1 ? 'file' : 'files'}, ${formatBytes(bytes)}`;
+  const { entries } = result;
+  const contents =
+    entries === undefined
+      ? `${files} ${files === 1 ? 'file' : 'files'}`
+      : `a ZIM file with ${entries} ${entries === 1 ? 'entry' : 'entries'}`;
+  const size = `${contents}, ${formatBytes(bytes)}`;
   const lines = [
     ...skipped.map((each) => `Left out ${each.path}: ${each.reason}.`),
     changed
