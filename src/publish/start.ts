@@ -6,9 +6,10 @@ import type { Piece } from './coding/pieces.ts';
 import { handleCollectionCommands } from './commands.ts';
 import { Desk } from './intake/desk.ts';
 import { openCollection } from './open-collection.ts';
-import type { ShardParts } from './parts.ts';
-import { collectionPath, normalName } from './paths.ts';
+import { commandAt, type ShardParts } from './parts.ts';
+import { collectionKey, collectionPath, normalName } from './paths.ts';
 import { listedOf } from './report.ts';
+import { hasManyManifests } from './retention/manifests.ts';
 import { Retention } from './retention/retention.ts';
 import { Library } from './serve/library.ts';
 import { collectionsRoute } from './serve/route.ts';
@@ -44,7 +45,7 @@ export async function startPublish(
     collectionsRoute(parts, library, (request) => frontPage(request)),
   );
   search.addSource(async function* () {
-    // Every agent has every manifest, so one answer a group is enough.
+    // A parent has every manifest, so one answer a group is enough.
     if (group.view().role === 'child') return;
     for (const { command } of log.commands.ofType('publish')) {
       const edition = await library.edition(command.name).catch(() => undefined);
@@ -73,8 +74,13 @@ export async function startPublish(
         if ([...added, ...dropped].some(({ command }) => command?.type === 'publish')) listener();
       });
     },
+    hasManifest(name) {
+      const command = commandAt(parts, collectionKey(name));
+      return command !== undefined && documents.has(collectionKey(name), command.document);
+    },
+    hasManyManifests: () => hasManyManifests(parts),
     async edition(name) {
-      const edition = await library.edition(name);
+      const edition = await library.borrow(name);
       if (!edition) return undefined;
       const read = (pieces: Piece[]): Promise<Buffer> => library.readPieces(edition, pieces);
       return openCollection(listedOf(edition), edition.manifest, read);

@@ -67,6 +67,10 @@ export interface Collections {
   list(): ListedCollection[];
   /** Called when `list` may have changed. */
   onChange(listener: () => void): void;
+  /** Whether `edition` would find the manifest on this agent. */
+  hasManifest(name: string): boolean;
+  /** Whether they have outgrown `collections.manifests`, so that not every agent keeps them all. */
+  hasManyManifests(): boolean;
   /** The current version. Rejects with an HttpError if its manifest cannot be had. */
   edition(name: string): Promise<OpenCollection | undefined>;
   /** A file of a collection's current version. `path` is decoded and has no leading slash. */

@@ -34,9 +34,17 @@ function matchesWhole(steps: Step[], text: string): boolean {
   return steps.slice(step).every((rest) => rest === '*');
 }
 
+const stepsOf = (glob: string): Step[] => (glob.match(/\[[^\]]+\]|./gs) ?? []).map(stepOf);
+
+/** Tells whether a whole text matches a shell's `*`, `?` and `[a-z]`. */
+export function globMatcher(glob: string): (text: string) => boolean {
+  const steps = stepsOf(glob);
+  return (text) => matchesWhole(steps, text);
+}
+
 function termMatcher(term: string): (url: string) => boolean {
   if (!/[*?]|\[.+\]/.test(term)) return (url) => url.includes(term);
-  const steps = (term.match(/\[[^\]]+\]|./gs) ?? []).map(stepOf);
+  const steps = stepsOf(term);
   const belowSlash: Step[] = ['*', ...(term.startsWith('/') ? [] : [stepOf('/')]), ...steps];
   return (url) => {
     const path = url.split('?', 1)[0] ?? url;

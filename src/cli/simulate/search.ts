@@ -24,7 +24,7 @@ export function addSimulateSearch(simulate: Command, cli: Cli): void {
     .description("measure the library's algorithms, each with and without")
     .argument(
       '[experiments...]',
-      'partitions, sampling, views, replication, similarity (default: all)',
+      'partitions, sampling, views, replication, similarity, names (default: all)',
     )
     .option('--documents <count>', 'in the larger library; the smaller has a tenth', '20000')
     .option('--nodes <count>', 'agents, where counts are sampled', '1000')

@@ -17,6 +17,11 @@ export const collections = section({
     '16GiB',
     'A collection above this size gets larger shards, which mashcache 0.1 cannot read',
   ),
+  manifests: setting(
+    size,
+    '32MiB',
+    'Past this size of all manifests together, an agent keeps only those that it uses',
+  ),
   repair_after: setting(
     duration,
     '15s',

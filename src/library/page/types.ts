@@ -9,7 +9,7 @@ export interface ReaderParts {
     glob(
       pattern: string,
       scope: { collections?: string[]; limit: number },
-    ): Promise<{ collection: string; path: string; length: number }[]>;
+    ): Promise<{ collection: string; path: string; length?: number }[]>;
   };
 }
 

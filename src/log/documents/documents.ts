@@ -37,7 +37,7 @@ export function tooLongAList(): UserError {
   return new UserError(`the list of contents is larger than ${limit}: split it in two`);
 }
 
-/** Manifests and lists of pinned URLs. Every agent keeps them, and pulls only what changed. */
+/** Manifests and lists of pinned URLs. An agent keeps them, and pulls only what changed. */
 export class Documents {
   private readonly fetches = new SingleFlight<object>();
   private readonly parsed = new LRUCache<string, object>({
@@ -74,14 +74,25 @@ export class Documents {
   ): Promise<Parsed> {
     const id = `${key}/${ref.sha256}`;
     const cached = this.has(key, ref) ? this.parsed.get(id) : undefined;
-    const load = async (): Promise<object> => {
-      const stored = await this.blobs.read(spaceOf(key), documentName(ref));
-      const document = parse(stored ?? (await this.fetch(key, ref, holder)));
-      // A large document must fit too, or each request would parse it again.
-      this.parsed.set(id, document, { size: Math.min(ref.length, DOCUMENT_RAM_BYTES / 2) });
-      return document;
+    const fetchAndKeep = async (): Promise<Buffer> => {
+      const content = await this.fetch(key, ref, holder);
+      // An agent whose disk is full or read-only can still serve from RAM.
+      await this.blobs.write(spaceOf(key), documentName(ref), content).catch(() => undefined);
+      return content;
     };
+    const load = (): Promise<object> => this.load(key, ref, parse, fetchAndKeep);
     return (cached ?? (await this.fetches.run(id, load))) as Parsed;
+  }
+
+  /** The same, but what comes from another agent is not put on the disk. */
+  async borrow<Parsed extends object>(
+    key: string,
+    ref: DocumentRef,
+    parse: (content: Buffer) => Parsed,
+  ): Promise<Parsed> {
+    const id = `${key}/${ref.sha256}`;
+    const load = (): Promise<object> => this.load(key, ref, parse, () => this.fetch(key, ref));
+    return (this.parsed.get(id) ?? (await this.fetches.run(`borrowed ${id}`, load))) as Parsed;
   }
 
   has(key: string, ref: DocumentRef): boolean {
@@ -90,6 +101,20 @@ export class Documents {
 
   clear(): void {
     this.parsed.clear();
+  }
+
+  private async load(
+    key: string,
+    ref: DocumentRef,
+    parse: (content: Buffer) => object,
+    fetch: () => Promise<Buffer>,
+  ): Promise<object> {
+    const stored = await this.blobs.read(spaceOf(key), documentName(ref));
+    const document = parse(stored ?? (await fetch()));
+    // A large document must fit too, or each request would parse it again.
+    const size = Math.min(ref.length, DOCUMENT_RAM_BYTES / 2);
+    this.parsed.set(`${key}/${ref.sha256}`, document, { size });
+    return document;
   }
 
   private async fetch(key: string, ref: DocumentRef, holder?: Contact): Promise<Buffer> {
@@ -109,8 +134,6 @@ export class Documents {
         this.parts.peers.health.noteBadBytes(source);
         continue;
       }
-      // An agent whose disk is full or read-only can still serve from RAM.
-      await this.blobs.write(space, documentName(ref), content).catch(() => undefined);
       return content;
     }
     throw new Error('no agent that is running has its list of contents');

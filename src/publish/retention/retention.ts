@@ -17,6 +17,7 @@ import { shardHash, shardIndexes } from '../coding/stripes.ts';
 import { PUBLISHER_QUIET_MS, UNNAMED_GRACE_MS } from '../limits.ts';
 import type { ShardParts } from '../parts.ts';
 import { type Claim, Claims } from './claims.ts';
+import { shouldKeepManifest } from './manifests.ts';
 
 /** How long a blob that nothing names may stay. */
 interface Patience {
@@ -135,9 +136,9 @@ export class Retention {
   private async tidy(): Promise<void> {
     const { blobs, log, documents } = this.parts;
     await blobs.scan();
-    // Every agent keeps every manifest, so that any of them can serve it.
     for (const { key, command } of log.commands.ofType('publish')) {
       if (documents.has(key, command.document)) continue;
+      if (!shouldKeepManifest(this.parts, key, command.document)) continue;
       await documents
         .get(key, command.document, decodeManifest)
         .catch(() => this.task.after(LOG_SYNC_PERIOD_MS));

@@ -10,8 +10,9 @@ import { decodeManifest, type Manifest } from '../coding/manifest.ts';
 import { lengthOf, type Piece, recordOf } from '../coding/pieces.ts';
 import { shardCapacity, shardHash, shardLength } from '../coding/stripes.ts';
 import { READ_AHEAD_BYTES, SHARD_HEDGE_MS } from '../limits.ts';
-import type { ShardParts } from '../parts.ts';
+import { commandAt, type ShardParts } from '../parts.ts';
 import { collectionKey } from '../paths.ts';
+import { shouldKeepManifest } from '../retention/manifests.ts';
 import { type Holder, isReadable, locateShards, type ShardLocations } from '../shards/census.ts';
 import type { Edition } from '../shards/repair.ts';
 import type { ShardAddress, ShardReader } from '../shards/shard-reader.ts';
@@ -67,6 +68,19 @@ export class Library {
     );
   }
 
+  /** The current version, for a use that is no reason to keep its manifest here. */
+  async borrow(name: string): Promise<NumberedEdition | undefined> {
+    await this.parts.log.whenCaughtUp();
+    const key = collectionKey(name);
+    const command = commandAt(this.parts, key);
+    if (!command || shouldKeepManifest(this.parts, key, command.document))
+      return this.edition(name);
+    const manifest = await this.parts.documents
+      .borrow(key, command.document, decodeManifest)
+      .catch(unreadable);
+    return { ...command, key, manifest };
+  }
+
   /** The current version, unless another is asked for. */
   async edition(name: string, version?: number): Promise<NumberedEdition | undefined> {
     const { documents, blobs, log } = this.parts;
@@ -88,7 +102,7 @@ export class Library {
       });
       return { ...command, key, manifest };
     } catch (error) {
-      throw new HttpError(503, `cannot read the collection: ${messageOf(error)}`);
+      return unreadable(error);
     }
   }
 
@@ -226,4 +240,8 @@ export class Library {
     this.surveys.set(id, survey);
     return survey;
   }
+}
+
+function unreadable(error: unknown): never {
+  throw new HttpError(503, `cannot read the collection: ${messageOf(error)}`);
 }

@@ -6,6 +6,7 @@ import { decodeManifest, PACKED_FORMAT } from '../coding/manifest.ts';
 import { isWellFormed, shardCount, shardHash, shardLength } from '../coding/stripes.ts';
 import { SHARD_CHECK_BUDGET_MS } from '../limits.ts';
 import type { ShardParts } from '../parts.ts';
+import { shouldKeepManifest } from '../retention/manifests.ts';
 import type { Retention } from '../retention/retention.ts';
 import { heldBits, type ShardLocations } from './census.ts';
 import { abandonMethod, readShardMethod, surveyMethod, takeShardMethod } from './methods.ts';
@@ -39,8 +40,9 @@ export class ShardKeeper {
     peers.handle(surveyMethod, async ({ key, document, check, after, isDraft }, caller) => {
       const space = spaceOf(key);
       await blobs.recheck(space, check, performance.now() + SHARD_CHECK_BUDGET_MS);
-      const manifest = document && (await documents.get(key, document, decodeManifest, caller));
-      if (document && after !== undefined) await retention.prepare(key, document, after, isDraft);
+      const isKept = document && shouldKeepManifest(parts, key, document);
+      const manifest = isKept && (await documents.get(key, document, decodeManifest, caller));
+      if (isKept && after !== undefined) await retention.prepare(key, document, after, isDraft);
       const held = manifest
         ? await heldBits(manifest, (stripe, index) => blobs.has(space, shardHash(stripe, index)))
         : Buffer.alloc(0);

@@ -1,5 +1,6 @@
 import type { Experiment } from './experiment.ts';
 import { hotTerms } from './hot-terms.ts';
+import { names } from './names.ts';
 import { partitions } from './partitions.ts';
 import { sampling } from './sampling.ts';
 import { similarity } from './similarity.ts';
@@ -11,4 +12,5 @@ export const EXPERIMENTS: Record<string, Experiment> = {
   views,
   replication: hotTerms,
   similarity,
+  names,
 };

@@ -71,7 +71,7 @@ function renderDocument(finding: Finding): Html {
 
 function renderName(finding: Finding): Html {
   return html`<li class="file"><div>${renderPlace(finding)}${renderTitle(finding)}</div>
-    <small>${formatBytes(finding.length ?? 0)}</small></li>`;
+    <small>${finding.length === undefined ? '' : formatBytes(finding.length)}</small></li>`;
 }
 
 function renderPlace({ collection, path }: Finding): Html {
