@@ -2,7 +2,7 @@ export { Admission } from './admission.ts';
 export { answerToLocalName, type LocalNameStatus } from './discovery/local-name.ts';
 export { serveProxyConfig } from './discovery/proxy-config.ts';
 export { advertiseAptProxy } from './mdns.ts';
-export { passThrough } from './pass-through.ts';
+export { RefusalLog } from './refusal-log.ts';
 export { deliver } from './respond/deliver.ts';
 export type { Route } from './routes.ts';
 export { startGateway } from './server.ts';

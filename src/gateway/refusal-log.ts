@@ -13,7 +13,7 @@ export class RefusalLog {
 
   constructor(
     private readonly log: Log,
-    private readonly what: 'a client' | 'an origin',
+    private readonly what: 'a client' | 'an origin' | 'a redirected download',
   ) {}
 
   /** `cause` names the client or the origin, and the fix. */

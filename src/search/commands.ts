@@ -19,10 +19,20 @@ export async function listItems(
   signal: AbortSignal,
 ): Promise<PartInfo[]> {
   const found: PartInfo[] = [];
+  // A redirected download that was read in ranges is many items under one name.
+  const downloads = new Map<string, PartInfo>();
   for (const matches of patterns.map(compileSearchPattern)) {
     for await (const entry of holdings.entries()) {
       if (found.length >= limit || signal.aborted) break;
-      if (matches(entry.url)) found.push(entry);
+      if (!matches(entry.url)) continue;
+      const file = downloads.get(entry.url);
+      if (file) {
+        file.length = (file.length ?? 0) + (entry.length ?? 0);
+        file.diskBytes += entry.diskBytes;
+        continue;
+      }
+      if (entry.url.startsWith('cdn://')) downloads.set(entry.url, entry);
+      found.push(entry);
     }
     if (found.length > 0) break;
   }

@@ -29,7 +29,7 @@ export function addInspectCommands(cli: Cli): void {
       'mashcache explain /files/image.iso      # as a client asks for it',
     ])
     .action(async (typed: string, _options: unknown, command: Command) => {
-      const url = typed.startsWith('/') ? typed : parseTypedUrl(typed).href;
+      const url = /^(\/|cdn:\/\/)/.test(typed) ? typed : parseTypedUrl(typed).href;
       const explanation = await cli.call(command, EXPLAIN_CALL, { url });
       cli.report(command, explanation, renderExplanation);
     });

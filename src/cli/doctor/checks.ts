@@ -6,6 +6,7 @@ import type { Endpoint } from '../../http/index.ts';
 import type { Ignored } from '../../settings/index.ts';
 import type { Status } from '../../telemetry/index.ts';
 import { checkClients } from './client-checks.ts';
+import { checkDownloads } from './download-checks.ts';
 import type { Finding } from './finding.ts';
 import {
   checkDisk,
@@ -56,6 +57,7 @@ export const CHECKS: Check[] = [
   ({ status }) => judgeBroker(status.broker, status.group.parent),
   ({ probes }) => (probes.length > 0 ? probes.map(({ finding }) => finding) : checkDefaultRoute()),
   ({ dataDir }) => checkPortals(dataDir),
+  ({ dataDir }) => checkDownloads(dataDir),
   ({ dataDir, status }) => checkDisk(dataDir, status.store),
   ({ dataDir }) => checkLeftBehind(dataDir),
   ({ probes }) =>

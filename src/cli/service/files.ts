@@ -2,8 +2,6 @@ import { stringify } from 'smol-toml';
 import unit from '../../../packaging/mashcache.service?raw';
 import { type Config, SERVICE_DATA_DIR } from '../../config/index.ts';
 
-const FIRST_FREE_PORT = 1024;
-
 /** One word of a unit file. */
 const quoted = (path: string): string => JSON.stringify(path.replaceAll('%', '%%'));
 
@@ -20,17 +18,12 @@ export function commandText(node: string, bundle: string): string {
 /** What the unit needs to know of this machine's configuration. */
 export function dropInText(config: Config): string {
   const folder = quoted(config.data_dir);
-  const { port } = config.listen;
   const lines = [
     '# Written by "mashcache service install". Run it again after a change of profile,',
-    '# data_dir, listen or service.memory_max.',
+    '# data_dir or service.memory_max.',
     '[Service]',
     `MemoryMax=${config.service.memory_max || 'infinity'}`,
   ];
-  if (port > 0 && port < FIRST_FREE_PORT) {
-    lines.push('CapabilityBoundingSet=CAP_NET_BIND_SERVICE');
-    lines.push('AmbientCapabilities=CAP_NET_BIND_SERVICE');
-  }
   if (config.data_dir !== SERVICE_DATA_DIR) {
     lines.push(`BindPaths=${folder}`, `ReadWritePaths=${folder}`);
     lines.push('', '[Unit]', `RequiresMountsFor=${folder}`);

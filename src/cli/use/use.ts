@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { UserError } from '../../base/errors.ts';
+import { RESOLVER_NAMES } from '../../cdn/index.ts';
 import { loadConfig } from '../../config/index.ts';
 import { CLIENT_NAMES, clientNamed } from '../../ecosystems/index.ts';
 import { STATUS_CALL, type Status } from '../../telemetry/index.ts';
@@ -21,8 +22,8 @@ interface Flags {
 
 export async function use(cli: Cli, command: Command, name: string): Promise<void> {
   const client = clientNamed(name);
-  if (!client)
-    throw new UserError(`unknown client "${name}": choose from ${CLIENT_NAMES.join(', ')}`, 2);
+  const names = [...CLIENT_NAMES, ...RESOLVER_NAMES];
+  if (!client) throw new UserError(`unknown client "${name}": choose from ${names.join(', ')}`, 2);
   const { host, file, write = false, undo, ...flags } = command.opts<Flags>();
   const { setUp, undoSetup } = await import('../../ecosystems/setup/run.ts');
   if (undo) {
@@ -92,7 +93,7 @@ function statusAt(agentUrl: string): Promise<Partial<Status> | undefined> {
     .catch(() => undefined);
 }
 
-function parseAgent(typed: string): URL {
+export function parseAgent(typed: string): URL {
   const [, host, port = DEFAULT_PORT] =
     /^(?:http:\/\/)?([\w.-]+|\[[\da-f:]+\])(?::(\d+))?\/?$/i.exec(typed) ?? [];
   const url = `http://${host === '0.0.0.0' || host === '[::]' ? '127.0.0.1' : host}:${port}`;
