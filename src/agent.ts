@@ -24,6 +24,7 @@ import { startRekey } from './rekey/index.ts';
 import { startReplication } from './replication/index.ts';
 import { startSearch } from './search/index.ts';
 import type { SettingsParts } from './settings/index.ts';
+import { watchSites } from './sites/index.ts';
 import { BlobStore, Disk, Store, StoreHoldings, startUpkeep } from './store/index.ts';
 import { startTelemetry } from './telemetry/index.ts';
 
@@ -138,6 +139,9 @@ async function startParts(context: Context, own: Own): Promise<Omit<RunningAgent
         },
   );
   own(await startFirmwareBridge(context, { ...parts, telemetry, collections }));
+  own(
+    await watchSites(context, { ...parts, log, store, held: cache.held, collections, telemetry }),
+  );
   own(startRekey(context, parts));
   own(await advertiseAptProxy(context, gateway));
   telemetry.addState('localName', own(await answerToLocalName(context, { gateway, group })).status);

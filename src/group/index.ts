@@ -11,7 +11,7 @@ export { localAddresses } from './network/interfaces.ts';
 export { asSeenFromHere } from './protocol/addresses.ts';
 export type { Position } from './protocol/group-protocol.ts';
 export type { ListedAgent } from './protocol/messages.ts';
-export { watchSharingHours } from './sharing-hours.ts';
+export { includes as isWithinHours, watchSharingHours } from './sharing-hours.ts';
 export { GROUP_PEERS_CALL, type RunningGroup, startGroup } from './start.ts';
 export type { Diagnosis, Group, GroupView, Member, Neighbours, Role } from './types.ts';
 export { addToFilter, filterLists } from './wheel/bloom.ts';

@@ -1,7 +1,14 @@
 export { makeInvite, outwardAddresses, seedsOf } from './invite.ts';
 export { adoptKey, communityOf, type KeyChange, readKey, writeKey } from './key-store.ts';
-export { formatKey, parseKey } from './key-text.ts';
-export { bytesOfLength, generateKey, type KeyMaterial, publicKeyOf, rawPublicOf } from './keys.ts';
+export { compactText, formatKey, fromCheckedText, parseKey, toCheckedText } from './key-text.ts';
+export {
+  bytesOfLength,
+  generateKey,
+  type KeyMaterial,
+  privateKeyOf,
+  publicKeyOf,
+  rawPublicOf,
+} from './keys.ts';
 export {
   communityFolder,
   describeLeftBehind,

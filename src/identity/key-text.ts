@@ -27,15 +27,35 @@ export function formatKey({ secret, adminPublic, adminSeed, seeds }: KeyMaterial
     ...(adminSeed ? { a: adminSeed } : { p: adminPublic }),
     ...(seeds.length > 0 && { h: seeds.slice(0, INVITE_MAX_SEEDS) }),
   });
+  return `mash${VERSION}${toCheckedText(payload)}`;
+}
+
+export function toCheckedText(payload: Buffer): string {
   const digits = regroup([...payload, ...checkOf(payload)], 8, 5, true);
-  return `mash${VERSION}${digits.map((digit) => ALPHABET[digit]).join('')}`;
+  return digits.map((digit) => ALPHABET[digit]).join('');
+}
+
+/** Undefined if it is cut short or mistyped. */
+export function fromCheckedText(text: string): Buffer | undefined {
+  const digits = [...text].map((letter) => ALPHABET.indexOf(letter));
+  const bytes = Buffer.from(regroup(digits, 5, 8, false));
+  const payload = bytes.subarray(0, -CHECK_BYTES);
+  const isSound = !digits.includes(-1) && checkOf(payload).equals(bytes.subarray(-CHECK_BYTES));
+  return isSound ? payload : undefined;
+}
+
+/** Without what mail, chat and shells add to pasted text. */
+export function compactText(pasted: string): string {
+  return pasted.toLowerCase().replace(/[\s\p{Cf}\p{Pi}\p{Pf}"'`<>\\.-]/gu, '');
 }
 
 /** Takes a key as pasted: wrapped, spaced, quoted, in capitals, or with its command before it. */
 export function parseKey(pasted: string, what = 'the invite'): KeyMaterial {
   const refuse = (cause: string): UserError => new UserError(`${what} ${cause}`, 2);
   if (pasted.length > INVITE_MAX_CHARACTERS) throw refuse('is far too long to be a key');
-  const compact = pasted.toLowerCase().replace(/[\s\p{Cf}\p{Pi}\p{Pf}"'`<>\\.-]/gu, '');
+  const compact = compactText(pasted);
+  if (/^(.*link)?mashsite\d/.test(compact))
+    throw refuse('is for a link between sites: give it to "mashcache site link"');
   const [, version, body = ''] = /mash(\d)(.*)$/.exec(compact) ?? [];
   if (!version) {
     throw refuse(
@@ -43,12 +63,8 @@ export function parseKey(pasted: string, what = 'the invite'): KeyMaterial {
     );
   }
   if (Number(version) !== VERSION) throw refuse('is from a newer mashcache; upgrade this one');
-  const digits = [...body].map((letter) => ALPHABET.indexOf(letter));
-  const bytes = Buffer.from(regroup(digits, 5, 8, false));
-  const payload = bytes.subarray(0, -CHECK_BYTES);
-  if (digits.includes(-1) || !checkOf(payload).equals(bytes.subarray(-CHECK_BYTES))) {
-    throw refuse('is cut short or mistyped; copy all of it again');
-  }
+  const payload = fromCheckedText(body);
+  if (!payload) throw refuse('is cut short or mistyped; copy all of it again');
   try {
     const fields = v.parse(payloadSchema, decodeCbor(payload));
     const shared = { secret: fields.s, seeds: fields.h.slice(0, INVITE_MAX_SEEDS) };

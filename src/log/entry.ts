@@ -73,6 +73,9 @@ const commandSchema = v.variant('type', [
     collection: v.string(),
     /** The collection's name here. */
     name: v.string(),
+    /** Who must have signed it, and its name there. The friend may have only a copy. */
+    publisher: v.object({ authority: bytes, name: v.string() }),
+    share: v.boolean(),
   }),
   v.object({ type: v.literal('remove') }),
   // One without a value unsets. Unlike a removal it is never folded, so no old value comes back.

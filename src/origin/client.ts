@@ -80,6 +80,7 @@ class OriginClient implements Origin, Stoppable {
     max: ORIGIN_TABLE_ENTRIES,
     ttl: ORIGIN_PORTAL_MEMORY_MS,
   });
+  private detour: Origin['fetch'] | undefined;
   private readonly stopping = stopController();
   private readonly rateLimits = new RateLimits(this.stopping.signal);
 
@@ -105,6 +106,7 @@ class OriginClient implements Origin, Stoppable {
 
   async fetch(request: OriginRequest): Promise<OriginResponse> {
     const { method, body, signal, policy } = request;
+    if (this.detour && request.fromAnyone && method === 'GET') return this.detour(request);
     const { fetchForCdn } = this.surroundings;
     if (fetchForCdn && policy.cdn) return fetchForCdn(request);
     const { link } = policy;
@@ -118,6 +120,10 @@ class OriginClient implements Origin, Stoppable {
     const isPatient = policy.kind !== undefined || request.resumes;
     if (isPatient || !this.isDown(url.href)) return this.send(first, request);
     return this.unlessStillDown(first, (hop) => this.send(hop, request));
+  }
+
+  detourBy(detour: Origin['fetch']): void {
+    this.detour = detour;
   }
 
   async connect(host: string, port: number): Promise<Socket> {

@@ -52,6 +52,8 @@ export interface PortalSighting {
 export interface Origin {
   /** Rejects with an HttpError that names the origin: 403 if not allowed, 502 if down, 504 if slow. */
   fetch(request: OriginRequest): Promise<OriginResponse>;
+  /** Hands over each request that has `fromAnyone`. It calls `fetch` without that for the origin. */
+  detourBy(detour: Origin['fetch']): void;
   /** A TCP connection for a CONNECT tunnel, under the same rules and with the same errors. */
   connect(host: string, port: number): Promise<Socket>;
   /** Whether an upstream or `origins.allow` may cover this URL. No DNS, so it works offline. */

@@ -1,3 +1,4 @@
+import type { Signal } from '../base/async/cancellation.ts';
 import type { Body } from '../base/bytes/body.ts';
 import type { PeerMethod, PeerReply } from '../peer/index.ts';
 
@@ -23,7 +24,7 @@ export interface Asking {
   /** For the reply's value. Its body fails only by falling silent. */
   deadlineMs: number;
   lane?: string;
-  signal?: AbortSignal;
+  signal?: Signal;
 }
 
 /** The links that this agent carries. Rate caps and quotas count all that passes here. */
@@ -45,7 +46,7 @@ export interface Friends {
     handler: (
       args: Args,
       friendId: string,
-      signal: AbortSignal,
+      signal: Signal,
     ) => PeerReply<Value> | Promise<PeerReply<Value>>,
   ): void;
   /** Drops the link until an admin resumes it, and reports why. */
@@ -81,3 +82,6 @@ export interface Source {
   /** Its bytes did not match the digest. */
   wasWrong(): void;
 }
+
+/** Finds an item among the friends of friends. */
+export type FindFarther = (digest: string, deadlineMs: number) => Promise<Source | undefined>;

@@ -16,6 +16,7 @@ import { addCollectionCommands } from './purge.ts';
 import { addRekeyCommand } from './rekey.ts';
 import { addRunCommand } from './run.ts';
 import { addServiceCommands } from './service.ts';
+import { addSiteCommands } from './site.ts';
 import { addStatusCommand } from './status.ts';
 import { addTelemetryCommands } from './telemetry.ts';
 import { addSourceCommands } from './use.ts';
@@ -31,6 +32,7 @@ export function addCommands(cli: Cli): void {
   program.commandsGroup('Membership:');
   addKeyCommands(cli);
   addRekeyCommand(cli);
+  addSiteCommands(cli);
 
   program.commandsGroup('Look:');
   addStatusCommand(cli);
