@@ -7,7 +7,8 @@ import { startMosquitto } from '../support/mosquitto.ts';
 import { createNetwork } from '../support/network.ts';
 import { descriptorsOf, median, peakResidentMiB, residentMiB } from '../support/process-stats.ts';
 import { Admins } from './admins.ts';
-import { FAULTS, KILLING } from './faults.ts';
+import { FAULTS, KILLING, LINK_FAULTS } from './faults.ts';
+import { Friendship } from './friend.ts';
 import { Model } from './model.ts';
 import { checkedGet, createClient, freshUntil, pickRequest, startChaosOrigin } from './workload.ts';
 
@@ -30,7 +31,9 @@ export async function runChaos({ seed, seconds, rate, say = (_line) => {} }) {
       if (problems.length < PROBLEMS_SHOWN) say(problems[problems.push(problem.trim()) - 1]);
     };
     const admins = new Admins(world, seededRandom(seed + 2), complain);
+    const friendship = new Friendship(world, seededRandom(seed + 3), complain);
     await admins.begin();
+    await friendship.begin();
     const end = performance.now() + 1000 * seconds;
     const isRunning = () => performance.now() < end;
     const [load, faults, memory] = await Promise.all([
@@ -38,13 +41,16 @@ export async function runChaos({ seed, seconds, rate, say = (_line) => {} }) {
       injectFaults(world, seededRandom(seed + 1), isRunning, say),
       sample(world.members, isRunning),
       admins.run(isRunning),
+      friendship.run(isRunning),
     ]);
     say('the faults are over');
     await untilGrouped(world.members.map(({ agent }) => agent));
+    await friendship.audit();
     const client = createClient();
     await admins.audit(client).finally(() => client.destroy());
     const { acknowledged, refused } = admins;
-    return { ...load, ...world.model.judged, acknowledged, refused, faults, ...memory, problems };
+    const judged = { ...world.model.judged, acknowledged, refused, link: friendship.counts };
+    return { ...load, ...judged, faults, ...memory, problems };
   } finally {
     for (const stop of stops) await stop();
   }
@@ -58,24 +64,21 @@ async function build(own) {
   const broker = own(await startMosquitto({ host: address, port: 1883, prefix }));
   const files = await network.router.serve(origin.port);
   const key = await keygen();
+  const start = async (name, options) => {
+    const host = await network.addHost();
+    const place = { prefix: host.prefix, interface: null, listen: '0.0.0.0:3142' };
+    const agent = own(await startBundle({ name, upstreams: { files }, ...place, ...options }));
+    return { host, agent, url: await network.reach(host, 3142), outages: 0, isDown: false };
+  };
   const members = [];
   for (let index = 0; index < AGENTS; index++) {
-    const host = await network.addHost();
-    const agent = await startBundle({
-      key,
-      name: `pi${index}`,
-      prefix: host.prefix,
-      interface: null,
-      listen: '0.0.0.0:3142',
-      upstreams: { files },
-      set: { 'collections.repair_after': '15s' },
-      args: ['--profile', 'pi-zero-2', '--disk', '32MiB', '--mqtt', broker.url],
-    });
-    own(agent);
-    members.push({ host, agent, url: await network.reach(host, 3142), outages: 0, isDown: false });
+    const set = { 'collections.repair_after': '15s', 'sites.metered': '*' };
+    const args = ['--profile', 'pi-zero-2', '--disk', '32MiB', '--mqtt', broker.url];
+    members.push(await start(`pi${index}`, { key, set, args }));
   }
+  const friend = await start('friend', { set: { 'sites.listen': '0.0.0.0:3145', disk: '64MiB' } });
   await untilGrouped(members.map(({ agent }) => agent));
-  return { network, broker, origin, model, members };
+  return { network, broker, origin, model, members, friend };
 }
 
 async function applyLoad({ members, model }, random, rate, isRunning, complain) {
@@ -120,21 +123,21 @@ async function applyLoad({ members, model }, random, rate, isRunning, complain) 
   return { ...totals, latencyMs: { median: at(0.5), p99: at(0.99), worst: at(1) } };
 }
 
-/** Two at a time, each taking the kinds in turn, and never both on one member or of one kind. */
+/** Two at a time and one at the link, each taking its kinds in turn, never two on one member. */
 async function injectFaults(world, random, isRunning, say) {
   const counts = {};
   const busy = new Set();
   const kinds = Object.keys(FAULTS);
-  const lane = async (ownKinds) => {
+  const lane = async (ownKinds, victims = undefined, faults = FAULTS) => {
     for (let turn = Math.floor(random() * ownKinds.length); isRunning(); turn++) {
       const kind = ownKinds[turn % ownKinds.length];
-      const open = world.members.slice(KILLING.includes(kind) ? SURVIVORS : 0);
+      const open = victims ?? world.members.slice(KILLING.includes(kind) ? SURVIVORS : 0);
       const free = open.filter((member) => !busy.has(member));
       const member = free[Math.floor(random() * free.length)];
       const holdMs = 500 + 11_500 * random() ** 2;
       say(`${kind}, ${member.agent.name}, ${Math.round(holdMs)} ms`);
       busy.add(member);
-      await FAULTS[kind]({ ...world, member, random, hold: () => pause(holdMs) });
+      await faults[kind]({ ...world, member, random, hold: () => pause(holdMs) });
       busy.delete(member);
       counts[kind] = (counts[kind] ?? 0) + 1;
       await pause(10_000 * random());
@@ -145,6 +148,7 @@ async function injectFaults(world, random, isRunning, say) {
   await Promise.all([
     lane(kinds.filter(isOfNetwork)),
     lane(kinds.filter((kind) => !isOfNetwork(kind))),
+    lane(Object.keys(LINK_FAULTS), [world.friend], LINK_FAULTS),
   ]);
   return counts;
 }

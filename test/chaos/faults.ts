@@ -69,4 +69,19 @@ export const FAULTS = {
   },
 };
 
+/** Their `member` is the friend's agent. */
+export const LINK_FAULTS = {
+  'friend killed': FAULTS.kill,
+  'friend paused': FAULTS.pause,
+  async 'link cut'({ member, members, hold }) {
+    await member.host.ignore(members.map(({ host }) => host));
+    await hold();
+    await member.host.ignore([]);
+  },
+  async 'rot at the friend'({ member, hold, random }) {
+    damage(member.agent.dataDir, rot, 0.3, random);
+    await hold();
+  },
+};
+
 export const KILLING = ['kill', 'power cut'];

@@ -18,8 +18,8 @@ test('eight agents under faults give no wrong byte, fail no request and keep the
   expect(problems).toEqual([]);
   expect(requests).toBeGreaterThan(100);
   expect(Object.keys(faults).length).toBeGreaterThan(1);
-  const { acknowledged, afterPurge, forAge, peakResidentMiB } = result;
-  const exercised = Object.entries({ ...acknowledged, afterPurge, forAge });
+  const { acknowledged, afterPurge, forAge, link, peakResidentMiB } = result;
+  const exercised = Object.entries({ ...acknowledged, ...link, afterPurge, forAge });
   expect(exercised.filter(([, count]) => count === 0)).toEqual([]);
   console.info(`peak resident memory: ${peakResidentMiB} MiB`, acknowledged);
 });
