@@ -42,7 +42,11 @@ export class Friendship {
     const repeat = async (action, meanPauseMs) => {
       for (; isRunning(); await pause(2 * meanPauseMs * this.random())) await action.call(this);
     };
-    return Promise.all([repeat(this.askForItem, 500), repeat(this.publish, 5000), repeat(this.readShared, 500)]);
+    return Promise.all([
+      repeat(this.askForItem, 500),
+      repeat(this.publish, 5000),
+      repeat(this.readShared, 500),
+    ]);
   }
 
   /** After the last fault the link is up, nobody was taken for a liar, and the copy is current. */
@@ -52,7 +56,9 @@ export class Friendship {
       const isLevel = async () =>
         (await call(agent, 'site.ls'))[0].state === 'up' &&
         (await bytesAt(`${url}/collections/shared/file`)).body.equals(contentOf(this.tried));
-      const failure = await until(isLevel, `${agent.name} to follow the friend`, SETTLE_MS).catch((error) => error);
+      const failure = await until(isLevel, `${agent.name} to follow the friend`, SETTLE_MS).catch(
+        (error) => error,
+      );
       if (failure instanceof Error) return this.complain(failure.message);
     }
   }
@@ -72,17 +78,24 @@ export class Friendship {
     if (!friend.isDown) await bytesAt(`${friend.url}/files${path}`).catch(() => undefined);
     const member = this.pickMember();
     const { outages } = member;
-    const got = await bytesAt(`${member.url}/files${path}`).catch(({ message }) => ({ status: message }));
+    const got = await bytesAt(`${member.url}/files${path}`).catch(({ message }) => ({
+      status: message,
+    }));
     delete origin.routes[path];
     if (got.headers?.get('cache-status')?.includes('site:friend')) this.counts.itemsFromFriend++;
     if (got.status === 200 ? !got.body.equals(bytes) : member.outages === outages) {
-      this.complain(`${member.agent.name} ${path}: ${got.status === 200 ? 'wrong bytes' : got.status}`);
+      this.complain(
+        `${member.agent.name} ${path}: ${got.status === 200 ? 'wrong bytes' : got.status}`,
+      );
     }
   }
 
   private async publish() {
     const folder = writeFiles(temporaryFolder(), { file: contentOf(++this.tried) });
-    const done = await publish(this.world.friend.agent, folder, { name: 'shared', share: true }).catch(() => undefined);
+    const done = await publish(this.world.friend.agent, folder, {
+      name: 'shared',
+      share: true,
+    }).catch(() => undefined);
     rmSync(folder, { recursive: true });
     if (done) this.counts.editions++;
     return done;
@@ -92,7 +105,8 @@ export class Friendship {
     const { agent, url } = this.pickMember();
     const { status, body } = await bytesAt(`${url}/collections/shared/file`).catch(() => ({}));
     if (status !== 200) return;
-    for (let edition = this.tried; edition > 0; edition--) if (body.equals(contentOf(edition))) return;
+    for (let edition = this.tried; edition > 0; edition--)
+      if (body.equals(contentOf(edition))) return;
     this.complain(`${agent.name} serves a copy that the friend never published`);
   }
 }

@@ -17,15 +17,22 @@ import { friendText, readHello } from '../../src/sites/link/wire.ts';
 import { nameFrom, siteName } from '../../src/sites/names.ts';
 import { fuzz } from '../support/admin.ts';
 
-const bytesOf = (length) => fc.uint8Array({ minLength: length, maxLength: length }).map(Buffer.from);
+const bytesOf = (length) =>
+  fc.uint8Array({ minLength: length, maxLength: length }).map(Buffer.from);
 const linkId = bytesOf(8).map((bytes) => bytes.toString('hex'));
 const port = fc.integer({ min: 1, max: 65_535 });
-const host = fc.oneof(fc.domain().filter((name) => !name.includes('--')), fc.constantFrom('192.0.2.1', '[2001:db8::1]'));
+const host = fc.oneof(
+  fc.domain().filter((name) => !name.includes('--')),
+  fc.constantFrom('192.0.2.1', '[2001:db8::1]'),
+);
 const invites = fc.record({
   link: linkId,
   authority: bytesOf(32),
   token: bytesOf(16),
-  addresses: fc.array(fc.tuple(host, port).map((pair) => pair.join(':')), { minLength: 1, maxLength: 3 }),
+  addresses: fc.array(
+    fc.tuple(host, port).map((pair) => pair.join(':')),
+    { minLength: 1, maxLength: 3 },
+  ),
 });
 
 test('an invite survives wrapping, quoting and capitals, but no change of a letter', () => {
@@ -50,7 +57,8 @@ test('anything else is refused in words for the user', () => {
 test('an address is a host and a port, with nothing that could reach a request line', () => {
   fuzz(fc.string({ unit: 'binary-ascii' }), port, (name, number) => {
     const endpoint = parseEndpoint(`${name}:${number}`);
-    if (endpoint) expect(endpoint).toEqual({ host: expect.stringMatching(/^[^\s/@\p{C}]+$/u), port: number });
+    if (endpoint)
+      expect(endpoint).toEqual({ host: expect.stringMatching(/^[^\s/@\p{C}]+$/u), port: number });
   });
 });
 
@@ -97,7 +105,8 @@ const frame = (type, payload) => {
 async function bodyIn(bytes, step) {
   const socket = Object.assign(new PassThrough(), { setNoDelay() {}, write: () => true });
   const asked = new Line(socket, new BufferPool(64)).ask({}, 60_000, () => undefined);
-  for (let at = 0; at < bytes.length; at += step) socket.emit('data', bytes.subarray(at, at + step));
+  for (let at = 0; at < bytes.length; at += step)
+    socket.emit('data', bytes.subarray(at, at + step));
   socket.destroy();
   return asked.then(({ body }) => body && collect(body, Infinity)).catch(() => 'failed');
 }
@@ -106,28 +115,44 @@ test('a body is whole or fails, however it is cut up or cut off, and noise never
   const chunks = fc.array(fc.uint8Array({ maxLength: 200 }).map(Buffer.from), { maxLength: 5 });
   await fuzz(chunks, fc.integer({ min: 1, max: 99 }), fc.nat(), async (sent, step, place) => {
     const reply = frame(2, encodeCbor({ hasBody: true }));
-    const bytes = Buffer.concat([reply, ...sent.map((chunk) => frame(3, chunk)), frame(4, Buffer.alloc(0))]);
+    const bytes = Buffer.concat([
+      reply,
+      ...sent.map((chunk) => frame(3, chunk)),
+      frame(4, Buffer.alloc(0)),
+    ]);
     expect(await bodyIn(bytes, step)).toEqual(Buffer.concat(sent));
     expect(await bodyIn(bytes.subarray(0, place % bytes.length), step)).toBe('failed');
-    expect(await bodyIn(Buffer.concat([Buffer.from([7 + (place % 200)]), ...sent]), step)).toBe('failed');
+    expect(await bodyIn(Buffer.concat([Buffer.from([7 + (place % 200)]), ...sent]), step)).toBe(
+      'failed',
+    );
   });
 });
 
 test("members' notes agree, whatever the order in which they meet", () => {
   const use = fc.record({ month: fc.constantFrom('2030-1', '2030-2', '1970-1'), bytes: fc.nat() });
-  const history = fc.record({ uses: fc.array(use), lies: fc.nat(2), serial: fc.nat(3), key: bytesOf(32) });
+  const history = fc.record({
+    uses: fc.array(use),
+    lies: fc.nat(2),
+    serial: fc.nat(3),
+    key: bytesOf(32),
+  });
   fuzz(fc.array(history, { minLength: 1, maxLength: 4 }), (histories) => {
     const copies = histories.flatMap(({ uses, lies, serial, key }, agent) => {
       const note = { ...emptyNote('link'), lies, serial, claim: { authority: key, name: 'site' } };
       const snapshot = () => ({ ...note, tallies: structuredClone(note.tallies) });
-      return [snapshot(), ...uses.map(({ month, bytes }) => {
-        if (bytes > 0) addUse(tallyOf(note, `${agent}`), month, bytes);
-        return snapshot();
-      })];
+      return [
+        snapshot(),
+        ...uses.map(({ month, bytes }) => {
+          if (bytes > 0) addUse(tallyOf(note, `${agent}`), month, bytes);
+          return snapshot();
+        }),
+      ];
     });
     const merged = copies.reduce(mergeNotes);
     expect([...copies, ...copies].toReversed().reduce(mergeNotes)).toEqual(merged);
-    const inJanuary = histories.flatMap(({ uses }) => uses).filter(({ month }) => month === '2030-1');
+    const inJanuary = histories
+      .flatMap(({ uses }) => uses)
+      .filter(({ month }) => month === '2030-1');
     expect(usedIn(merged, '2030-1')).toBe(inJanuary.reduce((sum, { bytes }) => sum + bytes, 0));
   });
 });
@@ -135,11 +160,17 @@ test("members' notes agree, whatever the order in which they meet", () => {
 test('a miss asks nobody only if no file could be cheaper from that link', () => {
   const rate = fc.integer({ min: 10_000, max: 100_000_000 });
   const delay = fc.nat(2000);
-  const origins = fc.record({ delayMs: delay, bytesPerSecond: fc.option(rate, { nil: undefined }) });
+  const origins = fc.record({
+    delayMs: delay,
+    bytesPerSecond: fc.option(rate, { nil: undefined }),
+  });
   const links = fc.record({ rttMs: delay, bytesPerSecond: rate });
   fuzz(links, origins, fc.nat(29), (link, origin, power) => {
     const friendMs = 2 * link.rttMs + (1000 * 2 ** power) / link.bytesPerSecond;
-    if (isCheaper(friendMs, origin, 2 ** power, 30_000)) expect(mayBeCheaper(link, origin, 30_000)).toBe(true);
-    expect(isCheaper(friendMs, { delayMs: undefined, bytesPerSecond: undefined }, 2 ** power, 30_000)).toBe(false);
+    if (isCheaper(friendMs, origin, 2 ** power, 30_000))
+      expect(mayBeCheaper(link, origin, 30_000)).toBe(true);
+    expect(
+      isCheaper(friendMs, { delayMs: undefined, bytesPerSecond: undefined }, 2 ** power, 30_000),
+    ).toBe(false);
   });
 });

@@ -3,8 +3,8 @@ import { cpSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { generateKey } from '../../src/identity/keys.ts';
 import { formatKey } from '../../src/identity/key-text.ts';
+import { generateKey } from '../../src/identity/keys.ts';
 import { formatInvite, parseInvite } from '../../src/sites/link/invite.ts';
 import { call, memberKey } from '../support/admin.ts';
 import { startTestAgent } from '../support/agents.ts';
@@ -15,24 +15,42 @@ import { freePort } from '../support/ports.ts';
 import { until } from '../support/wait.ts';
 import { LISTENS, link, linksOf, untilState } from './support.ts';
 
-const start = (name, settings = {}, key = undefined) => stoppedAfter(startTestAgent({ name, ...settings }, key));
+const start = (name, settings = {}, key = undefined) =>
+  stoppedAfter(startTestAgent({ name, ...settings }, key));
 
 test('an invite admits one site, and what is wrong with another is named', async () => {
-  const [north, south, third] = await Promise.all([start('north', LISTENS), start('south'), start('third')]);
+  const [north, south, third] = await Promise.all([
+    start('north', LISTENS),
+    start('south'),
+    start('third'),
+  ]);
   const linking = (agent, invite, name = 'north') => call(agent, 'site.link', { invite, name });
   expect(await linksOf(south)).toEqual([]);
   await expect(call(south, 'site.invite')).rejects.toThrow('sites.listen');
-  await expect(call(north, 'site.invite', { addresses: ['0.0.0.0:1'] })).rejects.toThrow('HOST:PORT');
+  await expect(call(north, 'site.invite', { addresses: ['0.0.0.0:1'] })).rejects.toThrow(
+    'HOST:PORT',
+  );
   const { invite, addresses } = await call(north, 'site.invite');
   const altered = (change) => formatInvite({ ...parseInvite(invite), ...change });
 
   await expect(linking(north, invite)).rejects.toThrow("community's own invite");
   await expect(linking(south, north.key)).rejects.toThrow('mashcache join');
-  await expect(linking(south, altered({ token: Buffer.alloc(16) }))).rejects.toThrow('not admitted');
-  await expect(linking(south, altered({ authority: generateKey().adminPublic }))).rejects.toThrow('not the site of this link');
-  await expect(linking(south, altered({ link: '0'.repeat(16) }))).rejects.toThrow('does not know this link');
-  await expect(linking(south, altered({ addresses: [`127.0.0.1:${north.port}`] }))).rejects.toThrow('not a port for sites');
-  const stranger = connect(Number(addresses[0].split(':')[1]), '127.0.0.1').on('error', () => undefined);
+  await expect(linking(south, altered({ token: Buffer.alloc(16) }))).rejects.toThrow(
+    'not admitted',
+  );
+  await expect(linking(south, altered({ authority: generateKey().adminPublic }))).rejects.toThrow(
+    'not the site of this link',
+  );
+  await expect(linking(south, altered({ link: '0'.repeat(16) }))).rejects.toThrow(
+    'does not know this link',
+  );
+  await expect(linking(south, altered({ addresses: [`127.0.0.1:${north.port}`] }))).rejects.toThrow(
+    'not a port for sites',
+  );
+  const stranger = connect(Number(addresses[0].split(':')[1]), '127.0.0.1').on(
+    'error',
+    () => undefined,
+  );
   await once(stranger.resume().end(sampleBytes(5000)), 'close');
   expect(await linksOf(south)).toEqual([]);
 
@@ -50,7 +68,9 @@ test('an invite admits one site, and what is wrong with another is named', async
   expect(await linksOf(south)).toEqual([]);
   await untilState(north, 'south', 'ended');
   await expect(linking(south, invite)).rejects.toThrow('has been ended');
-  await expect(call(south, 'site.unlink', { site: 'north' })).rejects.toThrow('no site is named north');
+  await expect(call(south, 'site.unlink', { site: 'north' })).rejects.toThrow(
+    'no site is named north',
+  );
 });
 
 test('a link outlives its gateway, and an outage of the other site', async () => {

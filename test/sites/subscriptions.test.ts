@@ -37,12 +37,15 @@ const share = (name, files, options = {}) =>
 const subscribe = (agent, site, collection, options = {}) =>
   call(agent, 'site.subscribe', { site, collection, ...options });
 const givenByNorth = async () => (await linksOf(north))[0].givenBytes;
-const holds = async (agent, path, bytes) => (await agent.get(`/collections/${path}`)).body.equals(bytes);
+const holds = async (agent, path, bytes) =>
+  (await agent.get(`/collections/${path}`)).body.equals(bytes);
 
 test('a subscription moves each change once for the site, and is passed on', async () => {
   const files = { big: sampleBytes(2 * MiB), note: Buffer.from('first') };
   await share('atlas', files);
-  expect(await call(second, 'site.collections', { site: 'north' })).toEqual([{ name: 'atlas', version: 1 }]);
+  expect(await call(second, 'site.collections', { site: 'north' })).toEqual([
+    { name: 'atlas', version: 1 },
+  ]);
   expect(await subscribe(second, 'north', 'atlas')).toMatchObject({ name: 'atlas', version: 1 });
   expect(await holds(south, 'atlas/big', files.big)).toBe(true);
   await subscribe(beyond, 'south', 'atlas', { name: 'maps' });
@@ -51,7 +54,9 @@ test('a subscription moves each change once for the site, and is passed on', asy
   await share('atlas', { ...files, note: 'second' });
   await until(() => holds(beyond, 'maps/note', Buffer.from('second')));
   expect(await givenByNorth()).toBeLessThan(2.1 * MiB);
-  expect((await untilState(south, 'north', 'up')).subscriptions).toMatchObject([{ name: 'atlas', version: 2 }]);
+  expect((await untilState(south, 'north', 'up')).subscriptions).toMatchObject([
+    { name: 'atlas', version: 2 },
+  ]);
 
   await call(south, 'site.unsubscribe', { site: 'north', collection: 'atlas' });
   expect((await second.get('/collections/atlas/note')).status).toBe(404);
@@ -61,7 +66,9 @@ test('a subscription moves each change once for the site, and is passed on', asy
 
 test('what is not shared cannot be had, and a name in use is not taken over', async () => {
   await share('grades', { list: 'secret' }, { share: false });
-  await expect(subscribe(south, 'north', 'grades')).rejects.toThrow('shares no collection named grades');
+  await expect(subscribe(south, 'north', 'grades')).rejects.toThrow(
+    'shares no collection named grades',
+  );
   const publisher = { authority: authorityOfSite(north.context.identity.keys), name: 'grades' };
   const asking = southEnd.ask(northEnd.siteId, READ_PROOF, publisher, { deadlineMs: 10_000 });
   await expect(asking).rejects.toThrow('no such collection is shared');

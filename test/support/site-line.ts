@@ -24,13 +24,19 @@ async function addWire({ router }, middle, number, { delayMs, rate }) {
   const reset = 'type filter hook forward priority -1; meta l4proto tcp reject with tcp reset;';
   return {
     host: `10.78.${number}.2`,
-    cut: () => router.shell(`nft 'table ip cut { chain wires { ${reset.replace('meta', `oifname ${near} meta`)} }; }'`),
+    cut: () =>
+      router.shell(
+        `nft 'table ip cut { chain wires { ${reset.replace('meta', `oifname ${near} meta`)} }; }'`,
+      ),
     mend: () => router.shell('nft delete table ip cut'),
   };
 }
 
 /** `own` notes what must be stopped. `setLast` may give settings for the last community's agents. */
-export async function startSiteLine(own, { delayMs = 50, rate = '20mbit', lastAgents = 1, setLast = async (_middle, _host) => ({}) } = {}) {
+export async function startSiteLine(
+  own,
+  { delayMs = 50, rate = '20mbit', lastAgents = 1, setLast = async (_middle, _host) => ({}) } = {},
+) {
   const network = own(await createNetwork({ subnets: 3 }));
   const origin = own(await startOrigin());
   const registry = await network.router.serve(origin.port);
@@ -40,12 +46,15 @@ export async function startSiteLine(own, { delayMs = 50, rate = '20mbit', lastAg
   const start = async (name, subnet, key, set = {}, host = undefined) => {
     host ??= await network.addHost({ subnet });
     const options = { name, key, set, prefix: host.prefix, interface: host.address };
-    const agent = own(await startBundle({ ...options, listen: '0.0.0.0:3142', upstreams: { '/': registry } }));
+    const agent = own(
+      await startBundle({ ...options, listen: '0.0.0.0:3142', upstreams: { '/': registry } }),
+    );
     return Object.assign(agent, { host, outside: await network.reach(host, 3142) });
   };
   const middleHost = await network.addHost({ subnet: 1 });
   const wires = [];
-  for (const number of [0, 2]) wires.push(await addWire(network, middleHost, number, { delayMs, rate }));
+  for (const number of [0, 2])
+    wires.push(await addWire(network, middleHost, number, { delayMs, rate }));
   const [lastKey, set] = [await keygen(), await setLast(middleHost, wires[1].host)];
   const [first, middle, ...last] = await Promise.all([
     start('first', 0),

@@ -23,7 +23,9 @@ let [line, liar, liarEnd, far, unsigned] = [];
 async function startProxy(middle, host) {
   const proxy = createServer().on('connect', ({ url }, near) => {
     tunnels.push(url);
-    const farEnd = connect(liarEnd.listener.port, '127.0.0.1', () => near.write('HTTP/1.1 200 OK\r\n\r\n'));
+    const farEnd = connect(liarEnd.listener.port, '127.0.0.1', () =>
+      near.write('HTTP/1.1 200 OK\r\n\r\n'),
+    );
     near.on('error', () => farEnd.destroy()).pipe(farEnd);
     farEnd.on('error', () => near.destroy()).pipe(near);
   });
@@ -76,12 +78,15 @@ test('a friend reached through a proxy sends wrong bytes, and no client gets any
 });
 
 test('a subscription survives a cut in mid-transfer and the death of its gateway', async () => {
-  const files = Object.fromEntries(['a', 'b', 'c'].map((name) => [name, sampleBytes(4 * MiB, name)]));
+  const files = Object.fromEntries(
+    ['a', 'b', 'c'].map((name) => [name, sampleBytes(4 * MiB, name)]),
+  );
   await line.middle.json('publish', writeFiles(testFolder(), files), '--name', 'atlas', '--share');
   const { gateway: name } = await untilState(line.last[0], 'middle', 'up');
   const gateway = line.last.find((agent) => agent.name === name);
   const other = line.last.find((agent) => agent !== gateway);
-  const given = async () => (await linksOf(line.middle)).find((link) => link.name === 'last0').givenBytes;
+  const given = async () =>
+    (await linksOf(line.middle)).find((link) => link.name === 'last0').givenBytes;
   const before = await given();
   const subscribed = other.json('site', 'subscribe', 'middle', 'atlas');
 

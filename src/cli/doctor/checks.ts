@@ -8,6 +8,7 @@ import type { Status } from '../../telemetry/index.ts';
 import { checkClients } from './client-checks.ts';
 import { checkDownloads } from './download-checks.ts';
 import type { Finding } from './finding.ts';
+import { checkLinks } from './link-checks.ts';
 import {
   checkDisk,
   checkLeftBehind,
@@ -57,6 +58,7 @@ export const CHECKS: Check[] = [
   ({ status }) => judgeBroker(status.broker, status.group.parent),
   ({ probes }) => (probes.length > 0 ? probes.map(({ finding }) => finding) : checkDefaultRoute()),
   ({ dataDir }) => checkPortals(dataDir),
+  ({ dataDir }) => checkLinks(dataDir),
   ({ dataDir }) => checkDownloads(dataDir),
   ({ dataDir, status }) => checkDisk(dataDir, status.store),
   ({ dataDir }) => checkLeftBehind(dataDir),

@@ -24,7 +24,10 @@ function judgeLink(link: LinkStatus): Finding {
       return skip(found);
     case 'closed':
       return reason?.includes('quota')
-        ? warn(found, 'Wait for the next month, or raise it there with "mashcache site set --quota".')
+        ? warn(
+            found,
+            'Wait for the next month, or raise it there with "mashcache site set --quota".',
+          )
         : skip(found);
     case 'down':
       return warn(

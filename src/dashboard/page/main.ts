@@ -6,6 +6,7 @@ import { hierarchy } from './hierarchy.ts';
 import { kept } from './kept.ts';
 import { days, ecosystems, savings } from './savings.ts';
 import { startSetup } from './setup.ts';
+import { sites } from './sites.ts';
 import { tiers } from './tiers.ts';
 
 const QUICKEST_REFRESH_MS = 500;
@@ -50,6 +51,11 @@ function draw(): void {
   show('ecosystems', ...ecosystems(overview));
   show('tiers', ...tiers(overview));
   show('kept', ...kept(overview));
+  const links = self?.state?.sites ?? [];
+  show('sites', ...sites(links));
+  byId('sites')
+    .closest('section')
+    ?.toggleAttribute('hidden', links.length === 0);
   show('hierarchy', ...hierarchy(overview));
   show('devices', ...devices(overview, measure));
   show('hot', ...hotItems(overview));

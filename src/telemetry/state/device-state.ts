@@ -30,6 +30,19 @@ const hotSchema = v.object({
   holders: v.array(text),
 });
 
+const linkSchema = v.object({
+  name: text,
+  state: text,
+  gateway: v.optional(text),
+  rttMs: v.optional(amount),
+  bytesPerSecond: v.optional(amount),
+  savedBytes: amount,
+  takenBytes: amount,
+  givenBytes: amount,
+  monthBytes: amount,
+  limits: v.object({ monthlyBytes: v.optional(amount) }),
+});
+
 const stateSchema = v.object({
   format: v.literal(1),
   id: text,
@@ -55,6 +68,7 @@ const stateSchema = v.object({
       ),
     }),
   ),
+  sites: ifUnderstood(v.array(linkSchema)),
   hot: ifUnderstood(v.array(hotSchema)),
   board: ifUnderstood(
     v.object({

@@ -23,6 +23,7 @@ export function renderMetrics(
     ...savingsMetrics(status, traffic),
     ...deviceMetrics(status, state?.board),
     ...collectionMetrics(state?.collections),
+    ...linkMetrics(state?.sites ?? []),
     ['events_total', 'Events, by type.', events] satisfies Metric,
   ]
     .map(render)
@@ -91,6 +92,29 @@ function collectionMetrics(collections: DeviceState['collections']): Metric[] {
       published && byHealth(published),
     ],
     ['published_bytes', 'Disk that collections take here.', publishedBytes],
+  ];
+}
+
+type Link = NonNullable<DeviceState['sites']>[number];
+
+/** Every agent gives the whole community's figures. */
+function linkMetrics(links: Link[]): Metric[] {
+  const each = (read: (link: Link) => number | undefined): Series[] | undefined => {
+    const series = links.flatMap((link): Series[] => {
+      const value = read(link);
+      return value === undefined ? [] : [[{ site: link.name }, value]];
+    });
+    return series.length > 0 ? series : undefined;
+  };
+  return [
+    ['site_up', 'Is 1 while the link is in use.', each(({ state }) => Number(state === 'up'))],
+    ['site_dropped', 'Is 1 after a lie.', each(({ state }) => Number(state === 'dropped'))],
+    ['site_round_trip_seconds', 'Over the link.', each(({ rttMs }) => rttMs && rttMs / 1000)],
+    ['site_saved_bytes_total', 'Checked bytes from the site.', each((link) => link.savedBytes)],
+    ['site_taken_bytes_total', 'All content from the site.', each((link) => link.takenBytes)],
+    ['site_given_bytes_total', 'Content sent to the site.', each((link) => link.givenBytes)],
+    ['site_month_bytes', 'Use of the link this month.', each((link) => link.monthBytes)],
+    ['site_quota_bytes', "The link's monthly quota.", each((link) => link.limits.monthlyBytes)],
   ];
 }
 
