@@ -2,6 +2,7 @@
 import { startFirmwareBridge } from '../firmware-bridge/index.ts';
 import type { Stoppable } from './base/async/stoppable.ts';
 import { startCache } from './cache/index.ts';
+import { CdnLoader } from './cdn/index.ts';
 import type { Context } from './context.ts';
 import { startDashboard } from './dashboard/index.ts';
 import { createSources } from './ecosystems/index.ts';
@@ -79,7 +80,8 @@ async function startParts(context: Context, own: Own): Promise<Omit<RunningAgent
   const store = new Store(disk, context.config.cache.ram);
   const holdings = new StoreHoldings(store);
   const peers = own(await startPeers(context));
-  const origin = own(createOrigin(context));
+  const cdn = new CdnLoader(context);
+  const origin = own(createOrigin(context, cdn));
   context.control.handle(PORTALS_CALL, () => origin.portals());
   // Some of what it holds may have been purged while it was off.
   if (holdings.stats().parts > 0) holdings.setCaughtUp(false);
@@ -105,6 +107,7 @@ async function startParts(context: Context, own: Own): Promise<Omit<RunningAgent
   const search = own(startSearch(context, { ...parts, store, isSharing: hours.isSharing }));
   const telemetry = own(await startTelemetry(context, parts));
   if (sources.takenRoutes.length > 0) telemetry.addState('takenRoutes', () => sources.takenRoutes);
+  own(await cdn.start({ ...parts, telemetry }));
   own(startDashboard(context, { ...parts, telemetry }));
   cache.reportTo(own(startReplication(context, { ...parts, telemetry, replicas })));
   const shared = { group, peers, log, documents: new Documents(parts, blobs, log.links) };
