@@ -19,7 +19,7 @@ import { isLastingFile, isSameFileElsewhere, isWebPage, keptHeaders } from './ke
 import { formatLabel, isSameFile, isWhole, type Label, parseLabel, versionOf } from './label.ts';
 import { isPayload, namesItsContent } from './naming.ts';
 
-const orderSchema = v.object({
+export const orderSchema = v.object({
   /** As the client asked for it. */
   url: v.string(),
   /** For a file's entry: the bytes to begin with. Absent for all of them. */
