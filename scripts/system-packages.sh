@@ -7,7 +7,7 @@ packages=("$@")
 if [ ${#packages[@]} -eq 0 ]; then
   packages=(
     iproute2 nftables curl openssl procps mosquitto mosquitto-clients
-    avahi-daemon libnss-mdns faketime
+    avahi-daemon libnss-mdns faketime dnsmasq-base unbound
     gnupg apt-utils dpkg-dev auto-apt-proxy python3-pip python3-venv skopeo docker-registry
     containerd docker.io docker-compose podman runc
     chromium fonts-dejavu-core prometheus lintian systemd systemd-container git
