@@ -46,15 +46,14 @@ export class Access {
 
   /** Tries without the login first, so that what is public is shared. */
   async ask(batch: Batch): Promise<Answer> {
-    const hasLogin = credentialOf(batch.headers) !== undefined;
     const repository = keyOf(batch.headers, batch.objectsUrl);
-    if (hasLogin && !this.needsLogin.has(repository)) {
+    if (credentialOf(batch.headers) && !this.needsLogin.has(repository)) {
       const open = await this.askAnonymously(batch);
       if (open?.grants?.every(({ actions }) => actions?.download))
-        return this.remember(batch, open, true);
+        return this.remember(batch, open);
       if (open && !isOutage(open.response)) this.needsLogin.set(repository, true);
     }
-    return this.remember(batch, await askBatch(this.origin, batch), !hasLogin);
+    return this.remember(batch, await askBatch(this.origin, batch));
   }
 
   private askAnonymously(batch: Batch): Promise<Answer | undefined> {
@@ -66,8 +65,9 @@ export class Access {
     });
   }
 
-  private remember(batch: Batch, answer: Answer, isPublic: boolean): Answer {
-    for (const grant of answer.grants ?? []) {
+  private remember(batch: Batch, answer: Answer): Answer {
+    const { grants = [], isPublic } = answer;
+    for (const grant of grants) {
       const key = keyOf(batch.headers, batch.objectsUrl + grant.oid);
       const link = linkIn(grant, batch.objectsUrl, isPublic ? {} : loginIn(batch.headers));
       if (link) this.permits.set(key, { link, isPublic });

@@ -4,6 +4,7 @@ import * as v from 'valibot';
 import { HttpError } from '../../base/errors.ts';
 import { count } from '../../base/formats/schemas.ts';
 import {
+  credentialOf,
   fieldOf,
   type HeaderMap,
   isPortalPage,
@@ -20,6 +21,7 @@ import { without } from '../kit/source.ts';
 import { SOURCE_HUB_HOPS } from '../limits.ts';
 
 const MEDIA_TYPE = 'application/vnd.git-lfs+json';
+const OWN_HEADERS = { 'content-type': MEDIA_TYPE, 'cache-control': 'no-store' };
 const ABOUT_THE_BODY = ['accept-encoding', 'transfer-encoding', 'range', 'if-range'];
 
 const oid = v.pipe(v.string(), v.regex(/^[0-9a-f]{64}$/));
@@ -45,7 +47,7 @@ const grantsSchema = v.looseObject({
   ),
 });
 
-export type Download = v.InferOutput<typeof downloadSchema>;
+type Download = v.InferOutput<typeof downloadSchema>;
 /** The server's word on one object. Without a download, it has an error. */
 export type Grant = v.InferOutput<typeof grantsSchema>['objects'][number];
 
@@ -61,6 +63,8 @@ export interface Answer {
   response: Resource;
   /** Absent if the batch as a whole was refused. */
   grants?: Grant[];
+  /** It was asked for without a login. */
+  isPublic: boolean;
 }
 
 /** Undefined for an upload, or anything else that is not ours to answer. */
@@ -70,9 +74,15 @@ export function parseDownload(body: Buffer): Download | undefined {
 }
 
 export function batchResponse(objects: object[], outcome: Resource['outcome']): Resource {
-  const headers = { 'content-type': MEDIA_TYPE, 'cache-control': 'no-store' };
   const body = Buffer.from(JSON.stringify({ transfer: 'basic', objects }));
-  return withBytes({ status: 200, headers, outcome }, body);
+  return withBytes({ status: 200, headers: OWN_HEADERS, outcome }, body);
+}
+
+/** The client shows a cause only if it comes in this form. */
+export function errorResponse(status: number, cause: string): Resource {
+  const headers = { ...OWN_HEADERS, ...(status === 401 && { 'lfs-authenticate': 'Basic' }) };
+  const body = Buffer.from(JSON.stringify({ message: `mashcache: ${cause}` }));
+  return withBytes({ status, headers, outcome: { tier: 'origin', forward: 'method' } }, body);
 }
 
 /** Rejects if what answers is no LFS server. */
@@ -88,10 +98,11 @@ export async function askBatch(origin: Origin, batch: Batch): Promise<Answer> {
     origin.notePortal(url.href, sent);
     throw new PortalError(url.host);
   }
-  if (status !== 200) return { response };
+  const isPublic = credentialOf(batch.headers) === undefined;
+  if (status !== 200) return { response, isPublic };
   const parsed = v.safeParse(fromJson(grantsSchema), response.bytes.toString());
   if (!parsed.success) throw new HttpError(502, `${url.host} sent no list of Git LFS objects`);
-  return { response, grants: parsed.output.objects };
+  return { response, grants: parsed.output.objects, isPublic };
 }
 
 /** Follows redirects as the client would, such as that of a repository that was renamed. */

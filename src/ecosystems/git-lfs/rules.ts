@@ -2,118 +2,78 @@ import { Readable } from 'node:stream';
 import { within } from '../../base/async/deadline.ts';
 import { bodyOfStream, collect } from '../../base/bytes/body.ts';
 import { HttpError, messageOf } from '../../base/errors.ts';
-import {
-  type CacheRequest,
-  credentialOf,
-  type HeaderMap,
-  type Resource,
-  type UrlPolicy,
-  withoutCredentials,
-} from '../../http/index.ts';
-import { getHeld, isOutage, sibling } from '../kit/responses.ts';
-import { folderOf, IMMUTABLE, type Source, type SourceTools } from '../kit/source.ts';
+import { credentialOf, type Resource } from '../../http/index.ts';
+import { KnownIndexes } from '../kit/indexes/known-indexes.ts';
+import { isOutage } from '../kit/responses.ts';
+import { folderOf, type Source, type SourceTools } from '../kit/source.ts';
 import { SOURCE_INDEX_WAIT_MS, SOURCE_RECORD_MAX_BYTES } from '../limits.ts';
 import type { Write } from '../types.ts';
-import { Access, loginIn, type Permit } from './access.ts';
-import { type Batch, batchResponse, parseDownload } from './batch.ts';
+import { Access, loginIn } from './access.ts';
+import { type Answer, type Batch, batchResponse, errorResponse, parseDownload } from './batch.ts';
+import { LfsObjects, policyOf } from './objects.ts';
 
-/** The link that a batch's answer gives. It has all that is needed to ask the server again. */
+const BATCH = /^[^?]*\/objects\/batch$/;
+/** The link that clients are given. It has all that is needed to ask the server again. */
 const OBJECT = /^([^?]*\/objects\/([0-9a-f]{64}))\?size=(\d{1,15})$/;
+const NOT_HELD = { code: 503, message: 'mashcache: it is not cached, and the server is away' };
 
-/** Only the server's answer to a batch says who may have an object. The URL may be the server's own. */
-function policyOf(oid: string): UrlPolicy {
-  return { ...IMMUTABLE, digest: `sha256:${oid}`, sameForAll: false, variant: 'lfs' };
-}
-
-const anonymous = (request: CacheRequest): CacheRequest => ({
-  ...request,
-  headers: withoutCredentials(request.headers),
-});
-
-/** Objects are kept by repository and ID, and fetched from the short-lived links that batches give. */
-export function lfsSource({ cache, origin, routes }: SourceTools): Source {
+/** Every batch goes to the server, whose answer is the access check. Its links are turned into ours. */
+export function lfsSource({ cache, origin, routes, context }: SourceTools): Source {
   const access = new Access(origin);
+  const objects = new LfsObjects(cache, access);
+  const privateRepositories = new KnownIndexes(context, 'lfs');
 
-  /** What anyone was given by this repository, or else what this login was. */
-  async function findHeld(request: CacheRequest): Promise<Resource | undefined> {
-    const shared = await getHeld(cache, anonymous(request));
-    return shared ?? (credentialOf(request.headers) ? getHeld(cache, request) : undefined);
-  }
-
-  function fetchWith(request: CacheRequest, { link, isPublic }: Permit): Promise<Resource> {
-    const asker = isPublic ? anonymous(request) : request;
-    return cache.get({ ...asker, policy: { ...request.policy, link } });
-  }
-
-  async function serveObject(request: CacheRequest, oid: string, size: number): Promise<Resource> {
-    const { url, headers } = request;
-    const known = access.permitFor(headers, url);
-    const first = known ? await fetchWith(request, known) : await findHeld(request);
-    // The link may have expired while the client was busy with other objects.
-    if (first && (first.status < 400 || isOutage(first))) return first;
-    first?.close();
-    const { response, grants } = await access.ask({
-      objectsUrl: folderOf(url),
-      headers: sibling(request, url, {}).headers,
-      download: { operation: 'download', objects: [{ oid, size }] },
-    });
-    if (!grants) return response;
-    const permit = access.permitFor(headers, url);
-    if (!permit) throw new HttpError(404, `${new URL(url).host} does not give this object`);
-    return fetchWith(request, permit);
-  }
-
-  function actionsFor(batch: Batch, oid: string, size: unknown, agentUrl: string): object {
+  function offer(batch: Batch, oid: string, size: number, agentUrl: string): object {
     const link = routes.link('lfs', new URL(`${batch.objectsUrl}${oid}?size=${size}`));
     const download = { href: agentUrl + link, header: loginIn(batch.headers) };
     return { oid, size, authenticated: true, actions: { download } };
   }
 
-  /** For an outage. Undefined if nothing is held, or, with `needsAll`, if anything is not. */
-  async function answerFromHeld(
+  async function relinked(batch: Batch, answer: Answer, agentUrl: string): Promise<Resource> {
+    const { response, grants, isPublic } = answer;
+    if (!grants) return response;
+    if (!isPublic) await privateRepositories.add(batch.objectsUrl);
+    const sizes = new Map(batch.download.objects.map(({ oid, size }) => [oid, size]));
+    const offers = grants.map((grant) => {
+      const size = grant.actions?.download ? sizes.get(grant.oid) : undefined;
+      return size === undefined ? grant : offer(batch, grant.oid, size, agentUrl);
+    });
+    return batchResponse(offers, response.outcome);
+  }
+
+  /** Answers for a server that is away, if `enough` of the objects are held. */
+  async function standIn(
     batch: Batch,
     agentUrl: string,
-    needsAll: boolean,
+    enough: number,
   ): Promise<Resource | undefined> {
-    const error = { code: 503, message: 'mashcache: it is not cached, and the server is away' };
-    const objects: object[] = [];
-    let isAnyHeld = false;
-    for (const { oid, size } of batch.download.objects) {
-      const url = batch.objectsUrl + oid;
-      const headers: HeaderMap = loginIn(batch.headers);
-      const held = await findHeld({ url, headers, policy: policyOf(oid), firstByte: 0 });
-      held?.close();
-      if (!held && needsAll) return undefined;
-      isAnyHeld ||= held !== undefined;
-      objects.push(held ? actionsFor(batch, oid, size, agentUrl) : { oid, size, error });
+    const { objectsUrl, headers, download } = batch;
+    const offers: object[] = [];
+    let held = 0;
+    for (const { oid, size } of download.objects) {
+      const isHeld = await objects.isHeld(objectsUrl, oid, loginIn(headers));
+      if (isHeld) held++;
+      offers.push(isHeld ? offer(batch, oid, size, agentUrl) : { oid, size, error: NOT_HELD });
     }
-    const outcome = { tier: 'group', detail: 'stale-if-error' } as const;
-    return isAnyHeld ? batchResponse(objects, outcome) : undefined;
+    if (held >= enough) return batchResponse(offers, { tier: 'group', detail: 'stale-if-error' });
+    // A new clone shows its login only when it is asked to.
+    const mayLogIn =
+      !credentialOf(headers) && (await privateRepositories.all()).includes(objectsUrl);
+    return mayLogIn ? errorResponse(401, 'this repository needs a login') : undefined;
   }
 
   async function serveBatch(batch: Batch, agentUrl: string): Promise<Resource> {
     const asking = access.ask(batch);
-    const settled = asking.catch(() => undefined);
-    const isSlow =
-      (await within(
-        SOURCE_INDEX_WAIT_MS,
-        settled.then(() => 'over'),
-      )) === undefined;
-    const early = isSlow && (await answerFromHeld(batch, agentUrl, true));
-    if (early) return early;
-    const answer = await settled;
-    const isAway = !answer || isOutage(answer.response);
-    const standIn = isAway && (await answerFromHeld(batch, agentUrl, false));
-    if (standIn) return standIn;
-    const { response, grants } = await asking;
-    if (!grants) return response;
-    const sizes = new Map(batch.download.objects.map(({ oid, size }) => [oid, size]));
-    const objects = grants.map((grant) =>
-      grant.actions?.download && sizes.has(grant.oid)
-        ? actionsFor(batch, grant.oid, sizes.get(grant.oid), agentUrl)
-        : grant,
+    const isAway = asking.then(
+      ({ response }) => isOutage(response),
+      (error: unknown) => error instanceof HttpError && error.status >= 500,
     );
-    return batchResponse(objects, response.outcome);
+    const isSlow = (await within(SOURCE_INDEX_WAIT_MS, isAway)) === undefined;
+    return (
+      (isSlow && (await standIn(batch, agentUrl, batch.download.objects.length))) ||
+      ((await isAway) && (await standIn(batch, agentUrl, 1))) ||
+      relinked(batch, await asking, agentUrl)
+    );
   }
 
   async function answerPost(write: Write, agentUrl: string): Promise<Resource | Write> {
@@ -124,18 +84,20 @@ export function lfsSource({ cache, origin, routes }: SourceTools): Source {
     });
     const download = parseDownload(bytes);
     if (!download) return { ...write, body: Readable.from([bytes]) };
-    return serveBatch({ objectsUrl: folderOf(url), headers, download }, agentUrl);
+    return serveBatch({ objectsUrl: folderOf(url), headers, download }, agentUrl).catch((error) => {
+      if (error instanceof HttpError) return errorResponse(error.status, error.message);
+      throw error;
+    });
   }
 
   return ({ url, agentUrl }) => {
-    if (/^[^?]*\/objects\/batch$/.test(url))
-      return { policy: {}, answerPost: (write) => answerPost(write, agentUrl) };
+    if (BATCH.test(url)) return { policy: {}, answerPost: (write) => answerPost(write, agentUrl) };
     const [, objectUrl, oid, size] = OBJECT.exec(url) ?? [];
     if (!oid) return { policy: {} };
     return {
       url: objectUrl,
       policy: policyOf(oid),
-      serve: (request) => serveObject(request, oid, Number(size)),
+      serve: (request) => objects.serve(request, oid, Number(size)),
     };
   };
 }

@@ -8,8 +8,8 @@ import type { Client } from '../setup/types.ts';
 import { inConfigHome, namesMachine } from '../setup/user.ts';
 
 const DEFAULT_SUBSTITUTER = 'https://cache.nixos.org';
-/** The lowest is asked first, and public caches have about 40. */
-const PRIORITY = 10;
+/** The lowest is asked first, and a cache that states none has 0. */
+const PRIORITY = -1;
 const INCLUDE_DEPTH = 4;
 const SUBSTITUTERS = /^\s*(extra-)?(?:substituters|binary-caches)\s*=(.*)/;
 
