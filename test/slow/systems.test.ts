@@ -91,17 +91,17 @@ async function newSigningKey() {
   return { env, publicKey, signing: [`--gpg-sign=${id}`, `--gpg-homedir=${home}`] };
 }
 
-test.each(['objects', 'a delta'])('ostree, with a signed summary, by %s', async (kind) => {
-  const payload = sampleBytes(kind === 'objects' ? PAYLOAD_BYTES : 2 ** 20, `ostree ${kind}`);
+/** A signed repository with one file. `pull` is a new user's whole job. */
+async function publishCommit(payload, { withDelta = false } = {}) {
   const { env, publicKey, signing } = await newSigningKey();
   const repository = newFolder();
   const server = (...args) => run('ostree', [...args, `--repo=${repository}`], { env });
   await server('init', '--mode=archive');
   await server('commit', '--branch=app', ...signing, newFolder({ payload }));
-  if (kind !== 'objects') await server('static-delta', 'generate', '--empty', '--to=app');
+  if (withDelta) await server('static-delta', 'generate', '--empty', '--to=app');
   await server('summary', '--update', ...signing);
   const origin = await serveFolder(repository);
-  await expectOneDownload([origin], payload, async (agent) => {
+  async function pull(agent) {
     const { home, env } = newUser();
     Object.assign(env, { OSTREE_REPO: newFolder() });
     const ostree = programOf('ostree', env);
@@ -109,17 +109,26 @@ test.each(['objects', 'a delta'])('ostree, with a signed summary, by %s', async 
     const checks = [`--gpg-import=${publicKey}`, '--set=gpg-verify-summary=true'];
     await ostree('remote', 'add', ...checks, 'origin', origin.url);
     await use(agent, env, 'ostree', '--write');
-    await ostree(
-      'pull',
-      ...(kind === 'objects' ? [] : ['--require-static-deltas']),
-      'origin',
-      'app',
-    );
+    await ostree('pull', 'origin', 'app');
     await ostree('checkout', '--user-mode', 'app', join(home, 'app'));
     return readFileSync(join(home, 'app/payload'));
-  });
-  const usedDelta = origin.requests.some(({ path }) => path.endsWith('/superblock'));
-  expect(usedDelta).toBe(kind !== 'objects');
+  }
+  return { origin, pull };
+}
+
+test('ostree, with a signed summary', async () => {
+  const payload = sampleBytes(PAYLOAD_BYTES, 'ostree');
+  const { origin, pull } = await publishCommit(payload);
+  await expectOneDownload([origin], payload, pull);
+});
+
+test('ostree, by a static delta', async () => {
+  const payload = sampleBytes(100_000, 'ostree delta');
+  const { origin, pull } = await publishCommit(payload, { withDelta: true });
+  for (const agent of agents) expect(await pull(agent)).toEqual(payload);
+  expect(origin.requests.filter(({ path }) => /^\/deltas\/.*\/0$/.test(path))).toHaveLength(1);
+  await origin.stop();
+  expect(await pull(agents[1])).toEqual(payload);
 });
 
 test('flatpak, with a summary that names its own URL, as Flathub has', async () => {
