@@ -6,4 +6,4 @@ cd "$(dirname "$0")"
 bash system-packages.sh
 bash system-packages.sh \
   cargo-web maven gradle ruby-bundler r-base-core \
-  nix-bin ostree git-lfs
+  nix-bin ostree flatpak git-lfs

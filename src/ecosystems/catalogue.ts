@@ -1,6 +1,7 @@
 // Every ecosystem, by the name of its route. Its rules are loaded by the first request that needs them.
 import type { HeaderMap } from '../http/index.ts';
 import { header, type Source, type SourceTools } from './kit/source.ts';
+import { OLLAMA_AGENT } from './ollama/names.ts';
 
 /** `shape` and `isClient` say which requests without a route the rules are shown. They may decline. */
 export interface Ecosystem {
@@ -92,7 +93,10 @@ export const ECOSYSTEMS: Record<string, Ecosystem> = {
   },
 
   // Models, systems and devices
-  ollama: { load: async () => (await import('./ollama/rules.ts')).ollamaSource },
+  ollama: {
+    load: async () => (await import('./ollama/rules.ts')).ollamaSource,
+    isClient: says('user-agent', OLLAMA_AGENT),
+  },
   lfs: { load: async () => (await import('./git-lfs/rules.ts')).lfsSource, readsByPost: true },
   brew: { load: async () => (await import('./homebrew/rules.ts')).homebrewSource },
   arduino: { load: async () => (await import('./arduino/rules.ts')).arduinoSource },

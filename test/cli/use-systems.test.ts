@@ -97,13 +97,25 @@ test.each([
 
 test('flatpak: undoing keeps a remote that was added between two runs', async () => {
   const { use, read, path } = clientWith('flatpak', REMOTE);
-  const added = '\n[remote "new"]\nurl=https://new.example.org/\n';
+  const added = '[remote "new"]\nurl=https://new.example.org/\n';
   await use('--write');
   writeFileSync(path, read() + added);
   await use('--write');
   expect(read()).toContain('/ostree/new.example.org/');
   await use('--undo');
   expect(read()).toBe(REMOTE + added);
+});
+
+test.each([
+  ['git@example.org:app.git', 'git@example.org:app.git'],
+  ['https://user:secret@example.org/app', 'https://example.org/app.git/info/lfs'],
+])('git-lfs: with --host, uploads to %s stay as they were', async (url, pushUrl) => {
+  const original = `[remote "origin"]\n\turl = ${url}\n`;
+  const { use, read, path } = clientWith('git-lfs', original);
+  expect(await use('--host', 'example.org/app', '--write')).toContain(`lfspushurl = ${pushUrl}\n`);
+  writeFileSync(path, `${read()}[user]\n\tname = Example\n`);
+  await use('--undo');
+  expect(read()).toBe(`${original}[user]\n\tname = Example\n`);
 });
 
 test('git-lfs: outside a repository it says so, or how to clone', async () => {

@@ -1,4 +1,5 @@
 import type { CacheRequest, Resource } from '../../http/index.ts';
+import { IN_GZIP } from '../kit/compressed.ts';
 import { digestOf } from '../kit/indexes/digest-table.ts';
 import { Links } from '../kit/links.ts';
 import { editJson, type JsonObject } from '../kit/parse/json.ts';
@@ -35,8 +36,8 @@ export function arduinoSource({ cache, routes }: SourceTools): Source {
     if (/\.json\.gz$|_index\.tar\.bz2$|\/$/.test(path)) return { policy: MUTABLE };
     if (!path.endsWith('.json')) return { policy: linkedPolicy(linkDigests[0]) };
     return {
-      policy: { ...MUTABLE, variant: 'gzip' },
-      headers: { 'accept-encoding': 'gzip' },
+      policy: MUTABLE,
+      headers: IN_GZIP,
       serve: (request) => serveIndex(request, routed),
     };
   };

@@ -31,7 +31,8 @@ export class LfsObjects {
   async serve(request: CacheRequest, oid: string, size: number): Promise<Resource> {
     const { url, headers } = request;
     const known = this.access.permitFor(headers, url);
-    const first = await (known ? this.fetch(request, known) : this.findHeld(request));
+    const held = known?.isPublic ? undefined : await this.findHeld(request);
+    const first = held ?? (known && (await this.fetch(request, known)));
     // A link may have expired while the client was busy with other objects.
     if (first && (first.status < 400 || isOutage(first))) return first;
     first?.close();

@@ -1,6 +1,6 @@
 import { dirname, join, resolve } from 'node:path';
 import { UserError } from '../../base/errors.ts';
-import { combined, linesOf } from '../setup/edits.ts';
+import { combined, editLines, linesOf } from '../setup/edits.ts';
 import { glanceAt, readText } from '../setup/files.ts';
 import { iniSection } from '../setup/keys.ts';
 import {
@@ -28,7 +28,11 @@ interface Place {
   pushEndpoint?: string;
 }
 
+const isHttp = (url: string): boolean => /^https?:/.test(url);
+
+/** Over SSH, the repository itself is asked for its server. */
 function endpointOf(repository: string): string {
+  if (!isHttp(repository)) return repository;
   const bare = repository.replace(/\/$/, '');
   return bare.includes('/info/lfs') ? bare : bare.replace(/(\.git)?$/, '.git/info/lfs');
 }
@@ -51,6 +55,17 @@ function placesIn(text: string, read: (section: string, key: string) => string):
   });
 }
 
+/** Undoing also takes out the section's heading, if nothing is left under it. */
+function sectionEdit(section: string, settings: string[]): Edit {
+  const edit = iniSection(section).edit(settings.map((setting) => `\t${setting}`));
+  const withoutEmpty = (lines: string[]): string[] =>
+    lines.filter((line, at) => line !== `[${section}]` || !(lines[at + 1] ?? '[').startsWith('['));
+  return {
+    ...edit,
+    revert: (text, original) => editLines(edit.revert(text, original), withoutEmpty),
+  };
+}
+
 async function configPath({ file, user }: Setup): Promise<string | undefined> {
   const found = file ?? (await ask(user, 'git', 'rev-parse', '--git-path', 'config'));
   return found && resolve(found);
@@ -69,13 +84,14 @@ export const gitLfs: Client = async (setup) => {
     return { changes: [], isSet: false, probes: [`${onAgent(named)}/locks`], notes };
   }
   const text = (await readText(path)) ?? '';
-  const committed = await glanceAt(join(dirname(dirname(path)), '.lfsconfig'));
+  const top = !setup.file && (await ask(setup.user, 'git', 'rev-parse', '--show-toplevel'));
+  const committed = await glanceAt(join(top || dirname(dirname(path)), '.lfsconfig'));
   const read = (section: string, key: string): string =>
     iniSection(section).value(text, key) || iniSection(section).value(committed, key);
   const edits: Edit[] = [];
   const probes: string[] = [];
   const bypasses: string[] = [];
-  const places = placesIn(text, read);
+  const places = placesIn(text, read).filter(({ endpoint }) => /^(?!file:)[^/]+:/.test(endpoint));
   const isSet = ({ endpoint }: Place): boolean => isViaAgent(endpoint, ROUTE);
   const namedPlace = places.find(({ section }) => section === 'remote "origin"') ?? places[0];
   for (const place of places) {
@@ -83,23 +99,27 @@ export const gitLfs: Client = async (setup) => {
     const isNamed = named !== undefined && place === namedPlace;
     const endpoint = isNamed ? named : pastAgent(place.endpoint, ROUTE);
     const needsLogin =
-      !/^https?:/.test(endpoint) || hasLogin(endpoint) || read(`lfs "${endpoint}"`, 'access');
+      !isHttp(endpoint) || hasLogin(endpoint) || read(`lfs "${endpoint}"`, 'access');
     if (isUndo ? !isSet(place) : needsLogin && !isNamed && !isSet(place)) {
       const shown = withoutLogin(endpoint.replace(/\/info\/lfs$/, ''));
       bypasses.push(`${shown} is used with a login, and directly; --host URL overrides that.`);
       continue;
     }
-    const pushUrl = read(section, pushKey) || (pushEndpoint ?? pastAgent(place.endpoint, ROUTE));
-    const settings = [`\t${urlKey} = ${onAgent(endpoint)}`, `\t${pushKey} = ${pushUrl}`];
-    edits.push(iniSection(section).edit(settings));
+    const direct = pushEndpoint ?? pastAgent(place.endpoint, ROUTE);
+    // Git LFS takes a password from the remote's own URL.
+    const push = `${pushKey} = ${isHttp(direct) ? withoutLogin(direct) : direct}`;
+    const hasOwnPush = !isUndo && read(section, pushKey) !== '';
+    edits.push(
+      sectionEdit(section, [`${urlKey} = ${onAgent(endpoint)}`, ...(hasOwnPush ? [] : [push])]),
+    );
     probes.push(`${onAgent(endpoint)}/locks`);
   }
   if (edits.length === 0 && !isUndo)
-    throw new UserError(bypasses.join(' ') || `${path} names no remote`);
+    throw new UserError(bypasses.join(' ') || `${path} names no remote on a server`);
   // Git would otherwise offer one repository's password for all that are behind the agent.
   const agents = isUndo ? places.filter(isSet).map(({ endpoint }) => new URL(endpoint)) : [agent];
   for (const { origin } of agents)
-    edits.push(iniSection(`credential "${origin}"`).edit(['\tuseHttpPath = true']));
+    edits.push(sectionEdit(`credential "${origin}"`, ['useHttpPath = true']));
   return {
     changes: [{ path, ...combined(...edits) }],
     isSet: places.some(isSet),

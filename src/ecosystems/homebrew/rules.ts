@@ -1,5 +1,13 @@
-import { decoded } from '../kit/rewriting.ts';
-import { header, MUTABLE, type Source, type SourceTools, VERSIONED } from '../kit/source.ts';
+import { withoutCredentials } from '../../http/index.ts';
+import { compressedIndex } from '../kit/compressed.ts';
+import {
+  MUTABLE,
+  type Plan,
+  type RoutedRequest,
+  type Source,
+  type SourceTools,
+  VERSIONED,
+} from '../kit/source.ts';
 import { ociSource } from '../oci/rules.ts';
 
 /** Homebrew may put a download's whole URL after the artifact domain. Some clients join the slashes. */
@@ -13,22 +21,27 @@ export function homebrewSource(tools: SourceTools): Source {
   const { cache, routes } = tools;
   const images = ociSource(tools);
 
+  function planFor(routed: RoutedRequest): Plan {
+    const { url, path, headers } = routed;
+    const inRegistry = IN_REGISTRY.test(path) && images(routed);
+    if (inRegistry) return inRegistry;
+    if (BOTTLE.test(path)) return { policy: VERSIONED };
+    if (path.endsWith('.json')) return compressedIndex(cache, headers);
+    // A cask's URL often stays the same from one version to the next.
+    return { policy: { ...MUTABLE, sameForAll: !url.includes('?') } };
+  }
+
   return (routed) => {
     const [, scheme, rest] = EMBEDDED_URL.exec(routed.url) ?? [];
-    const url = scheme ? routes.urlOf(`${scheme}/${rest}`) : routed.url;
-    const { pathname: path, search } = new URL(url);
-    const inRegistry = IN_REGISTRY.test(path) && images({ ...routed, url, path });
-    if (inRegistry) return { ...inRegistry, url };
-    if (BOTTLE.test(path)) return { url, policy: VERSIONED };
-    // A cask's URL often stays the same from one version to the next.
-    if (!path.endsWith('.json')) return { url, policy: { ...MUTABLE, sameForAll: search === '' } };
-    // The index is tens of megabytes of JSON, and a tenth of that in gzip.
-    const takesGzip = /\bgzip\b/.test(header(routed.headers, 'accept-encoding'));
+    if (!scheme) return planFor(routed);
+    const { href: url, pathname: path, origin } = new URL(routes.urlOf(`${scheme}/${rest}`));
+    const plan = { ...planFor({ ...routed, url, path }), url };
+    if (origin === new URL(routed.url).origin) return plan;
+    // A token that comes with the request may be the registry's.
+    const serve = plan.serve ?? cache.get.bind(cache);
     return {
-      url,
-      policy: { ...MUTABLE, variant: 'gzip' },
-      headers: { 'accept-encoding': 'gzip' },
-      serve: takesGzip ? undefined : async (request) => decoded(await cache.get(request)),
+      ...plan,
+      serve: (request) => serve({ ...request, headers: withoutCredentials(request.headers) }),
     };
   };
 }

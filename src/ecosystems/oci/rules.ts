@@ -6,6 +6,7 @@ import { askHead, withBytes } from '../kit/responses.ts';
 import type { Routes } from '../kit/routes.ts';
 import { header, MUTABLE, type Source, type SourceTools } from '../kit/source.ts';
 import { SOURCE_PROBE_WAIT_MS } from '../limits.ts';
+import { OLLAMA_AGENT } from '../ollama/names.ts';
 import { LOGIN_OFFER } from './login.ts';
 import { API_VERSION, contentPolicy, namingDigest, Tags } from './tags.ts';
 
@@ -61,6 +62,7 @@ export function ociSource(tools: SourceTools): Source {
   }
 
   return ({ path, headers, named }) => {
+    if (!named && OLLAMA_AGENT.test(header(headers, 'user-agent'))) return undefined;
     if (named && path.endsWith('/v2/')) return { policy: {}, serve: serveVersionCheck };
     const [, kind, reference] = ENDPOINT.exec(path) ?? [];
     const digest = parseDigest(reference);

@@ -2,12 +2,13 @@
 import type { Config } from '../../config/index.ts';
 import type { Routes } from '../kit/routes.ts';
 
+export const OLLAMA_AGENT = /^ollama\//;
 /** `hf_co__team` or `example_org__5000__team`. A namespace may have no dot. */
 const NAMES_REGISTRY = /^(localhost|[a-z\d-]+(?:_[a-z\d-]+)+)__(?:(\d+)__)?(.*)$/is;
 
 /** What follows `/v2/`, in a request of Ollama's that names no registry by a route. */
 export function modelPathIn(route: string, rest: string, userAgent: string): string | undefined {
-  if (route === 'v2') return userAgent.startsWith('ollama/') ? rest : undefined;
+  if (route === 'v2') return OLLAMA_AGENT.test(userAgent) ? rest : undefined;
   return route === 'ollama' && rest.startsWith('v2/') ? rest.slice('v2/'.length) : undefined;
 }
 

@@ -65,7 +65,8 @@ export function ollamaSource(tools: SourceTools): Source {
 
   return (routed) => {
     const { agentUrl, path, headers } = routed;
-    const plan = images(routed);
+    const plan =
+      path.includes('/v2/') || routed.named ? images({ ...routed, named: true }) : undefined;
     const serve = plan?.serve;
     if (!serve || !path.includes('/blobs/')) return plan;
     const url = withoutQuery(routed.url);

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { UserError } from '../../base/errors.ts';
 import { combined, linesOf } from '../setup/edits.ts';
 import { glanceAt, pathsIn, readText } from '../setup/files.ts';
 import { iniSection, type Keys } from '../setup/keys.ts';
@@ -15,9 +16,7 @@ const KEEP_URL = 'url-is-set=true';
 interface Remote {
   name: string;
   keys: Keys;
-  /** By key, without any agent. */
   urls: [key: string, url: string][];
-  isSet: boolean;
   /** Why it has to stay as it is. */
   obstacle?: string;
 }
@@ -27,7 +26,8 @@ function remotesIn(text: string, { host }: Setup): Remote[] {
   return names.map((name) => {
     const keys = iniSection(`remote "${name}"`);
     const value = (key: string): string => keys.value(text, key);
-    const isUnsigned = value('gpg-verify') === 'false' && /^(false)?$/.test(value('sign-verify'));
+    const isUnsigned =
+      /^(false|0)$/.test(value('gpg-verify')) && /^(false|0)?$/.test(value('sign-verify'));
     const obstacle = [
       (value('tls-client-cert-path') || value('tls-ca-path')) && 'has certificates of its own',
       isUnsigned && !host && value('url').startsWith('https:') && 'is protected only by HTTPS',
@@ -35,18 +35,22 @@ function remotesIn(text: string, { host }: Setup): Remote[] {
     return {
       name,
       keys,
-      urls: URL_KEYS.filter(value).map((key) => [key, pastAgent(value(key), ROUTE)]),
-      isSet: URL_KEYS.some((key) => isViaAgent(value(key), ROUTE)),
+      urls: URL_KEYS.filter(value).map((key) => [key, value(key)]),
       obstacle: obstacle || undefined,
     };
   });
 }
 
 function remoteEdit({ keys, urls }: Remote, settings: string[], extras: string[]): Edit {
-  const direct = keys.edit(urls.map((pair) => pair.join('=')));
+  const { snippet, apply } = keys.edit([...settings, ...extras]);
+  const direct = keys.edit(urls.map(([key, url]) => `${key}=${pastAgent(url, ROUTE)}`));
+  // The backup may be from before this remote was added.
+  const isIn = (text: string): boolean => keys.value(text, 'url') !== '';
   return {
-    ...keys.edit([...settings, ...extras]),
-    revert: (text, original) => keys.edit(extras).revert(direct.apply(text), original),
+    snippet,
+    apply: (text) => (isIn(text) ? apply(text) : text),
+    revert: (text, original) =>
+      isIn(text) ? keys.edit(extras).revert(direct.apply(text), original) : text,
   };
 }
 
@@ -66,25 +70,25 @@ async function instructions(
       const { name, obstacle } = remote;
       const settings: string[] = [];
       for (const [key, url] of remote.urls) {
-        const rerouted = obstacle ? undefined : reroutedUrl(setup, ROUTE, url);
+        const rerouted = obstacle ? undefined : reroutedUrl(setup, ROUTE, pastAgent(url, ROUTE));
         if (rerouted) settings.push(`${key}=${rerouted}`);
         if (rerouted && key === 'url') probes.push(rerouted.replace(/\/?$/, '/config'));
-        if (!rerouted && url.includes('http') && !remote.isSet)
+        if (!rerouted && url.includes('http') && !isViaAgent(url, ROUTE))
           bypasses.push(
             `${name} ${obstacle ?? `is at ${withoutLogin(url)}`}, and is fetched directly.`,
           );
       }
-      isSet ||= remote.isSet;
-      if (setup.isUndo ? remote.isSet : settings.length > 0)
+      const isRerouted = remote.urls.some(([, url]) => isViaAgent(url, ROUTE));
+      isSet ||= isRerouted;
+      if (setup.isUndo ? isRerouted : settings.length > 0)
         edits.push(remoteEdit(remote, settings, extras));
     }
     if (edits.length > 0 || setup.isUndo) changes.push({ path, ...combined(...edits) });
   }
-  if (changes.length === 0 && !setup.isUndo) {
-    const error = noRepositories(setup, ROUTE, paths);
-    error.message = [error.message, ...bypasses].join('\n');
-    throw error;
-  }
+  if (changes.length === 0 && !setup.isUndo)
+    throw bypasses.length > 0
+      ? new UserError(`found no remote to change: ${bypasses.join(' ')}`)
+      : noRepositories(setup, ROUTE, paths);
   const notes = ['Signatures are checked as before. Pulls fail while the agent is away.'];
   return { changes, isSet, probes, bypasses, notes };
 }

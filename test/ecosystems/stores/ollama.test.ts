@@ -49,6 +49,15 @@ test('a namespace can name another registry', async () => {
   expect(await pullModel(senderTo(group.agents[0]), name).finally(other.stop)).toEqual(bytes);
 });
 
+test('Ollama is known by its name on a route that is not its own', async () => {
+  const bytes = sampleBytes(3000, 'plain route');
+  publish('library/plain', bytes);
+  const send = senderTo(group.agents[0]);
+  const prefixed = (path, options) =>
+    send(path.replace(/^\//, `/http/127.0.0.1:${registry.port}/`), options);
+  expect(await pullModel(prefixed, 'library/plain')).toEqual(bytes);
+});
+
 test.each([
   ['an outage', FAULTS.offline, 502],
   ['a rate limit', (_, response) => response.writeHead(429).end('Too many requests'), 429],

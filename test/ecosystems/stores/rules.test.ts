@@ -103,8 +103,10 @@ test.each(['://', ':/'])(
       await newOrigin({ '/app.dmg': file('\0image') }),
     ];
     const target = `/brew/${registry.host}/http${mark}${origin.host}/app.dmg?arch=arm`;
-    expect((await get(target)).text()).toBe('\0image');
+    expect((await get(target, { authorization: 'Bearer own' })).text()).toBe('\0image');
     expect([registry.requests, origin.requests[0].url]).toEqual([[], '/app.dmg?arch=arm']);
+    await get(`${target}-other`, { authorization: 'Bearer own' });
+    expect(origin.requests.filter(({ headers }) => headers.authorization)).toEqual([]);
     origin.routes['/app.dmg'] = FAULTS.offline;
     expect((await get(target)).text()).toBe('\0image');
   },
