@@ -82,7 +82,7 @@ test.each([
   [
     'git-lfs',
     '[remote "a"]\n\turl = https://example.org/a\n[remote "b"]\n\turl = git@b.example.org:b\n',
-    'git@b.example.org:b.git is used with a login',
+    'git@b.example.org:b is used with a login',
   ],
   ['brew', 'HOMEBREW_ARTIFACT_DOMAIN=https://b.example.org/v2/ghcr\n', 'is left at'],
   ['opkg', 'src a http://example.org\nsrc b https://user:secret@b.example.org\n', 'is left to be'],
