@@ -32,4 +32,4 @@ export type { Config } from './schema.ts';
 export { type Hours, parseHours } from './values/hours.ts';
 export { decodeTypedText } from './values/typed-text.ts';
 export { parseDuration, parseSize } from './values/units.ts';
-export { choice, integer, number, size, text } from './values/values.ts';
+export { choice, duration, integer, number, size, text } from './values/values.ts';

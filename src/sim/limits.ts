@@ -8,3 +8,5 @@ export const SIMULATE_CACHE_MAX_REQUESTS = 50_000_000;
 export const SIMULATE_CACHE_MAX_PARTS = 2_000_000;
 /** Objects times the nodes ranked for each, at 8 bytes a rank. */
 export const SIMULATE_CACHE_MAX_RANKS = 64_000_000;
+/** Over all sites. An item costs about 200 bytes. */
+export const SIMULATE_SITES_MAX_ITEMS = 4_000_000;

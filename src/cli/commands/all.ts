@@ -5,6 +5,7 @@ import { addSimulateCrowd } from '../simulate/crowd.ts';
 import { addSimulateGroups } from '../simulate/groups.ts';
 import { addSimulateLog } from '../simulate/log.ts';
 import { addSimulateSearch } from '../simulate/search.ts';
+import { addSimulateSites } from '../simulate/sites.ts';
 import type { Cli } from '../types.ts';
 import { addDemoCommand } from './demo.ts';
 import { addDeviceCommands } from './devices.ts';
@@ -53,6 +54,7 @@ export function addCommands(cli: Cli): void {
   addSimulateCrowd(simulate, cli);
   addSimulateLog(simulate, cli);
   addSimulateSearch(simulate, cli);
+  addSimulateSites(simulate, cli);
   program.helpCommand('help [command]', "show a command's options and examples");
 
   withExamples(program, [
