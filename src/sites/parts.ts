@@ -16,5 +16,5 @@ export interface SiteParts {
   store: Store;
   held: HeldParts;
   collections: Collections;
-  telemetry: Pick<Telemetry, 'addState'>;
+  telemetry: Pick<Telemetry, 'addState' | 'load'>;
 }

@@ -10,11 +10,13 @@ import { siteCommands } from './commands.ts';
 import { Carrier } from './gateway/carrier.ts';
 import { LinkBook } from './gateway/link-book.ts';
 import { Roster } from './gateway/roster.ts';
+import { shortcutsOf } from './gateway/shortcuts.ts';
 import { Switchboard } from './gateway/switchboard.ts';
 import { Detour } from './items/detour.ts';
 import { Fetcher } from './items/fetcher.ts';
 import { SiteShelf } from './items/shelf.ts';
 import { REPORT_PERIOD_MS } from './limits.ts';
+import { RunningOverlay } from './overlay/start.ts';
 import type { SiteParts } from './parts.ts';
 
 export type Sites = ReturnType<typeof siteCommands> & Stoppable;
@@ -43,13 +45,18 @@ export async function startSites(
 
   const shelf = new SiteShelf(context, links);
   shelf.offerTo(carrier);
-  const fetcher = new Fetcher(context, carrier, async () => undefined);
+  const fetcher = new Fetcher(context, carrier, async (...search) => overlay?.find(...search));
   fetcher.listen(peers);
   const detour = new Detour(context, links);
   origin.detourBy((request) => detour.fetch(request));
 
-  new SharedCollections(context, log, collections).offerTo(carrier);
+  const shared = new SharedCollections(context, log, collections);
+  shared.offerTo(carrier);
   const subscriptions = new Subscriptions(context, links);
+  const shortcuts = shortcutsOf(carrier, ownAddresses);
+  const overlay = config.sites.relay
+    ? new RunningOverlay(context, { ...links, shelf, shortcuts, shared, subscriptions })
+    : undefined;
   const admin = new LinkAdmin(context, { ...links, ownAddresses });
   const commands = siteCommands({ ...links, admin, subscriptions });
   // Anyone on the network may read this, so it has no addresses.
@@ -64,6 +71,7 @@ export async function startSites(
       roster.stop();
       fetcher.stop();
       carrier.stop();
+      await overlay?.stop();
       await subscriptions.stop();
       await book.stop();
     },

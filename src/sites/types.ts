@@ -30,7 +30,11 @@ export interface Asking {
 /** The links that this agent carries. Rate caps and quotas count all that passes here. */
 export interface Friends {
   readonly siteId: string;
+  /** What friends call this agent's connections. */
+  readonly lane: string;
   list(): Friend[];
+  /** Connects to the friend's other agents too, at the addresses that its invite gave. */
+  dialOthers(friendId: string): void;
   /** Told when a friend comes or goes. */
   onChange(listener: () => void): void;
   /** The caller closes the reply's body. */

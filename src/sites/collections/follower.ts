@@ -22,6 +22,8 @@ export class Follower {
   problem: string | undefined;
   progress: Progress | undefined;
   movedBytes = 0;
+  /** When it was last level with the friend that it was subscribed from. */
+  askedOwnAt = -Infinity;
   private pauseMs = SUBSCRIPTION_RETRY_MS;
   private running: Promise<void> = Promise.resolve();
   private readonly task: BackgroundTask;

@@ -20,6 +20,7 @@ import {
   NOTICE_GAP_MS,
   SUBSCRIBE_FAILURES,
   SUBSCRIBE_PATIENCE_MS,
+  SUBSCRIPTION_CHECK_MS,
   SUBSCRIPTIONS_MAX,
 } from '../limits.ts';
 import { authorityOfSite } from '../link/certificate.ts';
@@ -56,8 +57,11 @@ const keyOf = (name: string): string => `subscription:${name}`;
 
 /** The friends' collections that this community keeps. One admin's agent at a time takes each in. */
 export class Subscriptions {
-  /** Links that have the collection too and should be tried first, best first. */
-  sourcesOf: (subscription: Subscription) => Promise<KnownLink[]> = async () => [];
+  /**
+   * `links` have a newer version, and are tried best first. `spareOwn`: the topology does not
+   * use the subscription's own link, which so is asked only now and then.
+   */
+  sourcesOf = async (_: Subscription) => ({ links: [] as KnownLink[], spareOwn: false });
   private readonly followers = new Map<string, Follower>();
   private readonly inTurn = pLimit(INTAKES_AT_ONCE);
   private isStopped = false;
@@ -77,7 +81,7 @@ export class Subscriptions {
       return { value: {} };
     });
     carrier.onAsk(NOTICE, async () => {
-      if (this.all().length > 0) await this.askMembers(NOTICED, {});
+      await this.noticeChange();
       return { value: {} };
     });
     if (!isAdmin) return;
@@ -164,6 +168,10 @@ export class Subscriptions {
     const ended = this.through(link);
     for (const { name } of ended) await this.unsubscribe(link, name, true);
     return ended.filter((each) => heldCopy(this.parts.collections, each)).map(({ name }) => name);
+  }
+
+  async noticeChange(): Promise<void> {
+    if (this.all().length > 0) await this.askMembers(NOTICED, {});
   }
 
   checkAll(): void {
@@ -294,11 +302,18 @@ export class Subscriptions {
     follower.isTakingIn = true;
     try {
       await this.inTurn(async () => {
-        for (const source of await this.sourcesOf(subscription)) {
+        const { links, spareOwn } = await this.sourcesOf(subscription);
+        const held = () => heldCopy(this.parts.collections, subscription)?.id;
+        const before = held();
+        for (const source of links) {
           if (source === link) break;
           await catchUp(this.parts, subscription, source, watcher).catch(() => undefined);
+          if (held() !== before && follower.commands === 0) return;
         }
+        const isDue = performance.now() - follower.askedOwnAt >= SUBSCRIPTION_CHECK_MS;
+        if (spareOwn && links.length === 0 && !isDue && follower.commands === 0) return;
         await catchUp(this.parts, subscription, link, watcher);
+        follower.askedOwnAt = performance.now();
       });
       return true;
     } finally {

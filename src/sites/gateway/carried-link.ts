@@ -95,6 +95,15 @@ export class CarriedLink {
     session.add(line, role);
   }
 
+  async dialOthers(): Promise<void> {
+    const { addresses } = this.link.entry;
+    for (const address of addresses.length > 1 ? addresses : []) {
+      const first = await this.dial(address, 'asking').catch(() => undefined);
+      if (!first || this.sessions.has(first.welcome.lane)) first?.line.close();
+      else this.attach(first, 'asking', (role) => this.dialAgain(address, role, first));
+    }
+  }
+
   /** After any change to the link, and as time passes. */
   review(): void {
     const terms = this.link.terms();

@@ -48,7 +48,7 @@ export class Carrier implements Friends {
   private readonly carried = new Map<string, CarriedLink>();
   private readonly handlers = new Map<string, Handler>();
   private readonly listeners: (() => void)[] = [];
-  private readonly lane = randomBytes(8).toString('hex');
+  readonly lane = randomBytes(8).toString('hex');
   private readonly parts: LinkParts;
   private duty: Duty | 'stopped' = 'none';
 
@@ -91,6 +91,10 @@ export class Carrier implements Friends {
       )
       .map((carried) => carried.describe())
       .filter(({ id }, index, all) => all.findIndex((friend) => friend.id === id) === index);
+  }
+
+  dialOthers(friendId: string): void {
+    for (const carried of this.to(friendId)) void carried.dialOthers();
   }
 
   onChange(listener: () => void): void {

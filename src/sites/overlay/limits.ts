@@ -109,6 +109,8 @@ export const DETOUR_FUEL = 48;
 export const KEY_SLICES = 64;
 export const DEPUTIES = 3;
 export const VOLUNTEERS_ASKED = 12;
+/** Between tries to reach a friend's other agents. */
+export const REDIAL_PAUSE_MS = 10_000;
 export const DEPUTY_RENEW_MS = 3000;
 export const DEPUTY_LEASE_MS = 20_000;
 /** How long a deputy is kept after the last need for it, and one that was no help is left alone. */

@@ -6,46 +6,37 @@ import { BackgroundTask } from '../../base/async/background-task.ts';
 import { messageOf, UserError } from '../../base/errors.ts';
 import type { Context } from '../../context.ts';
 import type { Group } from '../../group/index.ts';
-import type { Peers } from '../../peer/index.ts';
+import type { Telemetry } from '../../telemetry/index.ts';
 import type { Friends, Shelf, Shortcuts, Source } from '../types.ts';
 import { Gateway } from './gateway.ts';
 import { standingSchema, tableSchema } from './gateways/orders.ts';
 import { keyOf } from './keys.ts';
 import {
-  CALL_DEADLINE_MS,
   DEPUTY_LEASE_MS,
   DEPUTY_RENEW_MS,
   SHELF_SCAN_MS,
   SUMMARY_KEYS,
   TICK_MS,
 } from './limits.ts';
+import { type CollectionParts, carriedBy, steerSubscriptions } from './live/collections.ts';
 import { CopyFolder } from './live/copy-folder.ts';
 import { introductionsOf } from './live/introductions.ts';
+import { Lanes, NOT_THE_GATEWAY, OVERLAY } from './live/lanes.ts';
 import { Overlay } from './overlay.ts';
-import type { Carried } from './spread/spread.ts';
 import { featuresOf, type Host } from './types.ts';
 
-/** The overlay checks both the messages and the replies itself. */
-const OVERLAY = { name: 'overlay', args: v.unknown(), value: v.unknown() };
 const DEPUTY = {
   name: 'sites.deputy',
   args: v.object({ table: v.optional(tableSchema) }),
   value: standingSchema,
 };
 
-export interface OverlayParts {
-  friends: Friends;
+interface OverlayParts extends CollectionParts {
+  carrier: Friends;
   shelf: Shelf;
   shortcuts: Shortcuts;
   group: Group;
-  peers: Peers;
-  isGateway(): boolean;
-  serveAsDeputy(isDeputy: boolean): void;
-  /** The share of this agent that is in use. */
-  utilization(): number;
-  /** The shared collections that this site publishes or subscribes to. */
-  carried(): Carried[];
-  onNewer(collection: string): void;
+  telemetry: Pick<Telemetry, 'addState' | 'load'>;
 }
 
 /** Runs on every agent of a site with links. The gateway has an overlay, and a deputy a part of one. */
@@ -63,28 +54,30 @@ export class RunningOverlay {
     context: Context,
     private readonly parts: OverlayParts,
   ) {
-    const { friends, peers } = parts;
+    const { carrier, peers, roster, telemetry } = parts;
     const { data_dir, sites } = context.config;
     this.copies = new CopyFolder(join(data_dir, 'relayed'), sites.copies);
     this.copies.onChange = () => this.overlay?.hold(this.keys);
     this.host = hostOf(context, parts, this.copies);
     this.scanning = new BackgroundTask('summing up for friends', context.log, () => this.scan());
 
-    friends.onAsk(OVERLAY, async (message, friend) => {
+    carrier.onAsk(OVERLAY, async (message, friend) => {
       const role = this.assumeRole();
-      if (!role) throw new UserError('this agent is not a gateway');
+      if (!role) throw new UserError(NOT_THE_GATEWAY);
       return role.calls.receive(friend, message).catch((error: unknown) => {
         context.log.debug(`a call from the site ${friend} is refused: ${messageOf(error)}`);
-        throw error;
+        throw this.overlay ? error : new UserError(NOT_THE_GATEWAY);
       });
     });
     peers.handle(DEPUTY, ({ table }) => {
-      if (parts.isGateway()) throw new Error('this agent is a gateway itself');
+      if (roster.isGateway) throw new Error('this agent is a gateway itself');
       if (table) this.leaseEndsAt = performance.now() + DEPUTY_LEASE_MS;
       const role = this.assumeRole() ?? new Gateway(this.host);
       if (table) role.near.adopt(table);
       return { value: role.load.standing() };
     });
+    steerSubscriptions(parts, () => this.overlay?.spread);
+    telemetry.addState('overlay', () => this.role?.status());
     this.timer = setInterval(() => this.tick(), TICK_MS);
   }
 
@@ -105,20 +98,10 @@ export class RunningOverlay {
           // A relay passes bytes on unchecked, so only a friend that held them is sure to have lied.
           const [friend, beyond] = holder.route;
           if (friend && !beyond)
-            this.parts.friends.noteLie(friend, `wrong bytes for ${digest.slice(0, 19)}`);
+            this.parts.carrier.noteLie(friend, `wrong bytes for ${digest.slice(0, 19)}`);
         },
       }
     );
-  }
-
-  /** The friends that have a newer version of a collection, over the best link first. */
-  sourcesOf(collection: string): string[] {
-    return this.overlay?.spread.sourcesOf(collection) ?? [];
-  }
-
-  /** Undefined on an agent that is neither the gateway nor a deputy. */
-  status() {
-    return this.role?.status();
   }
 
   async stop(): Promise<void> {
@@ -133,18 +116,18 @@ export class RunningOverlay {
 
   private tick(): void {
     this.assumeRole();
-    this.overlay?.carry(this.parts.carried());
+    this.overlay?.carry(carriedBy(this.parts));
     this.role?.tick();
   }
 
   private assumeRole(): Gateway | undefined {
-    const isGateway = this.parts.isGateway();
+    const isGateway = this.parts.roster.isGateway;
     const isDeputy = !isGateway && performance.now() < this.leaseEndsAt;
     const wasDeputy = this.role !== undefined && !this.overlay;
     if (isGateway === (this.overlay !== undefined) && isDeputy === wasDeputy) return this.role;
     this.role = isGateway ? new Overlay(this.host) : isDeputy ? new Gateway(this.host) : undefined;
     for (const digest of this.copies.digests()) this.copies.discard(digest);
-    if (isDeputy !== wasDeputy) this.parts.serveAsDeputy(isDeputy);
+    if (isDeputy !== wasDeputy) this.parts.roster.serveAsDeputy(isDeputy);
     if (isGateway) this.scanning.after(0);
     return this.role;
   }
@@ -168,7 +151,8 @@ export class RunningOverlay {
 }
 
 function hostOf(context: Context, parts: OverlayParts, copies: CopyFolder): Host {
-  const { friends, group, peers } = parts;
+  const { carrier, group, peers } = parts;
+  const lanes = new Lanes(carrier);
   const { sites } = context.config;
   const others = () => group.view().members.filter(({ id }) => id !== context.identity.id);
   const attached = (): string[] =>
@@ -176,19 +160,18 @@ function hostOf(context: Context, parts: OverlayParts, copies: CopyFolder): Host
       (list) => list?.flatMap(({ cidr }) => cidr ?? []) ?? [],
     );
   return {
-    self: friends.siteId,
-    lane: friends.lane,
+    self: carrier.siteId,
+    lane: carrier.lane,
     features: featuresOf(sites),
     now: () => performance.now(),
     random: Math.random,
-    friends: () => friends.list(),
-    send: (friend, message, lane) =>
-      friends.ask(friend, OVERLAY, message, { deadlineMs: CALL_DEADLINE_MS, lane }),
-    reachDeputies: (friend) => friends.reachDeputies(friend),
+    friends: () => carrier.list(),
+    send: (friend, message, lane) => lanes.send(friend, message, lane),
+    reachDeputies: (friend) => lanes.dialOthers(friend),
     shelf: parts.shelf,
     copies,
     capacity: sites.gateway_rate,
-    otherLoad: parts.utilization,
+    otherLoad: () => parts.telemetry.load().utilization,
     crew: {
       members: () => others().map(({ id }) => id),
       async ask(id, table) {
@@ -198,7 +181,7 @@ function hostOf(context: Context, parts: OverlayParts, copies: CopyFolder): Host
       },
     },
     introductions: introductionsOf(sites, parts.shortcuts, attached),
-    onNewer: parts.onNewer,
+    onNewer: () => void parts.subscriptions.noticeChange(),
     report(type, reason) {
       context.events.emit({ type: `site-${type}`, reason });
       context.log.info(reason);

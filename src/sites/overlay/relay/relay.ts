@@ -143,6 +143,7 @@ export class Relay {
     const length = this.asked.get(digest);
     if (length === undefined || this.parts.load.isBusy) return false;
     this.asked.delete(digest);
+    this.host.report('copy', 'a holder has offered a copy, for the sites near this one');
     // Mostly the cache has kept what it fetched, and nothing need move.
     if ((await this.parts.held.lengthOf(digest)) !== undefined) return true;
     const item = await this.pull({ digest, start: 0, route: trail.toReversed(), trail: [] });
