@@ -6,6 +6,7 @@ import { duration, integer, number } from '../../config/index.ts';
 import { SIMULATE_SITES_MAX_ITEMS } from '../../sim/limits.ts';
 import type { Results } from '../../sim/sites/experiments.ts';
 import { gather, withExamples } from '../cli.ts';
+import { progressBar } from '../terminal.ts';
 import type { Cli } from '../types.ts';
 
 const EXPERIMENTS = ['look-ups', 'copies', 'shortcuts', 'gateways', 'collections'] as const;
@@ -57,7 +58,13 @@ export function addSimulateSites(simulate: Command, cli: Cli): void {
       throw new UserError(`--nodes times --items must be at most ${SIMULATE_SITES_MAX_ITEMS}`, 2);
     }
     const { simulateSites } = await import('../../sim/sites/experiments.ts');
-    const results = await simulateSites({ sites: nodes, uptimeMs: uptime, ...rest }, only);
+    const bar = progressBar();
+    let done = 0;
+    const results = await simulateSites(
+      { sites: nodes, uptimeMs: uptime, ...rest },
+      only,
+      (label) => bar.draw({ done: done++, total: only.length, label }),
+    ).finally(bar.clear);
     cli.report(command, results, () => render(results, cli));
   });
 }

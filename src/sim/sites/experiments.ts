@@ -12,7 +12,11 @@ const WARM_UP_MS = 4 * MINUTE_MS;
 const TICK_MS = 5000;
 
 /** The first three experiments take turns in one world, as its upkeep is most of the work. */
-export async function simulateSites(scenario: Scenario, wanted: readonly Experiment[]) {
+export async function simulateSites(
+  scenario: Scenario,
+  wanted: readonly Experiment[],
+  onBegin: (name: Experiment) => void,
+) {
   let shared: World | undefined;
   const warmWorld = async (): Promise<World> => {
     if (shared) return shared;
@@ -22,8 +26,11 @@ export async function simulateSites(scenario: Scenario, wanted: readonly Experim
     await shared.run(WARM_UP_MS);
     return shared;
   };
-  const run = <Result>(name: Experiment, measure: () => Promise<Result>) =>
-    wanted.includes(name) ? measure() : undefined;
+  const run = <Result>(name: Experiment, measure: () => Promise<Result>) => {
+    if (!wanted.includes(name)) return undefined;
+    onBegin(name);
+    return measure();
+  };
   return {
     scenario,
     lookUps: await run('look-ups', async () => measureLookUps(await warmWorld())),

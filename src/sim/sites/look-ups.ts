@@ -7,7 +7,7 @@ import type { World } from './world.ts';
 
 /** Minutes: one renewal of the adverts, with look-ups at every age of them. */
 const ROUNDS = 15;
-const POPULAR_ITEMS = 3;
+const POPULAR_ITEMS = 4;
 const DAY_MS = 24 * 60 * MINUTE_MS;
 
 interface Variant {
@@ -28,8 +28,8 @@ const VARIANTS: Variant[] = [
     perRound: 10,
   },
   { name: 'an item that nobody holds', features: {}, item: 'absent', perRound: 3 },
-  { name: 'a popular item', features: {}, item: 'popular', perRound: 12 },
-  { name: 'a popular item, without APS', features: { aps: false }, item: 'popular', perRound: 12 },
+  { name: 'a popular item', features: {}, item: 'popular', perRound: 20 },
+  { name: 'a popular item, without APS', features: { aps: false }, item: 'popular', perRound: 20 },
 ];
 
 interface Trial {
@@ -44,13 +44,10 @@ interface Trial {
 export async function measureLookUps(world: World) {
   const before = upkeepSoFar(world);
   const startedAt = world.clock.now;
-  const runs = VARIANTS.map((variant) => ({
-    variant,
-    trials: [] as Trial[],
-    popular: [] as Held[],
-  }));
+  const runs = VARIANTS.map((variant) => ({ variant, trials: [] as Trial[] }));
+  const popular: Held[] = [];
   for (let round = 1; round <= ROUNDS; round++) {
-    for (const { variant, trials, popular } of runs) {
+    for (const { variant, trials } of runs) {
       world.use(variant.features);
       const online = world.online();
       if (online.length < 2) break;

@@ -17,6 +17,7 @@ const CROWDS: { name: string; features: Partial<Features>; askersKeep?: boolean 
   { name: 'bins', features: { lcp: false } },
   { name: 'LCP and bins', features: {} },
   { name: 'askers keep it; no copies', features: { lcp: false, bins: false }, askersKeep: true },
+  { name: 'askers keep it; LCP', features: { bins: false }, askersKeep: true },
   { name: 'askers keep it; LCP and bins', features: {}, askersKeep: true },
 ];
 

@@ -30,8 +30,8 @@ export const SUMMARY_KEYS = 8192;
 export const SUMMARY_BYTES_PER_KEY = 3;
 /** Keys that are sent one by one before the filter is built anew. */
 export const SUMMARY_ADDED_KEYS = 1024;
-/** Gives the number of sites within about a fifth. */
-export const CENSUS_SAMPLE = 24;
+/** Gives the number of sites within about a seventh. */
+export const CENSUS_SAMPLE = 48;
 export const CENSUS_RENEW_MS = HOUR_MS;
 /** A site that is off for the night still counts. */
 export const CENSUS_FORGET_MS = 24 * HOUR_MS;
@@ -39,6 +39,8 @@ export const CENSUS_FORGET_MS = 24 * HOUR_MS;
 // Look-ups. Fuel is the number of calls that a probe may still cause.
 
 export const SEARCH_FUEL = 140;
+/** No new probe is sent once this many sites have been seen. */
+export const SEARCH_SITES = 64;
 export const PROBE_FUEL = 24;
 export const WALKER_FUEL = 12;
 export const PARALLEL_PROBES = 4;

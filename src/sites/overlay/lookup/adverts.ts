@@ -21,7 +21,10 @@ interface Advert {
   expiresAt: number;
 }
 
-/** What far sites have left here, at one of LMS's local minima: which keys they hold, and the way. */
+/**
+ * What far sites have left here: which keys they hold, and the way. An advert is meant for one of
+ * LMS's local minima, but the sites that it passes keep it too, which costs no traffic.
+ */
 export class Adverts {
   private readonly sectors = Array.from({ length: SECTORS }, () => new Map<string, Advert>());
   private readonly bytesFrom = new Map<SiteId, number>();
@@ -32,11 +35,10 @@ export class Adverts {
     calls: Calls,
     private readonly near: Neighbourhood,
   ) {
-    calls.on('advertise', async (args, from) =>
-      args.route.length === 0
-        ? this.keep(args, from)
-        : ((await calls.forward('advertise', args)) ?? false),
-    );
+    calls.on('advertise', async (args, from) => {
+      const isKept = this.keep(args, from);
+      return args.route.length === 0 ? isKept : ((await calls.forward('advertise', args)) ?? false);
+    });
   }
 
   get size(): number {
@@ -61,17 +63,20 @@ export class Adverts {
     }
   }
 
-  private keep({ sector, trail, summary: patch }: ArgsOf<'advertise'>, friend: SiteId): boolean {
+  private keep(args: ArgsOf<'advertise'>, friend: SiteId): boolean {
+    const { sector, trail, summary: patch } = args;
+    const isPassing = args.route.length > 0;
     const adverts = this.sectors[sector];
     if (!adverts) return false;
     // Filed under the friend too, which so can spoil only the adverts that it carries.
     const name = `${friend}${trail[0]}`;
     const summary = Summary.patched(adverts.get(name)?.summary, patch);
     this.remove(adverts, name);
-    if (!summary || this.near.downhill(sector) !== undefined) return false;
+    if (!summary || (!isPassing && this.near.downhill(sector) !== undefined)) return false;
     const bytes = summary.bytes + ADVERT_OVERHEAD_BYTES;
-    if (this.bytes + bytes > ADVERT_TABLE_BYTES) return false;
-    if ((this.bytesFrom.get(friend) ?? 0) + bytes > ADVERT_FRIEND_BYTES) return false;
+    const share = isPassing ? 0.5 : 1;
+    if (this.bytes + bytes > share * ADVERT_TABLE_BYTES) return false;
+    if ((this.bytesFrom.get(friend) ?? 0) + bytes > share * ADVERT_FRIEND_BYTES) return false;
     const expiresAt = this.host.now() + ADVERT_LIFE_MS;
     adverts.set(name, { friend, route: trail.toReversed(), summary, bytes, expiresAt });
     this.account(friend, bytes);

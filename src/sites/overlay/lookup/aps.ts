@@ -21,11 +21,12 @@ export class Aps {
 
   /** Whether one of these friends answered the last time that it was asked for the item. */
   hasScent(key: number, friends: readonly SiteId[]): boolean {
-    const index = this.indices.peek(key);
+    const index = this.host.features.aps ? this.indices.peek(key) : undefined;
     return index !== undefined && friends.some((friend) => index.get(friend) === ANSWERED);
   }
 
   choose(key: number, friends: readonly SiteId[]): SiteId | undefined {
+    if (!this.host.features.aps) return friends[Math.floor(this.host.random() * friends.length)];
     const index = this.indices.get(key);
     const weights = friends.map(
       (friend) => (index?.get(friend) ?? 1) * (LEAST_HABIT + (this.habits.peek(friend) ?? 0)),

@@ -8,6 +8,7 @@ import {
   PARALLEL_PROBES,
   PROBE_FUEL,
   SEARCH_FUEL,
+  SEARCH_SITES,
   SEEN_SITES,
   SHUN_MS,
   SHUNNED_SITES,
@@ -28,6 +29,7 @@ interface Search {
   fuel: number;
   walk: number;
   seen: Set<SiteId>;
+  mostSeen: number;
   /** Friends that a walker is behind, or behind which there is nothing left to see. */
   closed: Set<SiteId>;
   best?: Found;
@@ -53,6 +55,7 @@ export class Searches {
       fuel: SEARCH_FUEL,
       walk: WALK_STEPS,
       seen: new Set(this.avoided()),
+      mostSeen: SEARCH_SITES + this.avoided().length,
       closed: new Set(),
     };
     const probe = { digest, seen: [...search.seen], fuel: PROBE_FUEL };
@@ -93,7 +96,7 @@ export class Searches {
     const open = this.prober.open((site) => closed.has(site));
     const friend = this.aps.choose(keyOf(digest), open);
     if (friend === undefined || search.fuel <= 0 || now >= search.endsAt) return false;
-    if (!this.allowance.take(1, now)) return false;
+    if (search.seen.size >= search.mostSeen || !this.allowance.take(1, now)) return false;
 
     if (!usesLms) closed.add(friend);
     // Walkers share what they have seen. LMS's probes must be free to cross on their way down.
