@@ -112,7 +112,7 @@ export class Site {
         get budget() {
           return world.allowsIntroductions ? SHORTCUT_BUDGET : 0;
         },
-        invite: async () => 'invite',
+        invite: () => 'invite',
         accept: async (_invite, inviter) => world.addShortcut(this, inviter),
         drop: (site) => world.dropShortcut(this, site),
       },

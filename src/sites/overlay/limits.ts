@@ -32,6 +32,7 @@ export const SUMMARY_BYTES_PER_KEY = 3;
 export const SUMMARY_ADDED_KEYS = 1024;
 /** Gives the number of sites within about a seventh. */
 export const CENSUS_SAMPLE = 48;
+export const CENSUS_NEWS_BURST = 24;
 export const CENSUS_RENEW_MS = HOUR_MS;
 /** A site that is off for the night still counts. */
 export const CENSUS_FORGET_MS = 24 * HOUR_MS;
@@ -102,6 +103,8 @@ export const BUSY_ABOVE = 0.8;
 export const CALM_BELOW = 0.6;
 /** Gateways are added while their joint load is above this. */
 export const JOINT_LOAD = 0.5;
+/** A gateway that is busy with its own site's clients, and sends less than this, needs none. */
+export const WORTH_A_DEPUTY = 0.05;
 export const LOAD_HALF_LIFE_MS = 5000;
 export const HISTORY_HALF_LIFE_MS = 5 * MINUTE_MS;
 /** A way round a busy site may be this much longer. */

@@ -47,7 +47,7 @@ export class RunningOverlay {
   private scanPauseMs = TICK_MS;
   private readonly copies: CopyFolder;
   private readonly host: Host;
-  private readonly timer: NodeJS.Timeout;
+  private readonly ticking: BackgroundTask;
   private readonly scanning: BackgroundTask;
 
   constructor(
@@ -78,7 +78,8 @@ export class RunningOverlay {
     });
     steerSubscriptions(parts, () => this.overlay?.spread);
     telemetry.addState('overlay', () => this.role?.status());
-    this.timer = setInterval(() => this.tick(), TICK_MS);
+    this.ticking = new BackgroundTask('relaying for sites', context.log, async () => this.tick());
+    this.ticking.after(TICK_MS);
   }
 
   async find(digest: string, deadlineMs: number): Promise<Source | undefined> {
@@ -105,7 +106,7 @@ export class RunningOverlay {
   }
 
   async stop(): Promise<void> {
-    clearInterval(this.timer);
+    this.ticking.stop();
     this.scanning.stop();
     await this.copies.empty();
   }
@@ -115,6 +116,7 @@ export class RunningOverlay {
   }
 
   private tick(): void {
+    this.ticking.after(TICK_MS);
     this.assumeRole();
     this.overlay?.carry(carriedBy(this.parts));
     this.role?.tick();

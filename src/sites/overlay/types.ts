@@ -45,7 +45,7 @@ export interface Introductions {
   /** How many shortcuts the admin allows. */
   budget: number;
   /** Undefined if this site cannot be dialled. */
-  invite(guest: SiteId): Promise<string | undefined>;
+  invite(guest: SiteId): string | undefined;
   /** False if the address is not allowed, or the link did not come up. */
   accept(invite: string, inviter: SiteId): Promise<boolean>;
   drop(site: SiteId): void;

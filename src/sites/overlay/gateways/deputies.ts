@@ -8,6 +8,7 @@ import {
   JOINT_LOAD,
   KEY_SLICES,
   VOLUNTEERS_ASKED,
+  WORTH_A_DEPUTY,
 } from '../limits.ts';
 import type { Neighbourhood } from '../lookup/neighbourhood.ts';
 import type { Zones } from '../messages.ts';
@@ -44,7 +45,8 @@ export class Deputies {
 
   tick(): void {
     if (!this.host.features.deputies || this.host.now() < this.dueAt) return;
-    if (!this.load.isBusy && this.deputies.length === 0) return;
+    const wantsHelp = this.load.isBusy && this.load.sending > WORTH_A_DEPUTY;
+    if (!wantsHelp && this.deputies.length === 0) return;
     this.dueAt = Infinity;
     void this.review().finally(() => {
       this.dueAt = this.host.now() + DEPUTY_RENEW_MS;

@@ -23,9 +23,13 @@ export class Load {
     this.history.add(sliceOf(key), bytes, this.host.now());
   }
 
+  /** The part of `share` that a deputy could take over. */
+  get sending(): number {
+    return this.recent.perSecond('sent', this.host.now()) / this.host.capacity;
+  }
+
   get share(): number {
-    const sending = this.recent.perSecond('sent', this.host.now()) / this.host.capacity;
-    return Math.max(sending, this.host.otherLoad());
+    return Math.max(this.sending, this.host.otherLoad());
   }
 
   /** True if `isBusy` has changed. */

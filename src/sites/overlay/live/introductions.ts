@@ -30,7 +30,7 @@ export function introductionsOf(
   if (!settings.introductions) return undefined;
   return {
     budget: settings.shortcuts,
-    invite: async (guest) => shortcuts.invite(guest),
+    invite: (guest) => shortcuts.invite(guest),
     async accept(invite, inviter) {
       try {
         await shortcuts.accept(inviter, invite, (ip) =>

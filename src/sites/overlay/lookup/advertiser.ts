@@ -77,7 +77,8 @@ export class Advertiser {
       const summary = lot.keys.current;
       if (!summary || lot.isAtWork) continue;
       // Sites that start together, as after a power cut, do not all begin at once.
-      lot.topUpAt ??= now + this.host.random() * this.census.sites * ADVERT_STAGGER_MS;
+      lot.topUpAt ??=
+        now + this.host.random() * Math.min(ADVERT_RENEW_MS, this.census.sites * ADVERT_STAGGER_MS);
       if (now >= lot.renewAt || (now >= lot.topUpAt && lot.placed.length < this.wanted)) {
         void this.tend(lot, summary);
       }

@@ -1,5 +1,12 @@
+import { TokenBucket } from '../../../base/async/token-bucket.ts';
 import { positionOf, RING } from '../keys.ts';
-import { CENSUS_FORGET_MS, CENSUS_RENEW_MS, CENSUS_SAMPLE } from '../limits.ts';
+import {
+  CENSUS_FORGET_MS,
+  CENSUS_NEWS_BURST,
+  CENSUS_RENEW_MS,
+  CENSUS_SAMPLE,
+  HEARSAY_EVERY_MS,
+} from '../limits.ts';
 import type { Sample } from '../messages.ts';
 import type { Host, SiteId } from '../types.ts';
 
@@ -12,6 +19,9 @@ export class Census {
   revision = 0;
   private lowest: { id: SiteId; heardAt: number }[] = [];
   private renewAt = -Infinity;
+  private hasNews = false;
+  /** A friend that makes up ever lower ids must not keep every site talking. */
+  private readonly news = new TokenBucket(1000 / HEARSAY_EVERY_MS, CENSUS_NEWS_BURST);
 
   constructor(private readonly host: Pick<Host, 'self' | 'now'>) {}
 
@@ -25,9 +35,14 @@ export class Census {
   }
 
   tick(): void {
-    if (this.host.now() < this.renewAt) return;
-    this.renewAt = this.host.now() + CENSUS_RENEW_MS;
-    this.merge([{ id: this.host.self, ageMs: 0 }]);
+    const now = this.host.now();
+    if (now >= this.renewAt) {
+      this.renewAt = now + CENSUS_RENEW_MS;
+      this.merge([{ id: this.host.self, ageMs: 0 }]);
+      this.hasNews = true;
+    }
+    if (!this.hasNews || !this.news.take(1, now)) return;
+    this.hasNews = false;
     this.revision++;
   }
 
@@ -48,6 +63,6 @@ export class Census {
       .filter(({ heardAt }) => now - heardAt < CENSUS_FORGET_MS)
       .sort((one, other) => (one.id < other.id ? -1 : 1))
       .slice(0, CENSUS_SAMPLE);
-    if (this.lowest.some(({ id }, index) => id !== before[index]?.id)) this.revision++;
+    this.hasNews ||= this.lowest.some(({ id }, index) => id !== before[index]?.id);
   }
 }

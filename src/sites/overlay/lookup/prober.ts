@@ -67,10 +67,11 @@ export class Prober {
     return { ...(found && { found }), seen, fuel: Math.min(fuel, reply?.fuel ?? 0) };
   }
 
-  /** The friends that a walk may go on to: busy ones only if there are no others. */
+  /** The friends that a walk may go on to: busy or silent ones only if there are no others. */
   open(excluded: (site: SiteId) => boolean): SiteId[] {
     const friends = this.host.friends().flatMap(({ id }) => (excluded(id) ? [] : [id]));
-    const calm = friends.filter((id) => !this.parts.near.isBusy(id));
+    const { near } = this.parts;
+    const calm = friends.filter((id) => near.viewOf(id) && !near.isBusy(id));
     return calm.length > 0 ? calm : friends;
   }
 

@@ -76,7 +76,7 @@ export class Shortcuts {
     if (!reply) return false;
     if (reply.invite !== undefined) return own.accept(reply.invite, site);
     // It is willing but cannot be dialled, so it must dial.
-    const invite = await own.invite(site);
+    const invite = own.invite(site);
     if (invite === undefined) return false;
     return Boolean(await this.calls.forward('introduce', { route, trail: [], invite }));
   }
@@ -89,7 +89,7 @@ export class Shortcuts {
     this.promise(guest);
     this.use.add(guest, SHORTCUT_EARNED, this.host.now());
     if (invite !== undefined) return (await introductions.accept(invite, guest)) ? {} : null;
-    const own = await introductions.invite(guest);
+    const own = introductions.invite(guest);
     if (own !== undefined) return { invite: own };
     this.promisedUntil.delete(guest);
     return {};
