@@ -44,9 +44,6 @@ export async function startSites(
   const links = { ...parts, book, carrier, roster, switchboard };
 
   const shelf = new SiteShelf(context, links);
-  shelf.offerTo(carrier);
-  const fetcher = new Fetcher(context, carrier, async (...search) => overlay?.find(...search));
-  fetcher.listen(peers);
   const detour = new Detour(context, links);
   origin.detourBy((request) => detour.fetch(request));
 
@@ -57,6 +54,9 @@ export async function startSites(
   const overlay = config.sites.relay
     ? new RunningOverlay(context, { ...links, shelf, shortcuts, shared, subscriptions })
     : undefined;
+  shelf.offerTo(carrier, overlay);
+  const fetcher = new Fetcher(context, carrier, overlay);
+  fetcher.listen(peers);
   const admin = new LinkAdmin(context, { ...links, ownAddresses });
   const commands = siteCommands({ ...links, admin, subscriptions });
   // Anyone on the network may read this, so it has no addresses.

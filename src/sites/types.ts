@@ -87,5 +87,12 @@ export interface Source {
   wasWrong(): void;
 }
 
-/** Finds an item among the friends of friends. */
-export type FindFarther = (digest: string, deadlineMs: number) => Promise<Source | undefined>;
+/** What the overlay adds to the transfers between direct friends. */
+export interface Farther {
+  /** Finds an item among the friends of friends. */
+  find(digest: string, deadlineMs: number): Promise<Source | undefined>;
+  /** Told of each read from a friend. Gives the lane of its deputy for the item, if it has one. */
+  beforeRead(friendId: string, digest: string): string | undefined;
+  /** Counts what a friend is sent in this agent's load. */
+  counted(friendId: string, digest: string, body: Body): Body;
+}

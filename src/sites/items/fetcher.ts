@@ -15,7 +15,7 @@ import {
   SPOOL_LINGER_MS,
   SPOOL_RESERVE_BYTES,
 } from '../limits.ts';
-import type { FindFarther, Source } from '../types.ts';
+import type { Farther, Source } from '../types.ts';
 import { waitFor } from '../wait-for.ts';
 import { Arrival } from './arrival.ts';
 import { locate } from './locate.ts';
@@ -54,7 +54,7 @@ export class Fetcher {
   constructor(
     private readonly context: Context,
     private readonly carrier: Carrier,
-    private readonly findFarther: FindFarther,
+    private readonly farther: Farther | undefined,
   ) {}
 
   listen(peers: Peers): void {
@@ -74,7 +74,7 @@ export class Fetcher {
     const known = this.wanted.get(digest);
     const underWay = known?.run || known?.arrival?.isChecked ? known.arrival?.source : undefined;
     const search = { digest, deadlineMs, avoided: new Set<string>() };
-    const source = underWay ?? (await locate(this.carrier, this.findFarther, search));
+    const source = underWay ?? (await locate(this.carrier, this.farther, search));
     if (!source || source.length > this.context.config.sites.spool) return undefined;
     const wanted = this.enter(digest);
     wanted.found = source;
@@ -136,7 +136,7 @@ export class Fetcher {
     const avoided = new Set<string>();
     const search = { digest, deadlineMs: context.config.sites.deadline, avoided };
     for (let tried = 0; tried < SOURCES_TRIED && !signal.aborted; tried++) {
-      const source = wanted.found ?? (await locate(carrier, this.findFarther, search));
+      const source = wanted.found ?? (await locate(carrier, this.farther, search));
       wanted.found = undefined;
       if (!source) return;
       const arrival = await this.arrivalFor(digest, wanted, source);

@@ -1,6 +1,6 @@
 import { deferred, within } from '../../base/async/deadline.ts';
 import { SILENCE_MS } from '../limits.ts';
-import type { FindFarther, Friend, Friends, Source } from '../types.ts';
+import type { Farther, Friend, Friends, Source } from '../types.ts';
 import { HAS_ITEM, READ_ITEM } from './topics.ts';
 
 export interface Search {
@@ -13,7 +13,7 @@ export interface Search {
 /** The fastest direct friend that has it, or else what the overlay finds. Never rejects. */
 export async function locate(
   friends: Friends,
-  findFarther: FindFarther,
+  farther: Farther | undefined,
   { digest, deadlineMs, avoided }: Search,
 ): Promise<Source | undefined> {
   const began = performance.now();
@@ -27,7 +27,7 @@ export async function locate(
       .map(async (friend) => {
         const { value } = await friends.ask(friend.id, HAS_ITEM, { digest }, { deadlineMs });
         if (value === null) return;
-        holders.push(directSource(friends, friend, digest, value));
+        holders.push(directSource(friends, farther, friend, digest, value));
         first.resolve();
       }),
   );
@@ -36,7 +36,7 @@ export async function locate(
   if (holders.length === 0) {
     const far = await within(
       leftMs(),
-      findFarther(digest, leftMs()).catch(() => undefined),
+      Promise.resolve(farther?.find(digest, leftMs())).catch(() => undefined),
     );
     if (far && !avoided.has(far.friend)) return far;
     await within(leftMs(), Promise.race([answers, first.promise]));
@@ -46,14 +46,20 @@ export async function locate(
   return holders.sort((a, b) => b.bytesPerSecond - a.bytesPerSecond)[0];
 }
 
-function directSource(friends: Friends, friend: Friend, digest: string, length: number): Source {
+function directSource(
+  friends: Friends,
+  farther: Farther | undefined,
+  friend: Friend,
+  digest: string,
+  length: number,
+): Source {
   return {
     friend: friend.id,
     hops: 1,
     length,
     bytesPerSecond: friend.bytesPerSecond,
     async open(start) {
-      const asking = { deadlineMs: SILENCE_MS };
+      const asking = { deadlineMs: SILENCE_MS, lane: farther?.beforeRead(friend.id, digest) };
       const { value, body } = await friends.ask(friend.id, READ_ITEM, { digest, start }, asking);
       if (body && value === length) return body;
       body?.close();

@@ -9,7 +9,7 @@ import type { Peers } from '../../peer/index.ts';
 import { type Head, SEGMENT_BYTES, type Store, segmentId } from '../../store/index.ts';
 import type { Roster } from '../gateway/roster.ts';
 import { DIGESTS_PER_MEMBER } from '../limits.ts';
-import type { Friends, Shelf } from '../types.ts';
+import type { Farther, Friends, Shelf } from '../types.ts';
 import { hostMatcher } from './hosts.ts';
 import { digestSchema, HAS_ITEM, READ_ITEM } from './topics.ts';
 
@@ -43,13 +43,14 @@ export class SiteShelf implements Shelf {
     parts.peers.handle(DIGESTS, async () => ({ value: await this.ownDigests() }));
   }
 
-  offerTo(friends: Friends): void {
+  offerTo(friends: Friends, farther: Farther | undefined): void {
     friends.onAsk(HAS_ITEM, async ({ digest }) => ({
       value: (await this.lengthOf(digest)) ?? null,
     }));
-    friends.onAsk(READ_ITEM, async ({ digest, start }) => {
+    friends.onAsk(READ_ITEM, async ({ digest, start }, friend) => {
       const opened = await this.open(digest, start);
-      return { value: opened?.length ?? null, body: opened?.body };
+      const body = opened && (farther?.counted(friend, digest, opened.body) ?? opened.body);
+      return { value: opened?.length ?? null, body };
     });
   }
 

@@ -54,5 +54,6 @@ export class Gateway {
 
   protected onBusy(): void {}
 
-  protected onUse(_friend: SiteId): void {}
+  /** Told of each friend that a transfer comes from or goes to. */
+  onUse(_friend: SiteId): void {}
 }

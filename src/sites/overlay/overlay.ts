@@ -129,7 +129,7 @@ export class Overlay extends Gateway {
     this.exchange.announce({ busy: this.load.isBusy });
   }
 
-  protected override onUse(friend: SiteId): void {
+  override onUse(friend: SiteId): void {
     if (this.near.friend(friend)?.isShortcut) this.shortcuts.countUse(friend);
   }
 }

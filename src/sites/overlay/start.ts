@@ -3,11 +3,12 @@ import { networkInterfaces } from 'node:os';
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { BackgroundTask } from '../../base/async/background-task.ts';
+import type { Body } from '../../base/bytes/body.ts';
 import { messageOf, UserError } from '../../base/errors.ts';
 import type { Context } from '../../context.ts';
 import type { Group } from '../../group/index.ts';
 import type { Telemetry } from '../../telemetry/index.ts';
-import type { Friends, Shelf, Shortcuts, Source } from '../types.ts';
+import type { Farther, Friends, Shelf, Shortcuts, Source } from '../types.ts';
 import { Gateway } from './gateway.ts';
 import { standingSchema, tableSchema } from './gateways/orders.ts';
 import { keyOf } from './keys.ts';
@@ -40,7 +41,7 @@ interface OverlayParts extends CollectionParts {
 }
 
 /** Runs on every agent of a site with links. The gateway has an overlay, and a deputy a part of one. */
-export class RunningOverlay {
+export class RunningOverlay implements Farther {
   private role: Gateway | undefined;
   private leaseEndsAt = -Infinity;
   private keys: number[] = [];
@@ -103,6 +104,24 @@ export class RunningOverlay {
         },
       }
     );
+  }
+
+  beforeRead(friend: string, digest: string): string | undefined {
+    this.role?.onUse(friend);
+    return this.role?.near.laneFor(friend, keyOf(digest.toLowerCase()));
+  }
+
+  counted(friend: string, digest: string, body: Body): Body {
+    const key = keyOf(digest.toLowerCase());
+    this.role?.onUse(friend);
+    return {
+      read: async () => {
+        const chunk = await body.read();
+        if (chunk) this.role?.load.count(key, chunk.length);
+        return chunk;
+      },
+      close: () => body.close(),
+    };
   }
 
   async stop(): Promise<void> {

@@ -1,5 +1,9 @@
+import { readFileSync } from 'node:fs';
+import * as v from 'valibot';
 import { describe, expect, test } from 'vitest';
 import { bodyOf, collect } from '../../../src/base/bytes/body.ts';
+import { decodeCbor } from '../../../src/base/formats/cbor.ts';
+import { keyOf } from '../../../src/sites/overlay/keys.ts';
 import {
   ADVERT_FRIEND_BYTES,
   FRIEND_CALLS_BURST,
@@ -7,6 +11,8 @@ import {
   SEARCH_FUEL,
   STREAM_IDLE_MS,
 } from '../../../src/sites/overlay/limits.ts';
+import { Summary } from '../../../src/sites/overlay/lookup/summary.ts';
+import { CALLS, envelope } from '../../../src/sites/overlay/messages.ts';
 import { digestOf, idOf, meshOf } from './mesh.ts';
 
 const ITEM = Buffer.from('a layer of an image');
@@ -262,4 +268,18 @@ describe('a shared collection', () => {
     await mesh.tick(6);
     expect(mesh.sites.d.overlay.spread.sourcesOf(id)).toEqual([idOf('a')]);
   });
+});
+
+test('reads the calls and replies of version 1, and their summaries', () => {
+  const samples = decodeCbor(readFileSync('test/fixtures/v2/overlay-calls.cbor'));
+  expect(samples.map(({ message }) => v.parse(envelope, message).call)).toEqual(Object.keys(CALLS));
+  for (const { message, reply } of samples) {
+    expect(v.parse(CALLS[message.call].args, message.args)).toEqual(message.args);
+    expect(v.parse(CALLS[message.call].reply, reply)).toEqual(reply);
+  }
+  const summary = Summary.patched(undefined, samples[0].message.args.sites[0].summary);
+  expect([ITEM, 'another'].map((bytes) => summary.lists(keyOf(digestOf(bytes))))).toEqual([
+    true,
+    false,
+  ]);
 });
