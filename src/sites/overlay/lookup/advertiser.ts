@@ -62,7 +62,7 @@ export class Advertiser {
 
   /** The minima grow with the sites, and a search meets an advert if both grow with their root. */
   private get wanted(): number {
-    return Math.min(ADVERT_COPIES_MOST, Math.ceil(Math.sqrt(this.census.sites) / 6));
+    return Math.min(ADVERT_COPIES_MOST, Math.ceil(Math.sqrt(this.census.sites) / 5));
   }
 
   update(keys: readonly number[]): void {
