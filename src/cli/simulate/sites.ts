@@ -63,7 +63,7 @@ export function addSimulateSites(simulate: Command, cli: Cli): void {
     const results = await simulateSites(
       { sites: nodes, uptimeMs: uptime, ...rest },
       only,
-      (label) => bar.draw({ done: done++, total: only.length, label }),
+      (label) => bar.draw({ done: done++, total: only.length, unit: 'items', label }),
     ).finally(bar.clear);
     cli.report(command, results, () => render(results, cli));
   });
