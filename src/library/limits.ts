@@ -34,7 +34,7 @@ export const QUERY_MAX_LOOKUPS = 16_384;
 export const QUERY_MAX_BYTES = 8 * MiB;
 export const QUERY_DEADLINE_MS = 15_000;
 /** Where lists were pruned, so many of the best documents are then scored in full. */
-export const RESCORED_DOCUMENTS = 400;
+export const RESCORED_DOCUMENTS = 200;
 /** Unknown words of one query that are looked into, and the segments asked for spellings. */
 export const SPELLING_MAX_WORDS = 4;
 export const SPELLING_MAX_SEGMENTS = 12;
@@ -77,6 +77,8 @@ export const VIEW_MAX_BYTES = 64 * KiB;
 export const VIEW_MAX_WORDS = 6;
 /** The best documents that a view keeps ranked: two pages. */
 export const VIEW_LEADERS = 20;
+/** A word with fewer postings gets no view, unless it is searched for alone. */
+export const VIEW_FROM_POSTINGS = 200;
 /** A view is a short cut, and not worth a long wait. */
 export const VIEW_DEADLINE_MS = 1000;
 /** The documents from which `auto` turns each on: see docs/measurements/library.md. */

@@ -22,7 +22,7 @@ export const library = section({
   sample: setting(
     between(1, 4096),
     64,
-    'Segments of the index that are asked how common a word is, where there are more',
+    'Segments of the index that are asked how common a word is, where there are over four times as many',
   ),
   views: setting(bySize, 'auto', 'Keep results for queries that recur; `auto` in a large library'),
   hashing: setting(bySize, 'auto', 'Find similar documents by hashing; `auto` in a large library'),

@@ -3,6 +3,8 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
 /** The files of a builder: what does not fit in its RAM, and what it has made. */
 export interface Workshop {
   append(draft: string, bytes: Buffer): void;
@@ -15,10 +17,14 @@ export interface Workshop {
 export class DiskWorkshop implements Workshop {
   /** Where each delivered file lies, until the workshop is disposed of. */
   readonly locations = new Map<string, string>();
-  private readonly removeAtExit = (): void => rmSync(this.folder, { recursive: true, force: true });
+  /** It may hold gigabytes, which an interrupted command must not leave behind. */
+  private readonly leave = (signal: NodeJS.Signals): void => {
+    rmSync(this.folder, { recursive: true, force: true });
+    process.kill(process.pid, signal);
+  };
 
   private constructor(private readonly folder: string) {
-    process.once('exit', this.removeAtExit);
+    for (const signal of SIGNALS) process.once(signal, this.leave);
   }
 
   /** Small boards keep /tmp in RAM, and /var/tmp on the card. */
@@ -54,7 +60,7 @@ export class DiskWorkshop implements Workshop {
   }
 
   dispose(): Promise<void> {
-    process.off('exit', this.removeAtExit);
+    for (const signal of SIGNALS) process.off(signal, this.leave);
     return rm(this.folder, { recursive: true, force: true });
   }
 }

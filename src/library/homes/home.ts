@@ -21,7 +21,7 @@ import {
 export interface HomeParts {
   near: Neighbourhood;
   stock: Stock;
-  replication: Pick<ReplicationHooks, 'served' | 'noteFor'>;
+  replication: ReplicationHooks;
   askAbroad: Ask;
 }
 
@@ -42,19 +42,22 @@ export class Home {
 
   /** The outcomes of the reads that belong elsewhere, and `again` for the rest. */
   private async passOn(reads: Read[], brief: Brief, leg: Leg): Promise<Outcome[]> {
-    const { near, stock, askAbroad } = this.parts;
-    if (leg === 'seeking') {
-      return reads.map(({ partition }) => {
-        const home = near.homeOf(partition);
-        return home.id === near.self.id ? 'again' : { home: contactOf(home) };
-      });
-    }
+    const { stock, askAbroad } = this.parts;
+    if (leg === 'seeking') return reads.map(({ partition }) => this.pointFor(partition));
     const isForeign = ({ partition }: Read): boolean =>
       !stock.holds(partition) && stock.isAbroad(partition);
     const foreign = leg === 'group' ? reads.filter(isForeign) : [];
     if (foreign.length === 0) return reads.map(() => 'again');
     const answers = await askAbroad(foreign, brief, new Allowance(REPLY_MAX_BYTES));
     return reads.map((read) => answers[foreign.indexOf(read)] ?? 'again');
+  }
+
+  /** Where another group's gateway should ask: here, at a less busy copy, or at the home. */
+  private pointFor(partition: string): Outcome {
+    const { near, stock, replication } = this.parts;
+    if (stock.holds(partition) && !replication.overflows(partition)) return 'again';
+    const [home = near.homeOf(partition)] = replication.copiesToTry(partition, near.ranked(partition));
+    return home.id === near.self.id ? 'again' : { home: contactOf(home) };
   }
 
   /** Fills in `outcomes` while the reply has room. Returns the bytes served from each partition. */

@@ -65,8 +65,8 @@ export class Router {
     const { near, now } = this.parts;
     const errands = reads.map((read): Errand => {
       const pointer = this.pointers.get(read.partition);
-      if (pointer && pointer.until > now()) return { read, targets: [pointer.home], leg: 'last' };
-      return { read, targets: [near.parentAbroad(read.partition) ?? []].flat(), leg: 'seeking' };
+      const known = pointer && pointer.until > now() ? [pointer.home] : [];
+      return { read, targets: known.concat(near.parentAbroad(read.partition) ?? []), leg: 'seeking' };
     });
     return this.run(errands, brief, allowance);
   };
@@ -129,7 +129,7 @@ export class Router {
         this.pointers.delete(partition);
       } else if ('home' in outcome) Object.assign(errand, { targets: [outcome.home], leg: 'last' });
       else errand.answer = outcome;
-      if (errand.answer && leg !== 'group' && !this.hasPointer(partition)) {
+      if (errand.answer && (leg === 'last' || (leg === 'seeking' && !this.hasPointer(partition)))) {
         this.pointers.set(partition, { home: target, until: now() + POINTER_MS });
       }
     });

@@ -56,8 +56,8 @@ const outcomeSchema = v.union([
 export type Outcome = v.InferOutput<typeof outcomeSchema>;
 
 /**
- * How far a call has come: from a reader in the group; from another group's gateway, which seeks
- * the partition's home; or from one that has found it.
+ * How far a call has come: from a reader in the group; from another group's gateway, which may
+ * be pointed elsewhere; or from one that has been.
  */
 const legSchema = v.picklist(['group', 'seeking', 'last']);
 export type Leg = v.InferOutput<typeof legSchema>;

@@ -24,8 +24,11 @@ export function worthOf(word: Word, counts: Counts, { documents }: Scope): numbe
   return word.emphasis * rarityOf(counts.get(word.id) ?? 0, documents);
 }
 
+/** A sample costs a round of its own, which pays only if it is a small share of the segments. */
+export const isSampled = ({ segments }: Scope, sample: number): boolean => segments.length > 4 * sample;
+
 /**
- * Sums the counts of all segments, or estimates them from `sample` draws if there are more. A
+ * Sums the counts of all segments, or estimates them from `sample` draws if there are many more. A
  * segment is drawn by its share of the documents. The words seed the draws, so that a query ranks
  * the same at every agent and on every page.
  */
@@ -33,7 +36,7 @@ export async function countWords(lookups: Lookups, words: Word[], sample: number
   const { segments, documents } = lookups.scope;
   const countIn = (asked: Iterable<Segment>): Promise<Matches[]> =>
     fetchMatches(lookups, words, asked, () => ({ keep: 0 }));
-  if (segments.length <= sample) return sumCounts(await countIn(segments));
+  if (!isSampled(lookups.scope, sample)) return sumCounts(await countIn(segments));
   const random = seededRandom(words.reduce((seed, { id }) => seed ^ hashOfKey(id), 0));
   const step = documents / sample;
   const draws = new Map<Segment, number>();

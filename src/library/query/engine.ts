@@ -11,7 +11,7 @@ import { findByHashing, findByWords, findModel, withoutRepeats } from '../simila
 import { analyseQuery, respell } from '../text/index.ts';
 import type { SearchAnswer, SearchResult, SearchScope } from '../types.ts';
 import type { Views } from '../views/views.ts';
-import { worthOf } from './counts.ts';
+import { isSampled, worthOf } from './counts.ts';
 import { type Hit, Lookups } from './lookups.ts';
 import { Ranking, type RankingParts } from './ranking.ts';
 import type { CollectionIndex, Scope } from './scope.ts';
@@ -60,9 +60,9 @@ export class Engine {
     if (lookups.isPartial) return answer;
 
     // A sample may miss a word that some document has.
-    const isSampled = scope.segments.length > parts.sample && total > 0;
+    const isUnsure = isSampled(scope, parts.sample) && total > 0;
     const unknown = words.filter((_, place) => counts.get(keyed.words[place]?.id ?? 0) === 0);
-    const misspelt = isSampled ? [] : unknown.map((word) => word.text);
+    const misspelt = isUnsure ? [] : unknown.map((word) => word.text);
     const spellings = await findSpellings(lookups, misspelt);
     return spellings.size > 0 ? { ...answer, suggestion: respell(text, spellings) } : answer;
   }

@@ -1,6 +1,6 @@
-import { RESCORED_DOCUMENTS, VIEW_LEADERS } from '../limits.ts';
+import { RESCORED_DOCUMENTS, VIEW_FROM_POSTINGS, VIEW_LEADERS } from '../limits.ts';
 import type { RankedView, ScopeViews } from '../views/views.ts';
-import { type Counts, countWords, leadingWords, sumCounts, worthOf } from './counts.ts';
+import { type Counts, countWords, isSampled, leadingWords, sumCounts, worthOf } from './counts.ts';
 import type { Hit, Lookups } from './lookups.ts';
 import {
   fetchBest,
@@ -62,7 +62,7 @@ export class Ranking {
     const { lookups, depth } = this;
     const { scope } = lookups;
     const { postings, sample } = this.parts;
-    const isScattered = scope.segments.length > sample;
+    const isScattered = isSampled(scope, sample);
     const isLarge = words.length > 1 && (isScattered || scope.documents * words.length > postings);
     if (!isLarge) return this.rankBy(words, words, excluded, new Map(), postings);
     const counts = known ?? (await countWords(lookups, words, sample));
@@ -94,13 +94,27 @@ export class Ranking {
     const counts = new Map([...estimates, ...sumCounts(matches)]);
     const barred =
       excluded.length > 0 ? await this.havingAny(excluded, selectionOf(matches)) : undefined;
-    const isWhole = leading.length === words.length && matches.every((each) => each.isWhole);
-    if (isWhole) return this.tally(matches, counts, depth, barred);
+    const unread = words.filter(
+      (word) => !leading.includes(word) || matches.some((each) => each.word === word && !each.isWhole),
+    );
+    if (words.length > 1) this.keepCommonest(matches, counts);
+    if (unread.length === 0) return this.tally(matches, counts, depth, barred);
     const rough = this.tally(matches, counts, Math.max(RESCORED_DOCUMENTS, 2 * depth), barred);
     const total = barred ? rough.total : Math.round(Math.max(rough.total, ...counts.values()));
     if (words.length === 1) return { ...rough, total };
-    const rescored = await fetchWithin(lookups, words, this.selectionOfHits(rough.hits));
-    return { ...this.tally(rescored, counts, depth), total };
+    const rescored = await fetchWithin(lookups, unread, selectionOfHits(rough.hits));
+    const read = matches.filter(({ word }) => !unread.includes(word));
+    return { ...this.tally([...read, ...rescored], counts, depth, barred), total };
+  }
+
+  /** The first level of a view tree: a common word's view spares every later query its list. */
+  private keepCommonest(matches: Matches[], counts: Counts): void {
+    const countOf = ({ word }: Matches): number => counts.get(word.id) ?? 0;
+    const [commonest] = matches.toSorted((a, b) => countOf(b) - countOf(a));
+    if (!this.parts.views || !commonest || countOf(commonest) < VIEW_FROM_POSTINGS) return;
+    const own = matches.filter(({ word }) => word === commonest.word);
+    if (this.lookups.isPartial || !own.every(({ isWhole }) => isWhole)) return;
+    this.parts.views.keepRanked([commonest.word], this.tally(own, counts, VIEW_LEADERS));
   }
 
   /**
@@ -114,12 +128,20 @@ export class Ranking {
     const matches = await fetchBest(lookups, further, { postings: this.parts.postings, depth });
     const counts = new Map([...view.counts, ...sumCounts(matches)]);
     if (!matches.every(({ isWhole }) => isWhole)) return this.rankAll(words, [], counts);
+    this.keepCommonest(matches, counts);
     const leaders = view.hits.map(({ segment, id }) => ({ segment, ids: [id] }));
-    const candidates = this.inOrder(selectionOf([...matches, ...leaders]));
-    const all = [...(await fetchWithin(lookups, covered, candidates)), ...matches];
-    const ranked = this.tally(all, counts, depth);
-    const withCovered = sizeOfSelection(selectionOf(all.slice(0, -matches.length)));
-    return { ...ranked, total: view.total + ranked.total - withCovered };
+    const candidates = selectionOf([...matches, ...leaders]);
+    // A list that is shorter than the question is fetched whole.
+    const size = sizeOfSelection(candidates);
+    const short = covered.filter(({ id }) => (counts.get(id) ?? 0) < size);
+    const long = covered.filter((word) => !short.includes(word));
+    const rounds = [
+      fetchBest(lookups, short, { postings: Infinity, depth }),
+      fetchWithin(lookups, long, candidates),
+    ];
+    const ofView = (await Promise.all(rounds)).flat();
+    const ranked = this.tally([...ofView, ...matches], counts, depth);
+    return { ...ranked, total: view.total + ranked.total - sizeOfSelection(selectionOf(ofView)) };
   }
 
   private async rankQuoted(
@@ -179,18 +201,12 @@ export class Ranking {
 
   private tally(matches: Matches[], counts: Counts, depth: number, barred?: Selection): Ranked {
     const worth = (word: Word): number => worthOf(word, counts, this.lookups.scope);
-    return { ...this.parts.tallier.best(matches, worth, depth, barred), counts };
+    return { ...this.parts.tallier.best(this.lookups.scope, matches, worth, depth, barred), counts };
   }
+}
 
-  private selectionOfHits(hits: Hit[]): Selection {
-    return this.inOrder(selectionOf(hits.map(({ segment, id }) => ({ segment, ids: [id] }))));
-  }
-
-  /** In the scope's order, by which ties are settled. */
-  private inOrder(selection: Selection): Selection {
-    const segments = this.lookups.scope.segments.filter((segment) => selection.has(segment));
-    return new Map(segments.map((segment) => [segment, selection.get(segment) ?? []]));
-  }
+function selectionOfHits(hits: Hit[]): Selection {
+  return selectionOf(hits.map(({ segment, id }) => ({ segment, ids: [id] })));
 }
 
 function rarest(words: Word[], counts: Counts): Word[] {

@@ -1,6 +1,6 @@
 import type { Hit } from './lookups.ts';
 import type { Matches } from './matches.ts';
-import type { Segment } from './scope.ts';
+import type { Scope, Segment } from './scope.ts';
 import type { Word } from './words.ts';
 
 export interface Tally {
@@ -14,8 +14,9 @@ export interface Tally {
 export class Tallier {
   private scores = new Float32Array(0);
 
-  /** Equal scores stay in the order of `matches`' segments, and of the documents within each. */
+  /** Equal scores stay in the order of the segments, and of the documents within each. */
   best(
+    { segments }: Scope,
     matches: readonly Matches[],
     worthOf: (word: Word) => number,
     depth: number,
@@ -32,7 +33,9 @@ export class Tallier {
       tally.hits = tally.hits.sort((a, b) => b.score - a.score).slice(0, depth);
       toBeat = tally.hits[depth - 1]?.score ?? 0;
     };
-    for (const [segment, inSegment] of bySegment) {
+    for (const segment of segments) {
+      const inSegment = bySegment.get(segment);
+      if (!inSegment) continue;
       const scores = this.add(segment, inSegment, worthOf);
       for (const id of barred?.get(segment) ?? []) scores[id] = 0;
       for (let id = 0; id < segment.record.documents; id++) {

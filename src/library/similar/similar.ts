@@ -1,7 +1,7 @@
 import { decodeProfile, PROFILE_ENTRY, type Profile } from '../format/document.ts';
 import { pathKey } from '../format/keys.ts';
 import { idsOf, ListCursor, NO_BYTES, payloadOf } from '../format/list.ts';
-import { countWords, worthOf } from '../query/counts.ts';
+import { countWords, isSampled, worthOf } from '../query/counts.ts';
 import type { Hit, Lookups } from '../query/lookups.ts';
 import { Ranking, type RankingParts } from '../query/ranking.ts';
 import type { Segment } from '../query/scope.ts';
@@ -69,7 +69,7 @@ export async function findByWords(
   const counts = await countWords(lookups, words, sample);
   const ownMentions = scope.segments.includes(model.segment) ? 1 : 0;
   const telling = words
-    .filter(({ id }) => scope.segments.length > sample || counts.get(id) !== ownMentions)
+    .filter(({ id }) => isSampled(scope, sample) || counts.get(id) !== ownMentions)
     .sort((a, b) => worthOf(b, counts, scope) - worthOf(a, counts, scope))
     .slice(0, TELLING_WORDS);
   const { hits } = await new Ranking(parts, depth + 1).rankAll(telling, [], counts);

@@ -1,6 +1,7 @@
 import * as v from 'valibot';
 import { decodeCbor, encodeCbor } from '../../base/formats/cbor.ts';
 import { bytes, count, listOf, nothing } from '../../base/formats/schemas.ts';
+import type { Contact } from '../../peer/index.ts';
 import { among, idsOf, listOfIds } from '../format/list.ts';
 import type { Neighbourhood } from '../homes/neighbourhood.ts';
 import { VIEW_DEADLINE_MS, VIEW_MAX_BYTES, VIEW_MAX_WORDS, VIEWS_RAM_BYTES } from '../limits.ts';
@@ -68,16 +69,19 @@ export class Views {
     this.tree.clear();
   }
 
-  /** A view of some of the words begins with one of them, so one round finds them all. */
+  /**
+   * Asks first where the view of all the words would be. A view of some of them begins with one of
+   * them, so one more round finds all others. The longest come first.
+   */
   async find(forest: string, words: number[]): Promise<StoredView[]> {
     if (words.length > VIEW_MAX_WORDS) return [];
-    const homes = new Set(words.map((word) => this.near.homeOf(`${word}`)));
-    const found = await Promise.all(
-      [...homes].map((home) =>
-        this.near.call(home, FIND_VIEWS, { forest, words }, VIEW_DEADLINE_MS),
-      ),
-    );
-    return found.flatMap((views) => views ?? []).sort((a, b) => b.name.length - a.name.length);
+    const askAt = async (home: Contact): Promise<StoredView[]> =>
+      (await this.near.call(home, FIND_VIEWS, { forest, words }, VIEW_DEADLINE_MS)) ?? [];
+    const [first, ...others] = new Set(nameOf(words).map((word) => this.near.homeOf(`${word}`)));
+    const found = first ? await askAt(first) : [];
+    if (found[0]?.name.length === words.length) return found;
+    found.push(...(await Promise.all(others.map(askAt))).flat());
+    return found.sort((a, b) => b.name.length - a.name.length);
   }
 
   keep(forest: string, words: number[], plain: unknown): void {

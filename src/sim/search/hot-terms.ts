@@ -9,14 +9,14 @@ const EXPONENT = 0.8;
 const ONE_MORE_WORD = 0.6;
 const MOST_WORDS = 10;
 const QUERIES_PER_SECOND = 100;
-const [WARM_PERIODS, MEASURED_PERIODS] = [12, 4];
+const [WARM_PERIODS, MEASURED_PERIODS] = [8, 3];
 /** A small library then has as many partitions as one of some 20,000 pages. */
 const QUOTA_BYTES = 64 * KiB;
 
 const SITES = [
   { site: 'one group', agents: 12, keywords: KEYWORDS, mirrors: true },
   { site: 'one group', agents: 12, keywords: 1, mirrors: true },
-  { site: 'groups of 12, no mirror', agents: 96, keywords: KEYWORDS, mirrors: false },
+  { site: 'groups of 12, no mirror', agents: 120, keywords: KEYWORDS, mirrors: false },
 ];
 
 export const hotTerms: Experiment = async (options) => {

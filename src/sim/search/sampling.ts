@@ -1,4 +1,4 @@
-import { countWords, worthOf } from '../../library/query/counts.ts';
+import { countWords, isSampled, worthOf } from '../../library/query/counts.ts';
 import { Lookups } from '../../library/query/lookups.ts';
 import { fetchBest } from '../../library/query/matches.ts';
 import { Tallier } from '../../library/query/tally.ts';
@@ -32,7 +32,7 @@ export const sampling: Experiment = async (options) => {
   const scope = shelf.scope();
   const rows: Row[] = [];
   let truth: string[][] | undefined;
-  for (const sample of [nodes, ...SAMPLES.filter((size) => size < nodes)]) {
+  for (const sample of [nodes, ...SAMPLES.filter((size) => isSampled(scope, size))]) {
     const settings = { sample, views: 'off' } as const;
     const community = new Community(shelf, {
       agents: nodes,
@@ -67,6 +67,6 @@ async function rankBySample(community: Community, text: string): Promise<string[
   const { words } = await keyQuery(await analyseQuery(text, scope.languages), scope.languages);
   const counts = await countWords(lookups, words, community.settings.sample);
   const matches = await fetchBest(lookups, words, { postings: Infinity, depth: PAGE });
-  const { hits } = new Tallier().best(matches, (word) => worthOf(word, counts, scope), PAGE);
+  const { hits } = new Tallier().best(scope, matches, (word) => worthOf(word, counts, scope), PAGE);
   return (await lookups.describe(hits, {})).flatMap((description) => description?.path ?? []);
 }
