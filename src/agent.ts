@@ -14,6 +14,7 @@ import {
   urlReader,
 } from './gateway/index.ts';
 import { type RunningGroup, startGroup, watchSharingHours } from './group/index.ts';
+import { startLibrary } from './library/index.ts';
 import { Documents, SharedLog } from './log/index.ts';
 import { createOrigin, PORTALS_CALL } from './origin/index.ts';
 import { startPeers } from './peer/index.ts';
@@ -109,7 +110,8 @@ async function startParts(context: Context, own: Own): Promise<Omit<RunningAgent
   if (sources.takenRoutes.length > 0) telemetry.addState('takenRoutes', () => sources.takenRoutes);
   own(await cdn.start({ ...parts, telemetry }));
   own(startDashboard(context, { ...parts, telemetry }));
-  cache.reportTo(own(startReplication(context, { ...parts, telemetry, replicas })));
+  const replication = own(startReplication(context, { ...parts, telemetry, replicas }));
+  cache.reportTo(replication);
   const shared = { group, peers, log, documents: new Documents(parts, blobs, log.links) };
   const readUrl = urlReader({ context, sources, gateway, group });
   const publishedBytes = (): number => blobs.usedBytes;
@@ -130,6 +132,7 @@ async function startParts(context: Context, own: Own): Promise<Omit<RunningAgent
   const collections = own(
     await startPublish(context, { ...shared, blobs, gateway, search, pinnedBytes }),
   );
+  own(startLibrary(context, { group, peers, collections, replication, blobs, pinnedBytes }));
   telemetry.addState('collections', () =>
     log.commands.size === 0
       ? undefined

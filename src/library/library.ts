@@ -12,9 +12,8 @@ import {
   STRAY_COPY_MS,
 } from './limits.ts';
 import { copiesFolder, type LibraryParts } from './parts.ts';
-import type { CollectionIndex, PartitionPlace } from './query/scope.ts';
+import { type CollectionIndex, type PartitionPlace, Scope } from './query/scope.ts';
 import { SearchNode } from './search-node.ts';
-import { clausesOf } from './text/query.ts';
 import type { LikeSearch, SearchAnswer, Searcher, TextSearch } from './types.ts';
 
 const DEFAULT_QUOTA_SHARE = 0.2;
@@ -74,14 +73,7 @@ export class Library implements Searcher {
   }
 
   search({ text, collections = [], ...page }: TextSearch): Promise<SearchAnswer> {
-    const typed = clausesOf(text).flatMap((each) => (each.kind === 'collection' ? each.text : []));
-    const outside = typed.find((name) => collections.length > 0 && !collections.includes(name));
-    if (outside !== undefined) {
-      return Promise.reject(new HttpError(404, `no collection searched here is named ${outside}`));
-    }
-    return this.answer(typed.length > 0 ? typed : collections, ({ scope }) =>
-      this.node.engine.search(scope, text, page),
-    );
+    return this.answer(collections, ({ scope }) => this.node.engine.search(scope, text, page));
   }
 
   like({ collection, path, collections = [], ...page }: LikeSearch): Promise<SearchAnswer> {
@@ -91,6 +83,11 @@ export class Library implements Searcher {
       if (isPartial) throw new HttpError(503, `the index of ${collection} cannot be read just now`);
       throw new HttpError(404, `${collection} has no index; "mashcache index" makes one`);
     });
+  }
+
+  async sizes(): Promise<Map<string, number>> {
+    const { indexes } = await this.catalogue.open();
+    return new Map(indexes.map((index) => [index.name, new Scope([index]).documents]));
   }
 
   stop(): void {

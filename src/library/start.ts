@@ -4,14 +4,13 @@ import { messageOf } from '../base/errors.ts';
 import type { Context } from '../context.ts';
 import { searchWithFriends } from './friends.ts';
 import type { Library } from './library.ts';
+import { serveReaders } from './page/index.ts';
 import { copiesFolder, type LibraryParts } from './parts.ts';
 import type { Searcher, SearchProvider } from './types.ts';
 
 export interface RunningLibrary extends Stoppable {
   /** Searches this site's collections alone. */
   local: Searcher;
-  /** Also asks the providers. */
-  searcher: Searcher;
   /** Its results join those of searches that name no collection. Returns the function that ends that. */
   addProvider(provider: SearchProvider): () => void;
 }
@@ -45,20 +44,21 @@ export function startLibrary(context: Context, parts: LibraryParts): RunningLibr
   const local: Searcher = {
     search: async (request) => (await load()).search(request),
     like: async (request) => (await load()).like(request),
+    sizes: async () => (collections.list().length > 0 ? (await load()).sizes() : new Map()),
   };
   const searcher: Searcher = {
-    like: local.like,
+    ...local,
     search: (request) =>
       providers.size === 0 || request.collections?.length
         ? local.search(request)
         : searchWithFriends(local, [...providers], request),
   };
 
+  serveReaders(context, { collections, searcher });
   collections.onChange(noteChange);
   noteChange();
   return {
     local,
-    searcher,
     addProvider(provider) {
       providers.add(provider);
       return () => void providers.delete(provider);

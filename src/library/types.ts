@@ -45,6 +45,8 @@ export interface LikeSearch extends SearchScope {
 export interface Searcher {
   search(request: TextSearch): Promise<SearchAnswer>;
   like(request: LikeSearch): Promise<SearchAnswer>;
+  /** The documents in each collection that has an index. */
+  sizes(): Promise<Map<string, number>>;
 }
 
 /** Finds results elsewhere, each with its `site`. */

@@ -15,7 +15,9 @@ export function addIndexCommand(cli: Cli): void {
   );
   command.action(async (name: string) => {
     const result = await indexing({ isAfresh: true, mayFail: false }, (attach) =>
-      attachTo(dataDirOf(command), name, attach, (request) => cli.call(command, PUBLISH_CALL, request)),
+      attachTo(dataDirOf(command), name, attach, (request) =>
+        cli.call(command, PUBLISH_CALL, request),
+      ),
     );
     cli.report(command, result, ({ index }) => describeIndex(index, name).map(harmless).join('\n'));
   });
@@ -28,16 +30,22 @@ export async function indexing<Result>(
 ): Promise<Result & { index: IndexReport }> {
   const { withIndex } = await import('../../library/build/indexer.ts');
   const bar = progressBar();
-  const progress = (done: number, total: number): void => bar.draw({ done, total, label: 'indexed' });
+  const progress = (done: number, total: number): void =>
+    bar.draw({ done, total, unit: 'items', label: 'indexed' });
   return withIndex({ ...options, progress }, send).finally(bar.clear);
 }
 
-export function describeIndex({ indexed, unchanged, unread, problem }: IndexReport, name: string): string[] {
+export function describeIndex(
+  { indexed, unchanged, unread, problem }: IndexReport,
+  name: string,
+): string[] {
   if (problem) return [`It cannot be searched: ${problem}. "mashcache index ${name}" tries again.`];
   const more = unread.length - UNREAD_SHOWN;
   const files = `${indexed} ${indexed === 1 ? 'file' : 'files'}`;
   return [
-    ...unread.slice(0, UNREAD_SHOWN).map(({ path, reason }) => `Cannot search all of ${path}: ${reason}.`),
+    ...unread
+      .slice(0, UNREAD_SHOWN)
+      .map(({ path, reason }) => `Cannot search all of ${path}: ${reason}.`),
     ...(more > 0 ? [`Nor of ${more} more.`] : []),
     `Indexed ${files} for search${unchanged > 0 ? `; ${unchanged} had not changed` : ''}.`,
   ];

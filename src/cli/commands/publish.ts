@@ -1,7 +1,9 @@
 import { basename, resolve } from 'node:path';
 import { UserError } from '../../base/errors.ts';
 import { formatBytes } from '../../base/format.ts';
+import type { IndexReport } from '../../library/index.ts';
 import {
+  type Attach,
   COLLECTIONS_CALL,
   type CollectionReport,
   PUBLISH_CALL,
@@ -13,12 +15,14 @@ import {
 import { dataDirOf } from '../cli.ts';
 import { harmless } from '../terminal.ts';
 import type { Cli } from '../types.ts';
+import { addIndexCommand, describeIndex, indexing } from './indexing.ts';
 
 interface PublishFlags {
   name?: string;
   survive?: string;
   mirror: boolean;
   share?: boolean;
+  index: boolean;
 }
 
 export function addPublishCommands(cli: Cli): void {
@@ -36,7 +40,8 @@ export function addPublishCommands(cli: Cli): void {
     .option('--survive <count>', 'failure domains that may be lost (default: as before, or 1)')
     .option('--no-mirror', 'do not give every group a copy of its own')
     .option('--share', 'offer it to linked sites (default: as before, or not)')
-    .option('--no-share', 'stop offering it to linked sites');
+    .option('--no-share', 'stop offering it to linked sites')
+    .option('--no-index', 'do not make its text searchable');
   publish.action(async (directory: string, flags: PublishFlags) => {
     const {
       name = basename(resolve(directory)).replace(/(?<=.)\.zim$/i, ''),
@@ -51,11 +56,14 @@ export function addPublishCommands(cli: Cli): void {
       share,
       survive: flags.survive ? Number(flags.survive) : undefined,
     };
-    const result = await sendFolder(dataDirOf(publish), directory, options, (request) =>
-      cli.call(publish, PUBLISH_CALL, request),
-    );
-    cli.report(publish, result, describe);
+    const send = (attach?: Attach): Promise<SentFolder> =>
+      sendFolder(dataDirOf(publish), directory, { ...options, attach }, (request) =>
+        cli.call(publish, PUBLISH_CALL, request),
+      );
+    const sent = flags.index ? indexing({ isAfresh: false, mayFail: true }, send) : send();
+    cli.report(publish, await sent, describe);
   });
+  addIndexCommand(cli);
 
   const unpublish = cli.agentCommand('unpublish <name>', 'delete a collection from every agent', [
     'mashcache unpublish physics',
@@ -88,7 +96,7 @@ export function addPublishCommands(cli: Cli): void {
   });
 }
 
-function describe(result: SentFolder): string {
+function describe(result: SentFolder & { index?: IndexReport }): string {
   const { name, version, files, bytes, newBytes, survive, changed, path, skipped } = result;
   const { entries } = result;
   const contents =
@@ -104,6 +112,7 @@ function describe(result: SentFolder): string {
     survive === 0
       ? 'Each file is on one agent only, and is lost with it.'
       : `Stored as ${formOf(result)}: it survives the loss of any ${survive} of the failure domains.`,
+    ...(result.index ? describeIndex(result.index, name) : []),
     ...(result.shared ? ['Linked sites may subscribe to it.'] : []),
     `Browse it at ${path} on any agent.`,
   ];

@@ -98,12 +98,14 @@ async function* searchableIn(contents: Contents): AsyncGenerator<SourceDocument>
   const wants = (path: string, mediaType: string): boolean =>
     isReadable(path, mediaType) || !PAGE_PARTS.test(path);
   for await (const document of contents.documents(wants)) {
-    if (document.title === undefined || isReadable(document.path, document.mediaType)) yield document;
+    if (document.title === undefined || isReadable(document.path, document.mediaType))
+      yield document;
   }
 }
 
 async function* bytesOf(document: SourceDocument): AsyncGenerator<Buffer> {
   const { location, length } = document;
-  if (location && length >= STREAMED_FROM_BYTES) yield* createReadStream(location, { end: length - 1 });
+  if (location && length >= STREAMED_FROM_BYTES)
+    yield* createReadStream(location, { end: length - 1 });
   else if (length > 0) yield await document.read();
 }

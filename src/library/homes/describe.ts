@@ -25,7 +25,7 @@ export class Describer {
   private readonly makeSnippet: ReturnType<typeof snippetMaker>;
 
   constructor({ words, phrases }: Brief['marked'] = { words: [], phrases: [] }) {
-    const query = { words, phrases, excluded: [], collections: [] };
+    const query = { words, phrases, excluded: [] };
     this.words = words.map(({ terms, rarity }) => ({ keys: terms.map(termKey), rarity }));
     this.findMatches = matchFinder(query);
     this.makeSnippet = snippetMaker(query);

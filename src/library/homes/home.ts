@@ -56,7 +56,10 @@ export class Home {
   private pointFor(partition: string): Outcome {
     const { near, stock, replication } = this.parts;
     if (stock.holds(partition) && !replication.overflows(partition)) return 'again';
-    const [home = near.homeOf(partition)] = replication.copiesToTry(partition, near.ranked(partition));
+    const [home = near.homeOf(partition)] = replication.copiesToTry(
+      partition,
+      near.ranked(partition),
+    );
     return home.id === near.self.id ? 'again' : { home: contactOf(home) };
   }
 

@@ -66,7 +66,11 @@ export class Router {
     const errands = reads.map((read): Errand => {
       const pointer = this.pointers.get(read.partition);
       const known = pointer && pointer.until > now() ? [pointer.home] : [];
-      return { read, targets: known.concat(near.parentAbroad(read.partition) ?? []), leg: 'seeking' };
+      return {
+        read,
+        targets: known.concat(near.parentAbroad(read.partition) ?? []),
+        leg: 'seeking',
+      };
     });
     return this.run(errands, brief, allowance);
   };

@@ -25,7 +25,8 @@ export function worthOf(word: Word, counts: Counts, { documents }: Scope): numbe
 }
 
 /** A sample costs a round of its own, which pays only if it is a small share of the segments. */
-export const isSampled = ({ segments }: Scope, sample: number): boolean => segments.length > 4 * sample;
+export const isSampled = ({ segments }: Scope, sample: number): boolean =>
+  segments.length > 4 * sample;
 
 /**
  * Sums the counts of all segments, or estimates them from `sample` draws if there are many more. A

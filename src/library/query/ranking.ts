@@ -95,7 +95,8 @@ export class Ranking {
     const barred =
       excluded.length > 0 ? await this.havingAny(excluded, selectionOf(matches)) : undefined;
     const unread = words.filter(
-      (word) => !leading.includes(word) || matches.some((each) => each.word === word && !each.isWhole),
+      (word) =>
+        !leading.includes(word) || matches.some((each) => each.word === word && !each.isWhole),
     );
     if (words.length > 1) this.keepCommonest(matches, counts);
     if (unread.length === 0) return this.tally(matches, counts, depth, barred);
@@ -201,7 +202,10 @@ export class Ranking {
 
   private tally(matches: Matches[], counts: Counts, depth: number, barred?: Selection): Ranked {
     const worth = (word: Word): number => worthOf(word, counts, this.lookups.scope);
-    return { ...this.parts.tallier.best(this.lookups.scope, matches, worth, depth, barred), counts };
+    return {
+      ...this.parts.tallier.best(this.lookups.scope, matches, worth, depth, barred),
+      counts,
+    };
   }
 }
 

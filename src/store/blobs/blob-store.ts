@@ -43,6 +43,7 @@ export class BlobStore {
   private readonly writes = new SingleFlight<void>();
   private readonly countGarbage = garbageCounter();
   private writesUnderWay = 0;
+  private bytesBeside = 0;
   private listings = 0;
   /** Writes and listings wait for these, so that a late delete cannot undo them. */
   private removals: Promise<void> = Promise.resolve();
@@ -78,6 +79,12 @@ export class BlobStore {
     const volume = await statfs(this.context.config.data_dir).catch(() => undefined);
     if (!volume?.blocks) return Number.POSITIVE_INFINITY;
     return volume.bavail * volume.bsize + this.disk.inventory.placement.usedBytes;
+  }
+
+  /** Has cached items also make room for so many bytes of files that are no blobs. */
+  reserveBeside(bytes: number): void {
+    this.bytesBeside = bytes;
+    this.account(0);
   }
 
   /** Undefined unless a sound copy can be read now. */
@@ -248,6 +255,6 @@ export class BlobStore {
 
   private account(diskBytes: number): void {
     this.usedBytes += diskBytes;
-    this.disk.setReservedBytes(this.usedBytes);
+    this.disk.setReservedBytes(this.usedBytes + this.bytesBeside);
   }
 }
