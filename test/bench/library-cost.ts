@@ -1,9 +1,18 @@
 // The CPU and memory that search takes on Debian's documentation, against SQLite's FTS5.
-// Takes the number of pages, 10,000 by default. Beyond those that are installed, pages repeat under
-// other names. Needs sqlite3, time, and the packages of the folders below.
+// Takes the number of pages, 10,000 by default. Beyond those that are installed, the shorter half
+// repeat under other names, and FTS5 is left out.
+// Needs sqlite3, time, and the packages of the folders below.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { copyFileSync, linkSync, mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import {
+  copyFileSync,
+  linkSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { seededRandom } from '../../src/base/random.ts';
@@ -23,7 +32,7 @@ const FOLDERS = {
   'debian-handbook': '/usr/share/doc/debian-handbook',
 };
 const QUERIES = 300;
-const ROUNDS = 4;
+const ROUNDS = 3;
 
 const count = Number(process.argv[2] ?? 10_000);
 const random = seededRandom(1);
@@ -36,9 +45,12 @@ const sources = Object.values(FOLDERS)
 
 const pageAt = (place) => join(work, 'pages', `${place}.html`);
 mkdirSync(join(work, 'pages'));
-for (let place = 0; place < count; place++) {
-  if (place < sources.length) copyFileSync(sources[place], pageAt(place));
-  else linkSync(pageAt(place % sources.length), pageAt(place));
+for (const [place, path] of sources.entries()) copyFileSync(path, pageAt(place));
+const sizes = sources.map((path) => statSync(path).size);
+const middling = median(sizes);
+const shorter = [...sizes.keys()].filter((place) => sizes[place] <= middling);
+for (let place = sources.length; place < count; place++) {
+  linkSync(pageAt(shorter[place % shorter.length]), pageAt(place));
 }
 
 /** The native command, kept running. `run` resolves when it has done what it was given. */
@@ -58,10 +70,9 @@ function startSqlite() {
 
 const quoted = (text) => `'${text.replaceAll("'", "''").replaceAll('\0', '')}'`;
 
-/** Gives FTS5 the text that mashcache reads from each page. Resolves to the titles. */
+/** Gives FTS5 the text that mashcache reads from each page. */
 async function fill(sqlite) {
   const extractor = new Extractor();
-  const titles = [];
   await sqlite.run(
     "create virtual table pages using fts5(title, text, tokenize='porter unicode61'); begin;",
   );
@@ -72,19 +83,12 @@ async function fill(sqlite) {
       length: bytes.length,
       open: () => [bytes],
     });
-    titles.push(title);
     await sqlite.run(
       `insert into pages(rowid, title, text) values (${place}, ${quoted(title)}, ${quoted(text)});`,
     );
   }
-  for (let held = sources.length; held < count; held += sources.length) {
-    await sqlite.run(
-      `insert into pages select * from pages where rowid < ${Math.min(sources.length, count - held)};`,
-    );
-  }
   await sqlite.run("commit; insert into pages(pages) values ('optimize');");
   await extractor.close();
-  return titles;
 }
 
 /** Two or three words in a row from a title. No query comes twice. */
@@ -119,7 +123,11 @@ const peaksOf = (agents) =>
 
 const sqlite = startSqlite();
 try {
-  const queries = queriesFrom(await fill(sqlite));
+  const isCompared = count === sources.length;
+  if (isCompared) await fill(sqlite);
+  const titleOf = (path) =>
+    /<title>([^<]*)/.exec(readFileSync(path, 'utf8'))?.[1].replace(/&\w+;/g, ' ');
+  const queries = queriesFrom(sources.flatMap((path) => titleOf(path) ?? []));
   await withBoards(3, async (agents) => {
     const args = [
       'publish',
@@ -145,11 +153,11 @@ try {
     for (let round = 1; queries.length > 0; round++) {
       const batch = queries.splice(0, QUERIES);
       const ours = await measure(agents, batch, onAgents('q'));
-      const theirs = await measure([sqlite], batch, onSqlite);
-      const ratio = (ours.cpuMs / theirs.cpuMs).toFixed(2);
-      console.log(
-        `Round ${round}: three agents ${shown(ours)}; FTS5 ${shown(theirs)}; ratio ${ratio}`,
-      );
+      console.log(`Round ${round}: three agents ${shown(ours)}`);
+      if (isCompared) {
+        const theirs = await measure([sqlite], batch, onSqlite);
+        console.log(`  FTS5 ${shown(theirs)}; ratio ${(ours.cpuMs / theirs.cpuMs).toFixed(2)}`);
+      }
       if (queries.length > 0) continue;
       const phrases = batch.map((text) => `"${text}"`);
       console.log(`As phrases: ${shown(await measure(agents, phrases, onAgents('q')))}`);
