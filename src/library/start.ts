@@ -4,6 +4,7 @@ import { messageOf } from '../base/errors.ts';
 import type { Context } from '../context.ts';
 import { searchWithFriends } from './friends.ts';
 import type { Library } from './library.ts';
+import { startNames } from './names/index.ts';
 import { serveReaders } from './page/index.ts';
 import { copiesFolder, type LibraryParts } from './parts.ts';
 import type { Searcher, SearchProvider } from './types.ts';
@@ -54,7 +55,8 @@ export function startLibrary(context: Context, parts: LibraryParts): RunningLibr
         : searchWithFriends(local, [...providers], request),
   };
 
-  serveReaders(context, { collections, searcher });
+  const names = startNames(context, parts);
+  serveReaders(context, { collections, searcher, names });
   collections.onChange(noteChange);
   noteChange();
   return {
@@ -65,6 +67,7 @@ export function startLibrary(context: Context, parts: LibraryParts): RunningLibr
     },
     async stop() {
       isStopped = true;
+      await names.stop();
       (await loading?.catch(() => undefined))?.stop();
     },
   };
