@@ -85,7 +85,7 @@ export const ECOSYSTEMS: Record<string, Ecosystem> = {
   },
   conda: {
     load: async () => (await import('./conda/rules.ts')).condaSource,
-    shape: /\.conda$|\/(noarch|(linux|osx|win)-\w+)\/[^/]+\.(bz2|json|zst)$/,
+    shape: /\.(conda|msgpack\.zst)$|\/(noarch|(linux|osx|win)-\w+)\/[^/]+\.(bz2|json|zst)$/,
   },
   cran: {
     load: async () => (await import('./cran/rules.ts')).cranSource,

@@ -20,6 +20,13 @@ async function start() {
   return { origin, agent, publish, base, portable: `${base}/_portable` };
 }
 
+test('Yarn, which escapes a scoped tarball, shares the copy of other clients, offline too', async () => {
+  const { origin, agent, base } = await start();
+  await agent.get(base + TARBALL);
+  await origin.stop();
+  expect((await agent.get(base + TARBALL.replace('g/a', 'g%2fa'))).body).toEqual(tarball('one'));
+});
+
 test('on the portable route, each client gets the link that keeps its lock file as it would be', async () => {
   const { origin, agent, base, portable } = await start();
   const linkFor = async (client) =>

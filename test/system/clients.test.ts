@@ -23,7 +23,7 @@ import {
   use,
 } from './clients-support.ts';
 
-startAgents();
+const agents = startAgents();
 
 test('apt', async () => {
   const { routes, files, keyring } = await buildAptRepository(

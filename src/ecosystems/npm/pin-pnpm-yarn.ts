@@ -6,7 +6,7 @@ import type { LockedTarball } from './pin-lock-file.ts';
 /** `/NAME/VERSION_PEERS` up to version 5, `/NAME@VERSION(PEERS)` in 6, and `NAME@VERSION` since. */
 const PNPM_KEY = /^\/?((?:@[^/]+\/)?[^/@]+)[@/](\d[^(_]*)/;
 const NAME_AND_REST = /^((?:@[^/]+\/)?[^@]+)@(.*)$/s;
-const KEY = /^("[^"]*"|'[^']*'|\S+?)(?=:?(\s|$)):?/;
+const KEY = /^("[^"]*"|'[^']*'|\S+?)(?=[:,]?(\s|$)):?/;
 
 const unquoted = (text: string): string => text.trim().replace(/^(["'])(.*)\1$/s, '$2');
 

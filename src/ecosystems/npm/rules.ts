@@ -5,7 +5,7 @@ import { IndexDigests, withDigest } from '../kit/indexes/index-digests.ts';
 import { Links } from '../kit/links.ts';
 import type { Chunks } from '../kit/parse/decompress.ts';
 import { editJson, isJsonObject, type JsonObject } from '../kit/parse/json.ts';
-import { isJson, sibling } from '../kit/responses.ts';
+import { ifOk, isJson, sibling } from '../kit/responses.ts';
 import { decoded, getDocument, rewrittenOnce } from '../kit/rewriting.ts';
 import {
   decodePath,
@@ -27,6 +27,8 @@ const FORMS = {
 };
 const DISTS = [['versions', '*', 'dist'], ['dist']];
 const TARBALL = /^(.*?\/)(@[^/]+\/)?([^/]+)\/-\/(?:@[^/]+\/)?\3-\d+\.\d+\.\d+[^/]*\.tgz$/;
+/** How Yarn 2 and later first ask for a scoped tarball. */
+const ESCAPED_SCOPE = /(\/@[^/]+)%2f(?=[^/]+\/-\/)/i;
 /** Yarn 2 and later go by the name of their HTTP library. */
 const OMITS_USUAL_LINKS = /^(pnpm\/|got\b|yarn\/(?![01]\.))/;
 
@@ -45,6 +47,16 @@ export function npmSource({ cache, context, routes }: SourceTools): Source {
     const isDisputed = expected !== listed && expected?.split(':')[0] === listed?.split(':')[0];
     if (isDisputed) return cache.get({ ...request, policy: linkedPolicy(expected) });
     return cache.get(withDigest(request, listed ?? expected));
+  }
+
+  /** Shares the copy that other clients have, and that pins hold, unless that form cannot be had. */
+  async function serveEscaped(
+    request: CacheRequest,
+    url: string,
+    document: string,
+  ): Promise<Resource> {
+    const usual = await serveTarball({ ...request, url }, document).then(ifOk, () => undefined);
+    return usual ?? serveTarball(request, document);
   }
 
   async function serveDocument(request: CacheRequest, routed: RoutedRequest): Promise<Resource> {
@@ -85,6 +97,10 @@ export function npmSource({ cache, context, routes }: SourceTools): Source {
     if (linkDigests.length > 0) return { policy: linkedPolicy(linkDigests[0]) };
     const document = documentOf(url);
     if (document) return { policy: IMMUTABLE, serve: (request) => serveTarball(request, document) };
+    const unescaped = url.replace(ESCAPED_SCOPE, '$1/');
+    const listedIn = unescaped === url ? undefined : documentOf(unescaped);
+    if (listedIn)
+      return { policy: IMMUTABLE, serve: (request) => serveEscaped(request, unescaped, listedIn) };
     const wantsShort = header(headers, 'accept').includes(SHORT_FORM);
     const isNpm =
       named ||
