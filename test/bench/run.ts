@@ -6,6 +6,7 @@ import { coldDownload } from './suite/cold-download.ts';
 import { idle, slowClients } from './suite/footprint.ts';
 import { largeHits, smallHits } from './suite/hits.ts';
 import { hugeFile } from './suite/huge-file.ts';
+import { lanParty } from './suite/lan-party.ts';
 import { manyItems } from './suite/many-items.ts';
 import { peerTransfer } from './suite/peer-transfer.ts';
 import { exactPurge } from './suite/purge.ts';
@@ -37,6 +38,7 @@ const BENCHMARKS = {
   cold: coldDownload,
   huge: hugeFile,
   classroom,
+  party: lanParty,
 };
 const PACKAGES = [
   'nginx-light',
@@ -45,6 +47,7 @@ const PACKAGES = [
   'wrk',
   'curl',
   'iproute2',
+  'dnsmasq-base',
   'gcc',
   'libc6-dev',
 ];

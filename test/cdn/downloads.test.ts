@@ -225,10 +225,11 @@ describe('no client plants bytes', () => {
   test.each([
     ['a portal', 200, 'text/html', '<!doctype html><title>Sign in</title>', 502],
     ['an API', 200, 'application/json', '{"status":"ok"}', 200],
+    ['an empty answer', 200, 'application/octet-stream', '', 200],
     ['a refusal', 403, 'text/plain', 'expired', 403],
     ['a miss', 404, 'text/plain', 'not here', 404],
   ])('%s does not stand in for the file', async (name, status, type, text, seen) => {
-    const path = `/stand-in/${name.replace(' ', '-')}.zip`;
+    const path = `/stand-in/${name.replaceAll(' ', '-')}.zip`;
     origin.routes[path] = (_request, response) =>
       response
         .writeHead(status, { 'content-type': type, 'cache-control': 'max-age=999' })

@@ -25,6 +25,7 @@ export function isLastingFile(
   const control = fieldOf(headers, 'cache-control') ?? '';
   if (fieldOf(headers, 'vary')?.includes('*')) return false;
   if (/no-store/i.test(control) && !isPayload(path)) return false;
+  if (start?.length === 0) return hasValidator(headers);
   const isText =
     TEXT_TYPE.test(fieldOf(headers, 'content-type') ?? '') &&
     (start?.every((byte) => byte >= 0x09) ?? true);

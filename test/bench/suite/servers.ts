@@ -86,6 +86,28 @@ export async function startNginx(originUrl, host = undefined) {
   );
 }
 
+/** On port 80 of a host, with lancache's slices, key and locks. */
+export function startLancache(originUrl, host) {
+  return nginx(
+    host.prefix,
+    host.address,
+    80,
+    (folder, listen) =>
+      `${upstream(originUrl)}
+    proxy_cache_path ${folder}/cache levels=2:2 keys_zone=games:64m max_size=4g use_temp_path=off;
+    server { ${listen}
+      location = /lancache-heartbeat { return 204; }
+      location / {
+        slice 1m; proxy_cache games; proxy_cache_key steam$uri$slice_range;
+        proxy_ignore_headers Expires Cache-Control; proxy_cache_valid 200 206 3560d;
+        proxy_cache_lock on; proxy_cache_lock_age 2m; proxy_cache_lock_timeout 1h;
+        proxy_http_version 1.1; proxy_set_header Connection ""; proxy_set_header Host $host;
+        proxy_set_header Range $slice_range; proxy_pass http://next;
+      }
+    }`,
+  );
+}
+
 /** It keeps nothing, as an agent that is asked for what its peer holds. */
 export async function startForwardingNginx(nextUrl) {
   return nginx(
