@@ -13,7 +13,13 @@ export {
 } from './addresses.ts';
 export { cacheStatus, errorStatus } from './cache-status.ts';
 export { credentialOf, isCredentialField, withoutCredentials } from './caching/credentials.ts';
-export { fieldOf, parseHttpDate, perHeaders, type Stored } from './caching/fields.ts';
+export {
+  fieldOf,
+  headersWithout,
+  parseHttpDate,
+  perHeaders,
+  type Stored,
+} from './caching/fields.ts';
 export { initialAgeSeconds, lifetimeSeconds } from './caching/freshness.ts';
 export { mayServeStale, mayShareFetch, onlyIfCached, reuse } from './caching/reuse.ts';
 export { storedHeaders, whyNotStorable } from './caching/storing.ts';

@@ -1,7 +1,7 @@
 /** How soon a change of this machine's addresses is noticed. */
 export const GATEWAY_INTERFACES_TTL_MS = 5000;
-/** Of a body, waiting for its reader. Past this the connection is not read. */
-export const ORIGIN_UNREAD_BYTES = 64 * 1024;
+/** One read from an origin. While so much waits for its reader, the connection is not read. */
+export const ORIGIN_BLOCK_BYTES = 64 * 1024;
 /** How long the guard's verdict on a host serves further requests. */
 export const ORIGIN_PATH_TTL_MS = 1000;
 /** Name lookup, TCP and TLS. Shorter than `origins.timeout`: a dead uplink should show soon. */

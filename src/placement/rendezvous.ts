@@ -10,13 +10,36 @@ export function rankWinners<T extends { id: string; diskBytes: number }>(
   members: readonly T[],
 ): T[] {
   const partHash = mix32(hashText(partId));
-  const drawn = members.map((member) => {
+  const drawn = members.map((member): Drawn<T> => {
     const draw = mix32(partHash + hashText(member.id));
     return { member, draw, score: scoreOf(draw, member.diskBytes) };
   });
-  return drawn
-    .sort((a, b) => b.score - a.score || b.draw - a.draw || (a.member.id < b.member.id ? -1 : 1))
-    .map(({ member }) => member);
+  if (drawn.length > FEW) drawn.sort(byRank);
+  else sortFew(drawn);
+  return drawn.map(({ member }) => member);
+}
+
+interface Drawn<T = { id: string }> {
+  member: T;
+  draw: number;
+  score: number;
+}
+
+function byRank(a: Drawn, b: Drawn): number {
+  return b.score - a.score || b.draw - a.draw || (a.member.id < b.member.id ? -1 : 1);
+}
+
+/** Up to so many, an insertion sort is done before `sort` has set itself up. */
+const FEW = 16;
+
+function sortFew(drawn: Drawn[]): void {
+  for (let next = 1; next < drawn.length; next++) {
+    const one = drawn[next] as Drawn;
+    let at = next;
+    for (; at > 0 && byRank(drawn[at - 1] as Drawn, one) > 0; at--)
+      drawn[at] = drawn[at - 1] as Drawn;
+    drawn[at] = one;
+  }
 }
 
 function scoreOf(draw: number, weight: number): number {

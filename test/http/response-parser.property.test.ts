@@ -11,7 +11,8 @@ function parse(text, sizes = [text.length], method = 'GET') {
   const responses = [];
   for (let at = 0, turn = 0; at < bytes.length; ) {
     const end = at + sizes[turn++ % sizes.length];
-    parser.push(bytes.subarray(at, end));
+    const scratch = Buffer.from(bytes.subarray(at, end));
+    parser.push(scratch);
     at = end;
     for (;;) {
       const head = parser.isInBody ? undefined : parser.readHead(method);
@@ -21,6 +22,8 @@ function parse(text, sizes = [text.length], method = 'GET') {
       if (piece) responses.at(-1).body += piece.toString('latin1');
       if (!head && !piece && parser.isInBody === wasInBody) break;
     }
+    parser.copyUnread();
+    scratch.fill('!');
   }
   return responses;
 }

@@ -57,6 +57,14 @@ export async function* chunksOf(body: Body): AsyncGenerator<Buffer> {
   }
 }
 
+/** For a reader that reads ahead, as a stream or a decoder does. */
+export async function* copiesOf(body: Body, maxBytes = Infinity): AsyncGenerator<Buffer> {
+  for await (const chunk of chunksOf(body)) {
+    for (let at = 0; at < chunk.length; at += maxBytes)
+      yield Buffer.from(chunk.subarray(at, at + maxBytes));
+  }
+}
+
 export async function collect(body: Body, maxBytes: number): Promise<Buffer> {
   const copies: Buffer[] = [];
   let total = 0;

@@ -1,7 +1,7 @@
 // What the first bytes of an origin's body show: a portal's page, or an encoding nobody asked for.
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { type Body, bodyOfStream, chunksOf } from '../../base/bytes/body.ts';
+import { type Body, bodyOfStream, copiesOf } from '../../base/bytes/body.ts';
 import {
   type CacheRequest,
   gunzipStart,
@@ -88,7 +88,7 @@ export async function asPublished(
   const mayBeGzip = MAY_BE_GZIP.test(new URL(request.url).pathname);
   if (inner === undefined || (mayBeGzip && !ARCHIVE_START.test(inner)))
     return { ...response, body };
-  const encoded = Readable.from(chunksOf(body), { highWaterMark: 1 });
+  const encoded = Readable.from(copiesOf(body), { highWaterMark: 1 });
   // A failure reaches whoever reads the result.
   const decoded = bodyOfStream(pipeline(encoded, createGunzip(), () => body.close()));
   if (etag) headers.etag = `W/${`${etag}`.replace(/^W\//, '')}`;

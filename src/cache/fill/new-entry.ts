@@ -88,8 +88,7 @@ function headOf(
 ): Head {
   const { url, policy, supply } = wanted.request;
   const span = wantsRange(wanted.request) ? spanOf(response) : undefined;
-  const { 'content-range': _, ...withoutRange } = response.headers;
-  const headers = storedHeaders(span ? withoutRange : response.headers);
+  const headers = storedHeaders(response.headers, span && 'content-range');
   const status = span ? 200 : response.status;
   const length = span ? span.total : response.length;
   const isFile = status === 200 && policy.digest && isCheckable(policy.digest, length);

@@ -5,6 +5,7 @@ import {
   acceptsHtml,
   fieldOf,
   type HeaderMap,
+  headersWithout,
   isSignedLink,
   type Stored,
   type Supply,
@@ -16,6 +17,7 @@ import type { PartRequest } from '../part-request.ts';
 import { asPublished } from './inspect.ts';
 
 const CLIENT_ONLY = /^(range|if-(range|match|none-match|modified-since|unmodified-since))$/;
+const isClientOnly = (name: string): boolean => CLIENT_ONLY.test(name);
 
 /** A request on the cache's own behalf: without the client's conditions and range, and with `own`. */
 export async function askOrigin(
@@ -27,8 +29,7 @@ export async function askOrigin(
   const { request, configured } = wanted;
   const { url, policy, pace, signal, supply } = request;
   if (supply) return supplied(supply);
-  const shared = Object.entries(request.headers).filter(([name]) => !CLIENT_ONLY.test(name));
-  const headers: HeaderMap = { ...Object.fromEntries(shared), ...own };
+  const headers = Object.assign(headersWithout(request.headers, isClientOnly), own);
   // A digest is of the file, not of some encoding of it.
   if (policy.digest) headers['accept-encoding'] = 'identity';
   const response = await origin.fetch({
@@ -56,7 +57,7 @@ export async function askOrigin(
   const paced = pace
     ? { ...response, body: { read, close: () => response.body.close() } }
     : response;
-  return manner.method === 'HEAD' ? paced : asPublished(request, paced);
+  return manner.method === 'HEAD' || !policy.digest ? paced : asPublished(request, paced);
 }
 
 export function supplied({ from, status, headers, length, open }: Supply): OriginResponse {

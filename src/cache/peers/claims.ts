@@ -15,14 +15,9 @@ export class Claims {
     private readonly group: Pick<Group, 'view'>,
     private readonly patienceMs: number,
   ) {
-    peers.handle(CLAIM, ({ id, claimant, despite }, caller) => {
-      this.arbitrated ??= new LRUCache({ max: CLAIMS_MAX });
-      const earlier = this.arbitrated.get(id);
-      if (earlier && earlier.id !== claimant.id && earlier.id !== despite)
-        return { value: earlier };
-      this.arbitrated.set(id, caller.id === group.view().self.id ? claimant : caller);
-      return { value: null };
-    });
+    peers.handle(CLAIM, ({ id, claimant, despite }, caller) => ({
+      value: this.arbitrate(id, caller.id === group.view().self.id ? claimant : caller, despite),
+    }));
   }
 
   /**
@@ -38,11 +33,20 @@ export class Claims {
       (one) => one.id === self.id || this.peers.health.isSound(one),
     );
     if (!arbiter) return null;
+    if (arbiter.id === self.id) return this.arbitrate(id, contactOf(self), despite);
     const args = { id, claimant: contactOf(self), despite };
     const reply = await this.peers
       .call(arbiter, CLAIM, args, this.patienceMs, signal)
       .catch(() => undefined);
     // The arbiter may know itself by an address that means nothing here.
     return reply?.value?.id === arbiter.id ? arbiter : (reply?.value ?? null);
+  }
+
+  private arbitrate(id: string, claimant: Contact, despite: string | undefined): Contact | null {
+    this.arbitrated ??= new LRUCache({ max: CLAIMS_MAX });
+    const earlier = this.arbitrated.get(id);
+    if (earlier && earlier.id !== claimant.id && earlier.id !== despite) return earlier;
+    this.arbitrated.set(id, claimant);
+    return null;
   }
 }

@@ -1,6 +1,12 @@
 import type { Cache } from '../../cache/index.ts';
 import type { Context } from '../../context.ts';
-import type { CacheRequest, HeaderMap, Resource, UrlPolicy } from '../../http/index.ts';
+import {
+  type CacheRequest,
+  type HeaderMap,
+  headersWithout,
+  type Resource,
+  type UrlPolicy,
+} from '../../http/index.ts';
 import type { Origin } from '../../origin/index.ts';
 import { SOURCE_UNLISTED_FRESH_SECONDS } from '../limits.ts';
 import type { PinnedDigest, SourceRequest, Write } from '../types.ts';
@@ -59,9 +65,7 @@ export function header(headers: HeaderMap, name: string): string {
 }
 
 export function without(headers: HeaderMap, names: readonly string[]): HeaderMap {
-  const kept: HeaderMap = {};
-  for (const name in headers) if (!names.includes(name)) kept[name] = headers[name] as string;
-  return kept;
+  return headersWithout(headers, (name) => names.includes(name));
 }
 
 /** Undoes percent-encoding. Text that is not validly encoded stands for itself. */

@@ -26,6 +26,15 @@ export function fieldOf(headers: HeaderMap, name: string): string | undefined {
   return Array.isArray(value) ? value.join(', ') : undefined;
 }
 
+export function headersWithout(
+  headers: HeaderMap,
+  isUnwanted: (name: string) => boolean,
+): HeaderMap {
+  const kept: HeaderMap = {};
+  for (const name in headers) if (!isUnwanted(name)) kept[name] = headers[name] as string;
+  return kept;
+}
+
 /** The members of a comma-separated list of case-insensitive tokens, such as Vary. */
 export function tokensOf(list: string | undefined): string[] {
   if (!list) return [];
@@ -43,6 +52,14 @@ export function parseSeconds(text: string | undefined): number | undefined {
 /** Seconds since 1970. Only RFC 9110's three formats: Date.parse would take "0" for a year. */
 export function parseHttpDate(text: string | undefined): number | undefined {
   if (text === undefined) return undefined;
+  if (text !== lastDate.text) lastDate = { text, seconds: secondsOf(text) };
+  return lastDate.seconds;
+}
+
+/** One response's Date is read several times, and so is the next one's in that second. */
+let lastDate: { text: string; seconds: number | undefined } = { text: '', seconds: undefined };
+
+function secondsOf(text: string): number | undefined {
   for (const format of DATE_FORMATS) {
     const { year = '', month = '', day, hour, minute, second } = format.exec(text)?.groups ?? {};
     if (year === '') continue;

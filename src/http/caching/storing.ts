@@ -2,7 +2,7 @@ import { STATUS_CODES } from 'node:http';
 import { isMissing } from '../statuses.ts';
 import type { CacheRequest, HeaderMap } from '../types.ts';
 import { type Directives, requestDirectives, responseDirectives } from './directives.ts';
-import { fieldOf, type Stored, tokensOf } from './fields.ts';
+import { fieldOf, headersWithout, type Stored, tokensOf } from './fields.ts';
 import { allowsHeuristic, freshnessOf, kindOf, lifetimeSeconds } from './freshness.ts';
 
 /** These answer one client's headers or conduct. Stored, they would let it deny a URL to others. */
@@ -61,11 +61,10 @@ export function whyNotStorable(request: CacheRequest, response: Stored): string 
 }
 
 /** RFC 9111 §3.1: without what is meant for one client, or is named by `no-cache="..."`. */
-export function storedHeaders(headers: HeaderMap): HeaderMap {
+export function storedHeaders(headers: HeaderMap, alsoWithout?: string): HeaderMap {
   const named = tokensOf(responseDirectives(headers).directives.get('no-cache'));
-  return Object.fromEntries(
-    Object.entries(headers).filter(
-      ([name]) => !PERSONAL_FIELDS.includes(name) && !named.includes(name),
-    ),
+  return headersWithout(
+    headers,
+    (name) => name === alsoWithout || PERSONAL_FIELDS.includes(name) || named.includes(name),
   );
 }

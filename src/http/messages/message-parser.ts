@@ -24,6 +24,7 @@ export class MessageParser {
   protected bytes: Buffer = NOTHING;
   protected at = 0;
   private end = 0;
+  private ownsBytes = false;
   /** How many of them have been searched in vain, so that a dripped head is read only once. */
   private searched = 0;
   /** Of the body, or of its current chunk. */
@@ -42,18 +43,13 @@ export class MessageParser {
   }
 
   push(data: Buffer): void {
-    const { unreadBytes } = this;
-    if (unreadBytes === 0) {
+    if (this.unreadBytes === 0) {
       this.bytes = data;
       this.end = data.length;
+      this.ownsBytes = false;
       return;
     }
-    if (this.end + data.length > this.bytes.length) {
-      const roomier = Buffer.alloc(2 * unreadBytes + data.length);
-      this.end = this.bytes.copy(roomier, 0, this.at, this.end);
-      this.at = 0;
-      this.bytes = roomier;
-    }
+    if (this.end + data.length > this.bytes.length) this.makeRoom(data.length);
     this.end += data.copy(this.bytes, this.end);
   }
 
@@ -71,6 +67,11 @@ export class MessageParser {
     return taken;
   }
 
+  /** For a caller that will use again what it has pushed. */
+  copyUnread(): void {
+    if (this.unreadBytes > 0 && !this.ownsBytes) this.makeRoom(0);
+  }
+
   /** RFC 9112 §2.2: some senders end a body with an empty line. */
   skipLineEnds(): void {
     while (this.startsWithLineEnd()) this.skip(LINE_END.length);
@@ -79,6 +80,14 @@ export class MessageParser {
   protected expectBody(length: number | 'chunked'): void {
     if (length === 'chunked') this.next = 'chunk-size';
     else this.bodyBytesLeft = length;
+  }
+
+  private makeRoom(moreBytes: number): void {
+    const roomier = Buffer.alloc(2 * this.unreadBytes + moreBytes);
+    this.end = this.bytes.copy(roomier, 0, this.at, this.end);
+    this.at = 0;
+    this.bytes = roomier;
+    this.ownsBytes = true;
   }
 
   private readChunkFraming(): boolean {

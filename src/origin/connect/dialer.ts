@@ -1,7 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { request as httpRequest, type IncomingMessage } from 'node:http';
-import { connect, isIP, type LookupFunction, type Socket } from 'node:net';
+import { connect, isIP, type LookupFunction, type OnReadOpts, type Socket } from 'node:net';
 import * as tls from 'node:tls';
 import { HttpError, messageOf, UserError } from '../../base/errors.ts';
 import { AddressWatch } from '../../base/net/address-watch.ts';
@@ -49,15 +49,16 @@ export class Dialer {
   }
 
   /** For plain HTTP through a proxy this is a connection to the proxy, which takes absolute URLs. */
-  async forRequests(path: Path): Promise<Socket> {
-    if (path.secure) return this.encrypt(await this.tunnel(path), path);
-    return path.proxy ? this.toProxy(path.proxy, path) : this.tunnel(path);
+  async forRequests(path: Path, onread: OnReadOpts): Promise<Socket> {
+    if (path.secure) return this.encrypt(await this.tunnel(path), path, onread);
+    if (path.proxy) return this.toProxy(path.proxy, path, onread);
+    return this.open(path, authorityOf(path), { lookup: lookupAmong(path.addresses), onread });
   }
 
   /** Raw bytes to and from the origin. */
   async tunnel(path: Path): Promise<Socket> {
     if (path.proxy) return this.throughProxy(path.proxy, path);
-    return this.open(path, authorityOf(path), lookupAmong(path.addresses));
+    return this.open(path, authorityOf(path), { lookup: lookupAmong(path.addresses) });
   }
 
   stop(): void {
@@ -65,12 +66,17 @@ export class Dialer {
     for (const socket of this.sockets) socket.destroy();
   }
 
-  private open({ host, port }: Endpoint, who: string, lookup?: LookupFunction): Promise<Socket> {
+  private open(
+    { host, port }: Endpoint,
+    who: string,
+    { lookup, onread }: { lookup?: LookupFunction; onread?: OnReadOpts },
+  ): Promise<Socket> {
     if (this.stopped) throw new HttpError(503, 'this agent is stopping');
     const socket = connect({
       host,
       port,
       lookup,
+      onread,
       noDelay: true,
       autoSelectFamily: true,
       autoSelectFamilyAttemptTimeout: ORIGIN_ADDRESS_ATTEMPT_MS,
@@ -78,9 +84,14 @@ export class Dialer {
     return this.whenReady(this.addressWatch.watch(socket), 'connect', who);
   }
 
-  private async toProxy(proxy: UpstreamProxy, origin: Endpoint): Promise<Socket> {
-    const socket = await this.open(proxy, describeProxy(proxy, origin));
-    return proxy.secure ? this.encrypt(socket, proxy) : socket;
+  private async toProxy(
+    proxy: UpstreamProxy,
+    origin: Endpoint,
+    onread?: OnReadOpts,
+  ): Promise<Socket> {
+    const who = describeProxy(proxy, origin);
+    if (!proxy.secure) return this.open(proxy, who, { onread });
+    return this.encrypt(await this.open(proxy, who, {}), proxy, onread);
   }
 
   private async throughProxy(proxy: UpstreamProxy, origin: Endpoint): Promise<Socket> {
@@ -100,12 +111,13 @@ export class Dialer {
     return this.whenReady(socket, 'tunnel', who);
   }
 
-  private encrypt(socket: Socket, endpoint: Endpoint): Promise<Socket> {
+  private encrypt(socket: Socket, endpoint: Endpoint, onread?: OnReadOpts): Promise<Socket> {
     // Made on first use: the root certificates cost memory that an idle agent does not need.
     this.trust ??= tls.createSecureContext({ ca: trustedAuthorities(this.extraAuthorities) });
     const { host } = endpoint;
     const servername = isIP(host) ? undefined : host.replace(/\.$/, '');
-    const secured = tls.connect({ socket, host, servername, secureContext: this.trust });
+    const options = { socket, host, servername, secureContext: this.trust, onread };
+    const secured = tls.connect(options);
     return this.whenReady(secured, 'secureConnect', authorityOf(endpoint));
   }
 

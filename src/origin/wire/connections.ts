@@ -1,6 +1,8 @@
 import type { Socket } from 'node:net';
 import { ResponseParser } from '../../http/index.ts';
-import { ORIGIN_IDLE_MS, ORIGIN_MAX_IDLE_SOCKETS } from '../limits.ts';
+import type { Dialer } from '../connect/dialer.ts';
+import type { Path } from '../connect/router.ts';
+import { ORIGIN_BLOCK_BYTES, ORIGIN_IDLE_MS, ORIGIN_MAX_IDLE_SOCKETS } from '../limits.ts';
 
 /** The one request that a connection carries at a time. */
 export interface Occupant {
@@ -19,25 +21,40 @@ export class Connection {
   ) {
     socket
       .setTimeout(ORIGIN_IDLE_MS)
-      .on('data', (data: Buffer) => {
-        if (!this.occupant) return void socket.destroy();
-        this.parser.push(data);
-        this.occupant.onData();
-      })
       .on('timeout', () => this.occupant ?? socket.destroy())
       .on('end', () => this.occupant?.onEnd())
       .on('error', (error) => this.occupant?.onEnd(error))
       .on('close', () => this.occupant?.onEnd({ code: 'ECONNRESET' }))
       .resume();
   }
+
+  /** The bytes are valid only during the call. */
+  receive(bytes: Buffer): void {
+    if (!this.occupant) return void this.socket.destroy();
+    this.parser.push(bytes);
+    this.occupant.onData();
+    this.parser.copyUnread();
+  }
 }
 
 /** Idle connections by route, which is the host and what the guard made of it. */
 export class ConnectionPool {
   private readonly idle = new Map<string, Connection[]>();
+  private scratch: Buffer | undefined;
 
-  adopt(socket: Socket, route: string): Connection {
+  constructor(private readonly dialer: Dialer) {}
+
+  async open(path: Path, route: string): Promise<Connection> {
+    this.scratch ??= Buffer.allocUnsafeSlow(ORIGIN_BLOCK_BYTES);
+    const buffer = this.scratch;
+    let receiver: Connection | undefined;
+    const callback = (count: number): boolean => {
+      receiver?.receive(buffer.subarray(0, count));
+      return true;
+    };
+    const socket = await this.dialer.forRequests(path, { buffer, callback });
     const connection = new Connection(socket, route);
+    receiver = connection;
     socket.once('close', () => {
       const others = this.idle.get(route)?.filter((other) => other !== connection) ?? [];
       if (others.length > 0) this.idle.set(route, others);

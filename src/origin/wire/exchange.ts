@@ -2,7 +2,8 @@ import type { Body } from '../../base/bytes/body.ts';
 import { HttpError } from '../../base/errors.ts';
 import type { ResponseHead } from '../../http/index.ts';
 import { describeFailure, silence } from '../failures.ts';
-import { ORIGIN_UNREAD_BYTES } from '../limits.ts';
+import { ORIGIN_BLOCK_BYTES } from '../limits.ts';
+import { BlockQueue } from './block-queue.ts';
 import type { Connection, Occupant } from './connections.ts';
 
 export interface ExchangeOptions {
@@ -23,8 +24,7 @@ export class Exchange implements Body, Occupant {
   wasUnheard = false;
   private connection: Connection | undefined;
   private response: ResponseHead | undefined;
-  private pieces: Buffer[] = [];
-  private unreadBytes = 0;
+  private readonly unread = new BlockQueue();
   private isComplete = false;
   private failure: HttpError | undefined;
   private timer: NodeJS.Timeout | undefined;
@@ -54,27 +54,26 @@ export class Exchange implements Body, Occupant {
   }
 
   async read(): Promise<Buffer | undefined> {
-    while (!this.failure && this.unreadBytes === 0 && !this.isComplete) {
+    this.unread.release();
+    while (!this.failure && this.unread.bytes === 0 && !this.isComplete) {
       this.expectNews();
       await this.news();
     }
     if (this.failure) throw this.failure;
-    if (this.unreadBytes === 0) return undefined;
-    const { pieces, unreadBytes } = this;
-    this.pieces = [];
-    this.unreadBytes = 0;
-    if (unreadBytes >= ORIGIN_UNREAD_BYTES) this.connection?.socket.resume();
-    return pieces.length === 1 ? pieces[0] : Buffer.concat(pieces, unreadBytes);
+    const chunk = this.unread.shift();
+    const socket = this.connection?.socket;
+    if (this.unread.bytes < ORIGIN_BLOCK_BYTES && socket?.isPaused()) socket.resume();
+    return chunk;
   }
 
   close(): void {
-    if (this.isComplete && this.unreadBytes === 0) return;
+    if (this.isComplete && this.unread.bytes === 0) return;
     this.fail(new HttpError(502, `the transfer from ${this.options.who} was given up`));
   }
 
   fail(error: unknown): void {
     this.failure ??= describeFailure(this.options.who, error);
-    this.pieces = [];
+    this.unread.clear();
     this.leave()?.socket.destroy();
     this.tell();
   }
@@ -88,16 +87,15 @@ export class Exchange implements Body, Occupant {
       this.response ??= parser.readHead(options.method);
       if (!this.response) return;
       for (let piece = parser.readBody(); piece; piece = parser.readBody()) {
-        this.pieces.push(piece);
-        this.unreadBytes += piece.length;
+        this.unread.push(piece);
         options.onBytes(piece.length);
       }
     } catch (error) {
       return void this.fail(new HttpError(502, `${options.who} ${(error as HttpError).message}`));
     }
     if (!parser.isInBody) return void this.complete(connection, this.response);
-    if (this.unreadBytes >= ORIGIN_UNREAD_BYTES) socket.pause();
-    if (!hadHead || this.unreadBytes > 0) this.tell();
+    if (this.unread.bytes >= ORIGIN_BLOCK_BYTES) socket.pause();
+    if (!hadHead || this.unread.bytes > 0) this.tell();
   }
 
   onEnd(error?: unknown): void {

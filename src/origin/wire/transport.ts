@@ -1,7 +1,6 @@
 // HTTP/1.1 to origins. node:http's client took a fifth of the time of a miss.
 import type { Readable } from 'node:stream';
 import type { Signal } from '../../base/async/cancellation.ts';
-import { garbageCounter } from '../../base/bytes/garbage.ts';
 import {
   authorityOf,
   endToEndHeaders,
@@ -42,14 +41,15 @@ const USUALLY_WITH_BODY = ['POST', 'PUT', 'PATCH'];
 
 /** Sends single requests: no redirects, tokens or back-off. */
 export class Transport {
-  private readonly countGarbage = garbageCounter();
-  private readonly pool = new ConnectionPool();
+  private readonly pool: ConnectionPool;
 
   constructor(
-    private readonly dialer: Dialer,
+    dialer: Dialer,
     private readonly timeoutMs: number,
     readonly totals = { requests: 0, bytes: 0 },
-  ) {}
+  ) {
+    this.pool = new ConnectionPool(dialer);
+  }
 
   async send(hop: Hop, path: Path): Promise<OriginResponse> {
     const { method, signal } = hop;
@@ -71,9 +71,9 @@ export class Transport {
       const reused = isPooled ? this.pool.take(route) : undefined;
       if (reused) begin(reused);
       else {
-        this.dialer
-          .forRequests(path)
-          .then((socket) => begin(this.pool.adopt(socket, route)))
+        this.pool
+          .open(path, route)
+          .then(begin)
           .catch((error: unknown) => exchange.fail(error));
       }
       const hangUp = (): void => exchange.fail(signal?.reason);
@@ -90,7 +90,6 @@ export class Transport {
 
   private readonly onBytes = (count: number): void => {
     this.totals.bytes += count;
-    this.countGarbage(count);
   };
 
   private write(hop: Hop, head: string, { socket }: Connection, exchange: Exchange): void {

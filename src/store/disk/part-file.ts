@@ -43,6 +43,8 @@ export async function describeFile(
   const tail = foundEnd ? room.subarray(0, bytesRead) : await readTail(TAIL_BYTES);
   const needed = trailerBytes(tail);
   const description = decodeTrailer(needed > tail.length ? await readTail(needed) : tail, id, size);
+  // A copy, so that the checksums do not keep a whole read alive.
+  description.checksums = Buffer.from(description.checksums);
   if (!whole || tail.length < size) return { description, fileBytes: size };
   const body = tail.subarray(0, description.length);
   verifyBlocks(body, 0, description.checksums);

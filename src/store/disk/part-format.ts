@@ -7,7 +7,7 @@ import { BLOCK_BYTES, PART_META_MAX_BYTES } from '../limits.ts';
 import { crc32 } from './checksum.ts';
 
 export const STORE_VERSION = 1;
-const MAGIC = 'MASH';
+const MAGIC = Buffer.from('MASH').readUInt32BE();
 /** Description length, description CRC-32 and version, as 32-bit numbers; then the magic. */
 export const FOOTER_BYTES = 16;
 const FILESYSTEM_BLOCK_BYTES = 4096;
@@ -26,30 +26,31 @@ const isDescription = quickCheck(descriptionSchema);
 export class DamageError extends Error {}
 
 export function encodeTrailer(description: Description): Buffer {
-  const encoded = encodeCbor(description);
-  const footer = Buffer.alloc(FOOTER_BYTES);
-  footer.writeUInt32BE(encoded.length, 0);
-  footer.writeUInt32BE(crc32(encoded), 4);
-  footer.writeUInt32BE(STORE_VERSION, 8);
-  footer.write(MAGIC, 12, 'latin1');
-  return Buffer.concat([encoded, footer]);
+  const trailer = encodeCbor(description, 0, FOOTER_BYTES);
+  const footer = trailer.length - FOOTER_BYTES;
+  trailer.writeUInt32BE(footer, footer);
+  trailer.writeUInt32BE(crc32(trailer.subarray(0, footer)), footer + 4);
+  trailer.writeUInt32BE(STORE_VERSION, footer + 8);
+  trailer.writeUInt32BE(MAGIC, footer + 12);
+  return trailer;
 }
 
 /** How many of a file's last bytes `decodeTrailer` needs, given at least its footer. */
 export function trailerBytes(tail: Buffer): number {
-  const footer = tail.subarray(-FOOTER_BYTES);
-  if (footer.toString('latin1', 12) !== MAGIC) throw new DamageError('it has no footer');
-  const length = footer.readUInt32BE(0);
-  if (footer.readUInt32BE(8) !== STORE_VERSION || length > PART_META_MAX_BYTES) {
+  const footer = tail.length - FOOTER_BYTES;
+  if (footer < 0 || tail.readUInt32BE(footer + 12) !== MAGIC)
+    throw new DamageError('it has no footer');
+  const length = tail.readUInt32BE(footer);
+  if (tail.readUInt32BE(footer + 8) !== STORE_VERSION || length > PART_META_MAX_BYTES) {
     throw new DamageError('its footer is damaged');
   }
   return length + FOOTER_BYTES;
 }
 
+/** The checksums are a view of `tail`. */
 export function decodeTrailer(tail: Buffer, id: string, fileBytes: number): Description {
   const trailer = trailerBytes(tail);
-  // A copy, so that the checksums do not keep a whole read alive.
-  const encoded = Buffer.from(tail.subarray(-trailer, -FOOTER_BYTES));
+  const encoded = tail.subarray(-trailer, -FOOTER_BYTES);
   if (crc32(encoded) !== tail.readUInt32BE(tail.length - FOOTER_BYTES + 4)) {
     throw new DamageError('its description fails its checksum');
   }
@@ -64,7 +65,8 @@ export function decodeTrailer(tail: Buffer, id: string, fileBytes: number): Desc
 /** Checks whole blocks, of which only the body's last may be short. */
 export function verifyBlocks(bytes: Buffer, firstBlock: number, checksums: Buffer): void {
   for (let at = 0, block = firstBlock; at < bytes.length; at += BLOCK_BYTES, block++) {
-    if (crc32(bytes.subarray(at, at + BLOCK_BYTES)) !== checksums.readUInt32BE(4 * block)) {
+    const blockBytes = bytes.length <= BLOCK_BYTES ? bytes : bytes.subarray(at, at + BLOCK_BYTES);
+    if (crc32(blockBytes) !== checksums.readUInt32BE(4 * block)) {
       throw new DamageError(`block ${block} fails its checksum`);
     }
   }

@@ -1,7 +1,7 @@
 import { pipeline, Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { createGunzip } from 'node:zlib';
-import { type Body, chunksOf } from '../../../base/bytes/body.ts';
+import { type Body, copiesOf } from '../../../base/bytes/body.ts';
 import { HttpError } from '../../../base/errors.ts';
 import { formatBytes } from '../../../base/format.ts';
 import { SOURCE_INDEX_MAX_BYTES, SOURCE_SLICE_BYTES } from '../../limits.ts';
@@ -25,7 +25,7 @@ export async function* readIndex(
   maxBytes = SOURCE_INDEX_MAX_BYTES,
 ): AsyncGenerator<Buffer> {
   try {
-    const reader = new ByteReader(copiesOf(body));
+    const reader = new ByteReader(copiesOf(body, SOURCE_SLICE_BYTES));
     const start = (await reader.peek(6)).toString('hex');
     const decode = FORMATS.find(([magic]) => start.startsWith(magic))?.[1];
     let total = 0;
@@ -47,13 +47,6 @@ export async function* readIndex(
 function* slicesOf(chunk: Buffer): Generator<Buffer> {
   for (let start = 0; start < chunk.length; start += SOURCE_SLICE_BYTES) {
     yield chunk.subarray(start, start + SOURCE_SLICE_BYTES);
-  }
-}
-
-/** A body reuses its buffer, and decoders read ahead. */
-async function* copiesOf(body: Body): AsyncGenerator<Buffer> {
-  for await (const chunk of chunksOf(body)) {
-    for (const slice of slicesOf(chunk)) yield Buffer.from(slice);
   }
 }
 
