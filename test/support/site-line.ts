@@ -40,9 +40,12 @@ export async function startSiteLine(
   const network = own(await createNetwork({ subnets: 3 }));
   const origin = own(await startOrigin());
   const registry = await network.router.serve(origin.port);
+  const nobodyDialsIn = [0, 1, 2].map(
+    (n) => `ip daddr 10.77.${n}.0/24 ip saddr != 10.77.${n}.0/24 ct state new drop;`,
+  );
   await network.router.shell(`nft 'table ip nat {
     chain out { type nat hook postrouting priority 100; oifname "wan*" masquerade; }
-    chain across { type filter hook forward priority 0; oifname "br*" ct state new drop; }; }'`);
+    chain across { type filter hook forward priority 0; ${nobodyDialsIn.join(' ')} }; }'`);
   const start = async (name, subnet, key, set = {}, host = undefined) => {
     host ??= await network.addHost({ subnet });
     const options = { name, key, set, prefix: host.prefix, interface: host.address };
