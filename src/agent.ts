@@ -132,7 +132,9 @@ async function startParts(context: Context, own: Own): Promise<Omit<RunningAgent
   const collections = own(
     await startPublish(context, { ...shared, blobs, gateway, search, pinnedBytes }),
   );
-  own(startLibrary(context, { group, peers, collections, replication, blobs, pinnedBytes }));
+  const library = own(
+    startLibrary(context, { group, peers, collections, replication, blobs, pinnedBytes }),
+  );
   telemetry.addState('collections', () =>
     log.commands.size === 0
       ? undefined
@@ -146,7 +148,15 @@ async function startParts(context: Context, own: Own): Promise<Omit<RunningAgent
   );
   own(await startFirmwareBridge(context, { ...parts, telemetry, collections }));
   own(
-    await watchSites(context, { ...parts, log, store, held: cache.held, collections, telemetry }),
+    await watchSites(context, {
+      ...parts,
+      log,
+      store,
+      held: cache.held,
+      collections,
+      library,
+      telemetry,
+    }),
   );
   own(startRekey(context, parts));
   own(await advertiseAptProxy(context, gateway));

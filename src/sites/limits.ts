@@ -79,6 +79,8 @@ export const SOURCES_TRIED = 6;
 export const TRICKLE = { bytes: 16 * KiB, ms: 30_000 };
 /** A larger claim is taken for a lie without being tried. */
 export const ITEM_MAX_BYTES = 2 ** 40;
+/** Items that proved wrong as they were given, and for how long they are not offered. */
+export const SPOILT_ITEMS = { max: 256, ttl: 3_600_000 };
 /** Digests in one reply between members. */
 export const DIGESTS_PER_MEMBER = 20_000;
 /** With a working origin, a miss looks among friends for no longer than this. */
@@ -116,3 +118,4 @@ export const SUBSCRIBE_PATIENCE_MS = 120_000;
 /** What a search waits for friends, and takes from each. */
 export const SEARCH_DEADLINE_MS = 1500;
 export const SEARCH_RESULTS_MAX = 50;
+export const SEARCH_TEXT_CHARACTERS = 1024;

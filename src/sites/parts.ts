@@ -1,5 +1,6 @@
 import type { HeldParts } from '../cache/index.ts';
 import type { Group } from '../group/index.ts';
+import type { RunningLibrary } from '../library/index.ts';
 import type { SharedLog } from '../log/index.ts';
 import type { Origin } from '../origin/index.ts';
 import type { Peers } from '../peer/index.ts';
@@ -16,5 +17,6 @@ export interface SiteParts {
   store: Store;
   held: HeldParts;
   collections: Collections;
+  library: RunningLibrary;
   telemetry: Pick<Telemetry, 'addState' | 'load'>;
 }

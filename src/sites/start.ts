@@ -5,6 +5,7 @@ import { outwardAddresses } from '../identity/index.ts';
 import { readUpstreams } from '../origin/index.ts';
 import { LinkAdmin } from './admin.ts';
 import { SharedCollections } from './collections/offer.ts';
+import { answerSearches, searchFriends } from './collections/search.ts';
 import { Subscriptions } from './collections/subscriptions.ts';
 import { siteCommands } from './commands.ts';
 import { Carrier } from './gateway/carrier.ts';
@@ -28,7 +29,7 @@ export async function startSites(
   isStarting: boolean,
 ): Promise<Sites> {
   const { config } = context;
-  const { log, peers, origin, collections, telemetry } = parts;
+  const { log, peers, origin, collections, library, telemetry } = parts;
   const book = new LinkBook(context, log);
   await book.load();
   const carrier = new Carrier(context, book);
@@ -50,7 +51,12 @@ export async function startSites(
   const shared = new SharedCollections(context, log, collections);
   shared.offerTo(carrier);
   const subscriptions = new Subscriptions(context, links);
-  const shortcuts = shortcutsOf(carrier, ownAddresses);
+  answerSearches(carrier, shared, library);
+  if (config.sites.search) {
+    library.addProvider((request) => searchFriends({ ...links, subscriptions }, request));
+  }
+
+  const shortcuts = shortcutsOf(carrier, book, ownAddresses);
   const overlay = config.sites.relay
     ? new RunningOverlay(context, { ...links, shelf, shortcuts, shared, subscriptions })
     : undefined;
@@ -82,7 +88,7 @@ export async function startSites(
 function addressesOf({ config }: Context, port: number | undefined): string[] {
   const { host } = config.sites.listen ?? {};
   if (host === undefined || port === undefined) return [];
-  const found = [...outwardAddresses(), ...config.interface];
+  const found = [...config.interface, ...outwardAddresses()];
   const hosts = ['0.0.0.0', '::'].includes(host) ? found : [host];
   return [...new Set(hosts.length > 0 ? hosts : ['127.0.0.1'])].map((each) =>
     authorityOf({ host: each, port }),

@@ -14,16 +14,20 @@ try {
   const cases = [
     { links: 2, holder: first, layer: addLayer(origin, length, 'far') },
     { links: 1, holder: middle, layer: addLayer(origin, length, 'near') },
+    { links: 1, holder: middle, layer: addLayer(origin, length / 8, 'capped'), cap: 1e6 },
   ];
   for (const { holder, layer } of cases) await fetchFrom(holder, layer.path);
   await origin.stop();
-  for (const { links, layer } of cases) {
+  for (const { links, layer, cap } of cases) {
+    if (cap) await last.json('site', 'set', 'middle', '--rate', `${cap}`);
     const began = performance.now();
     const { status, body } = await fetchFrom(last, layer.path);
     const seconds = (performance.now() - began) / 1000;
     if (!body.equals(layer.bytes)) throw new Error(`status ${status}: ${body.subarray(0, 200)}`);
-    const share = length / seconds / LINK_BYTES_PER_SECOND;
-    console.log(`${links} links: ${seconds.toFixed(1)} s, ${share.toFixed(2)} of the rate`);
+    const share = body.length / seconds / (cap ?? LINK_BYTES_PER_SECOND);
+    console.log(
+      `${links} links: ${seconds.toFixed(1)} s, ${share.toFixed(2)} of the ${cap ? 'cap' : 'rate'}`,
+    );
   }
   for (const { name, pid } of [first, middle, last]) {
     console.log(`${name}: ${Math.round(peakResidentMiB(pid))} MiB at peak`);

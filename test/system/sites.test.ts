@@ -56,6 +56,8 @@ test('with the origin off, the last gets a layer from the first, but no item wit
   const { body, cacheStatus } = await fetchFrom(line.last[1], far.path);
   expect(body.equals(far.bytes)).toBe(true);
   expect(cacheStatus).toContain('holder=site:middle');
+  const again = await fetchFrom(line.last[0], far.path);
+  expect([again.body.equals(far.bytes), again.cacheStatus.includes('hit')]).toEqual([true, true]);
   expect((await fetchFrom(line.last[1], unsigned)).status).toBe(502);
   const metrics = (await fetchFrom(line.first, '/_/metrics')).body.toString();
   expect(metrics).toMatch(/^mashcache_site_given_bytes_total\{site="middle"\} \d{7}/m);

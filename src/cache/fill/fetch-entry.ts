@@ -2,6 +2,7 @@
 import {
   type HeaderMap,
   initialAgeSeconds,
+  isHead,
   isMissing,
   lifetimeSeconds,
   mayServeStale,
@@ -102,9 +103,8 @@ async function ask(
   const seen = supply?.from.seen ?? store.purges.mark;
   const sentAt = store.clock.now();
   const impatient = policy.tentative || mayStandIn(parts, wanted, stale, 'unreachable');
-  // After a purge of this URL, only its origin can say that it still has those bytes.
-  const isAnyones = policy.digest && !stale && !store.purges.outlaws({ url, seen: {} });
-  const manner = { method, impatient, fromAnyone: isAnyones ? policy.digest : undefined };
+  const fromAnyone = stale ? undefined : digestForAnyone(parts, wanted);
+  const manner = { method, impatient, fromAnyone };
   const response = underStableUrl(url, await askOrigin(origin, wanted, own, manner));
   const now = store.clock.now();
   const failure = stale && (await failureIn(origin, wanted, response, stale));
@@ -119,6 +119,14 @@ async function ask(
   const outcome: Outcome = { tier: 'origin', forward, forwardStatus: response.status };
   if (response.site) outcome.holder = `site:${response.site}`;
   return { response, bornAt: now - 1000 * age, seen, outcome };
+}
+
+/** Undefined if it takes the origin to say that it has those bytes. */
+function digestForAnyone({ store }: FetchParts, { request }: PartRequest): string | undefined {
+  const { url, policy } = request;
+  if (!policy.digest || store.purges.outlaws({ url, seen: {} })) return undefined;
+  // A client that is logged in and asks for a head may be about to push.
+  return policy.tentative && isHead(request) ? undefined : policy.digest;
 }
 
 function whyForwarded(

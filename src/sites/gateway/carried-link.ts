@@ -121,6 +121,10 @@ export class CarriedLink {
     if (isUp !== wasUp || !isUnchanged) this.parts.onChange();
   }
 
+  closeLane(lane: string): void {
+    this.sessions.get(lane)?.session.close();
+  }
+
   close(): void {
     this.isClosed = true;
     this.dialling.stop();
@@ -218,10 +222,11 @@ export class CarriedLink {
   }
 
   private async connect(): Promise<void> {
+    if ([...this.sessions.values()].some(({ session }) => !session.isDeputy)) return;
     const problems: string[] = [];
     for (const address of this.link.entry.addresses) {
       try {
-        const first = await this.dial(address, 'asking');
+        const first = await this.dial(address, 'asking', true);
         this.problem = undefined;
         this.pauseMs = REDIAL_MS.first;
         return this.attach(first, 'asking', (role) => this.dialAgain(address, role, first));
@@ -238,15 +243,15 @@ export class CarriedLink {
     const { line, welcome } = await this.dial(address, role);
     if (welcome.lane === first.welcome.lane) return line;
     line.close();
-    this.sessions.get(first.welcome.lane)?.session.close();
+    this.closeLane(first.welcome.lane);
     throw new Error('another agent answers there now');
   }
 
-  private async dial(address: string, role: Role): Promise<Dialled> {
+  private async dial(address: string, role: Role, isFirst = false): Promise<Dialled> {
     const { credentials, authority, note, introduced } = this.link;
     if (!credentials || !authority || this.isClosed) throw new Error('the link is over');
     const to = { address, credentials, authority, leastSerial: note.serial };
-    const hello = { ...this.parts.introduce(this.link), role };
+    const hello = { ...this.parts.introduce(this.link), role, isFirst };
     return this.parts.dialler.dial({ ...to, mayDial: introduced?.mayDial }, hello);
   }
 }

@@ -248,8 +248,10 @@ export class Carrier implements Friends {
       throw new UserError(REFUSALS[link.standing] ?? 'the link is not ready');
     }
     const take = (): void => {
-      if (role === 'greeting' || this.duty === 'stopped') line.end();
-      else this.carry(link).attach({ line, welcome: hello, serial }, opposite(role));
+      if (role === 'greeting' || this.duty === 'stopped') return void line.end();
+      const carried = this.carry(link);
+      if (hello.isFirst) carried.closeLane(hello.lane);
+      carried.attach({ line, welcome: hello, serial }, opposite(role));
     };
     return { welcome: this.introduce(link), take };
   }

@@ -9,6 +9,7 @@ import type { Shortcuts } from '../types.ts';
 import { waitFor } from '../wait-for.ts';
 import type { Carrier } from './carrier.ts';
 import { KnownLink } from './known-link.ts';
+import type { LinkBook } from './link-book.ts';
 import { emptyNote } from './notes.ts';
 
 /** With no admin to sign for it, a shortcut's key signs for itself, and its invite vouches for it. */
@@ -18,8 +19,21 @@ function ownCredentials(link: string): Credentials {
   return { link, certificate, privateKey, authority: rawPublicOf(privateKey) };
 }
 
+/** No admin has chosen a shortcut's limits, so it gets the tightest that one has set for a link. */
+function strictestLimits(book: LinkBook): Partial<CommandOf<'link'>> {
+  const entries = book.all().map(({ entry }) => entry);
+  const least = (field: 'bytesPerSecond' | 'monthlyBytes'): number | undefined =>
+    entries.flatMap((entry) => entry[field] ?? []).sort((a, b) => a - b)[0];
+  const hours = entries.find((entry) => entry.hours)?.hours;
+  return { bytesPerSecond: least('bytesPerSecond'), monthlyBytes: least('monthlyBytes'), hours };
+}
+
 /** `addresses` are those at which this agent can be dialled. */
-export function shortcutsOf(carrier: Carrier, addresses: () => string[]): Shortcuts {
+export function shortcutsOf(
+  carrier: Carrier,
+  book: LinkBook,
+  addresses: () => string[],
+): Shortcuts {
   const { shortcuts } = carrier;
 
   function drop(siteId: string): void {
@@ -43,7 +57,7 @@ export function shortcutsOf(carrier: Carrier, addresses: () => string[]): Shortc
     introduced: NonNullable<KnownLink['introduced']>,
   ): void {
     const { link: id, certificate } = credentials;
-    const entry = { type: 'link', id, certificate, ...fields } as const;
+    const entry = { type: 'link', id, certificate, ...strictestLimits(book), ...fields } as const;
     const name = `shortcut-${introduced.siteId.slice(0, 6)}`;
     const link = new KnownLink(entry, emptyNote(id), credentials, name);
     link.introduced = introduced;

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import * as v from 'valibot';
 import { inParallel } from '../../base/async/parallel.ts';
 import { type Body, bodyFrom, chunksOf } from '../../base/bytes/body.ts';
@@ -8,7 +9,7 @@ import { COMMUNITY_FAN_OUT, HOLDER_WORK_DEADLINE_MS } from '../../log/index.ts';
 import type { Peers } from '../../peer/index.ts';
 import { type Head, SEGMENT_BYTES, type Store, segmentId } from '../../store/index.ts';
 import type { Roster } from '../gateway/roster.ts';
-import { DIGESTS_PER_MEMBER } from '../limits.ts';
+import { DIGESTS_PER_MEMBER, SPOILT_ITEMS } from '../limits.ts';
 import type { Farther, Friends, Shelf } from '../types.ts';
 import { hostMatcher } from './hosts.ts';
 import { digestSchema, HAS_ITEM, READ_ITEM } from './topics.ts';
@@ -33,6 +34,7 @@ interface ShelfParts {
  * through the store's gate, where purges hold, and a miss here goes no further.
  */
 export class SiteShelf implements Shelf {
+  private readonly spoilt = new LRUCache<string, true>(SPOILT_ITEMS);
   private readonly isWithheld: (url: URL) => boolean;
 
   constructor(
@@ -67,7 +69,7 @@ export class SiteShelf implements Shelf {
       const head = await this.parts.held.describe(segmentId(digest, index));
       return head && this.mayGive(head) ? head : undefined;
     };
-    const first = await describe(0);
+    const first = this.spoilt.has(digest) ? undefined : await describe(0);
     if (first?.length === undefined) return first && this.measure(digest);
     const later = Array.from(
       { length: Math.ceil(first.length / SEGMENT_BYTES) - 1 },
@@ -81,8 +83,10 @@ export class SiteShelf implements Shelf {
     const length = await this.lengthOf(digest);
     if (length === undefined || start > length) return undefined;
     const body = bodyFrom(this.read(digest, start, length));
-    // Better to break off than to be taken for a liar because of a member's bad copy.
-    return { length, body: start === 0 ? verified(body, digest, { url: digest, length }) : body };
+    if (start > 0) return { length, body };
+    // Better to break off, for good, than to be taken for a liar because of a member's bad copy.
+    const spoil = (): void => void this.spoilt.set(digest, true);
+    return { length, body: verified(body, digest, { url: digest, length }, spoil) };
   }
 
   private mayGive(head: Pick<Head, 'url' | 'private' | 'status'>): boolean {

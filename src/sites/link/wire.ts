@@ -34,6 +34,8 @@ const helloSchema = v.object({
   ...introduction,
   /** The dialler's part on this connection. `greeting` only takes up an invite. */
   role: v.picklist(['asking', 'answering', 'greeting']),
+  /** The dialler has given up its earlier connections, which the listener may not have noticed. */
+  isFirst: v.optional(v.boolean()),
   /** For an invite's first use. */
   claim: v.optional(
     v.object({ token: bytesOfLength(16), authority: bytesOfLength(32), name: friendText }),
