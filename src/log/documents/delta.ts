@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { encodeCbor } from '../../base/formats/cbor.ts';
 import { mix32 } from '../../base/random.ts';
 
 const MIN_CHUNK_BYTES = 256;
@@ -6,6 +7,8 @@ const MAX_CHUNK_BYTES = 8192;
 /** A cut where the top 9 bits are zero makes chunks of about 768 bytes. */
 const CUT_SHIFT = 32 - 9;
 const PRINT_BYTES = 6;
+const CBOR_ARRAY_HEAD = 0x9a;
+const STEPS_IN_A_WRITE = 64;
 
 /** Each step is the number of a chunk that the receiver has, or bytes that it lacks. */
 export type Delta = (number | Buffer)[];
@@ -40,6 +43,16 @@ export function makeDelta(content: Buffer, prints: Buffer): Delta {
     known.set(prints.toString('hex', at, at + PRINT_BYTES), at / PRINT_BYTES);
   }
   return chunksOf(content).map((chunk) => known.get(printOf(chunk).toString('hex')) ?? chunk);
+}
+
+/** One CBOR array, a few steps at a time: the encoder keeps a buffer as large as its largest value. */
+export async function* encodeDelta(delta: Delta): AsyncGenerator<Buffer> {
+  const head = Buffer.of(CBOR_ARRAY_HEAD, 0, 0, 0, 0);
+  head.writeUInt32BE(delta.length, 1);
+  yield head;
+  for (let at = 0; at < delta.length; at += STEPS_IN_A_WRITE) {
+    yield Buffer.concat(delta.slice(at, at + STEPS_IN_A_WRITE).map((step) => encodeCbor(step)));
+  }
 }
 
 /** The result has `length` bytes whatever the delta says. The caller checks its digest. */

@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache';
 import * as v from 'valibot';
 import { SingleFlight } from '../../base/async/single-flight.ts';
-import { bodyOf, collect } from '../../base/bytes/body.ts';
+import { bodyFrom, collect } from '../../base/bytes/body.ts';
 import { sha256Hex, sha256Schema } from '../../base/bytes/sha256.ts';
 import { UserError } from '../../base/errors.ts';
 import { formatBytes } from '../../base/format.ts';
-import { decodeCbor, encodeCbor } from '../../base/formats/cbor.ts';
+import { decodeCbor } from '../../base/formats/cbor.ts';
 import { bytes, count, nothing } from '../../base/formats/schemas.ts';
 import type { Group } from '../../group/index.ts';
 import type { Contact, Peers } from '../../peer/index.ts';
@@ -18,7 +18,7 @@ import {
   PARSED_RAM_IDLE_MS,
 } from '../limits.ts';
 import type { Links } from '../spread/links.ts';
-import { applyDelta, fingerprints, makeDelta } from './delta.ts';
+import { applyDelta, encodeDelta, fingerprints, makeDelta } from './delta.ts';
 
 const SUFFIX = '.doc';
 const deltaSchema = v.array(v.union([count, bytes]));
@@ -54,7 +54,7 @@ export class Documents {
   ) {
     parts.peers.handle(readDocumentMethod, async ({ key, sha256, prints }) => {
       const content = await blobs.read(spaceOf(key), documentName({ sha256 }));
-      return { value: {}, body: content && bodyOf(encodeCbor(makeDelta(content, prints))) };
+      return { value: {}, body: content && bodyFrom(encodeDelta(makeDelta(content, prints))) };
     });
   }
 
