@@ -9,7 +9,7 @@ if [ ${#packages[@]} -eq 0 ]; then
     iproute2 nftables curl openssl procps mosquitto mosquitto-clients
     avahi-daemon libnss-mdns faketime dnsmasq-base unbound
     gnupg apt-utils dpkg-dev auto-apt-proxy python3-pip python3-venv skopeo docker-registry
-    containerd docker.io docker-compose podman runc
+    zim-tools zstd xz-utils containerd docker.io docker-compose podman runc
     chromium fonts-dejavu-core prometheus lintian systemd systemd-container git
     qemu-user-static libstdc++6-arm64-cross libatomic1-arm64-cross
     libstdc++6-armhf-cross libatomic1-armhf-cross gcc libc6-dev gcc-arm-none-eabi

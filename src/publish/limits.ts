@@ -12,6 +12,8 @@ export const SHARD_MAX_BYTES = 256 * KiB;
 /** The same for a large collection, and half of it in a stripe of more than so many shards. */
 export const WIDE_SHARD_MAX_BYTES = 1 * MiB;
 export const WIDE_STRIPE_SHARDS = 8;
+/** Files that share a stripe. The command is asked for them in one message. */
+export const STRIPE_MAX_PIECES = 2048;
 /** Wide shards being found at once. Rebuilding one takes about 12 MiB. */
 export const WIDE_PARALLEL_READS = 2;
 /** The wide stripes that one agent is placing or rebuilding at once, unless one alone is larger. */
@@ -22,6 +24,8 @@ export const READ_AHEAD_BYTES = 8 * MiB;
 export const STRIPES_IN_A_TURN = 512;
 /** What one call between a command and its agent carries. As text it takes four times as much. */
 export const CALL_CONTENT_BYTES = 1 * MiB;
+/** While it reads a folder, the command shows progress and heeds signals after this much. */
+export const SCAN_REPORT_BYTES = 16 * MiB;
 /** A longer list of files is packed, as JSON takes several times the memory. */
 export const CALL_LISTED_FILES = 2000;
 /** What another site may ask for at once. */

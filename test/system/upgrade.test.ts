@@ -9,6 +9,7 @@ import { untilGrouped } from '../support/group.ts';
 import { sampleBytes, sha256, startOrigin, staticFile } from '../support/origin.ts';
 import { buildRelease } from '../support/release.ts';
 import { until } from '../support/wait.ts';
+import { writeZim } from '../support/zim.ts';
 
 const RELEASED_COMMIT = '135a0d4';
 const [SMALL, LARGE] = [50_000, 17 * 2 ** 20];
@@ -191,4 +192,31 @@ test('a group works as one while it is upgraded a machine at a time', async () =
     }
   }
   expect(await call(agents[0], 'pins')).toHaveLength(6);
+});
+
+test('the release holds what it does not understand of a collection, and says what it cannot read', async () => {
+  const key = await keygen();
+  const [old, fresh] = await Promise.all([
+    startReleased({ key, name: 'old' }),
+    stoppedAfter(startBundle({ key, name: 'new', set: { 'collections.large_above': '1MiB' } })),
+  ]);
+  await untilGrouped([old, fresh]);
+  const zim = writeZim({ 'C/Heron': { content: '<p>A wading bird' } });
+  const folder = writeFiles(testFolder(), { 'birds.zim': zim, 'large/film': sampleBytes(2 ** 21) });
+  await fresh.json('publish', `${folder}/birds.zim`, '--share');
+  const refused = await fresh.cli('publish', `${folder}/large`, '--survive', '1');
+  expect(refused.stderr).toContain('upgrade old');
+  await fresh.json('publish', `${folder}/large`);
+
+  await old.restart();
+  await untilGrouped([old, fresh]);
+  expect(await read(old, '/collections/birds/birds.zim')).toBe(sha256(zim));
+  expect(await (await fetch(`${old.url}/collections/large/film`)).text()).toContain('upgrade');
+
+  await fresh.kill();
+  await old.upgrade();
+  expect(await read(old, '/collections/birds/Heron')).toBe(sha256('<p>A wading bird'));
+  const headers = { accept: 'application/json' };
+  const { results } = await (await fetch(`${old.url}/collections/?q=wading`, { headers })).json();
+  expect(results).toMatchObject([{ collection: 'birds', path: 'Heron' }]);
 });

@@ -1,9 +1,9 @@
 // V8 reads these flags anew at each collection, so they work without a command-line flag.
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { GARBAGE_BYTES, YOUNG_GENERATION_BYTES } from '../limits.ts';
+import { GARBAGE_BYTES, OLD_GARBAGE_BYTES, YOUNG_GENERATION_BYTES } from '../limits.ts';
 
-let collect: ((options: { type: 'minor' }) => void) | undefined;
+let collect: ((options?: { type: 'minor' }) => void) | undefined;
 let isHeld = false;
 
 export function holdYoungGeneration(hold: boolean): void {
@@ -37,6 +37,14 @@ export function garbageCounter(): (bytes: number) => void {
     uncollected = 0;
     if (collect) collectYoung();
   };
+}
+
+/**
+ * For work that takes tables of this size, and keeps them long enough to grow old. It first frees
+ * those of the work before, which V8 would leave until they are 64 MiB. That takes some 20 ms.
+ */
+export function collectBefore(bytes: number): void {
+  if (bytes >= OLD_GARBAGE_BYTES) collect?.();
 }
 
 /** V8 shrinks the young generation of an idle process. Only here may a held one grow back. */

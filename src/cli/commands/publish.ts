@@ -13,7 +13,7 @@ import {
   type UnknownCollection,
 } from '../../publish/index.ts';
 import { dataDirOf } from '../cli.ts';
-import { harmless } from '../terminal.ts';
+import { harmless, progressBar } from '../terminal.ts';
 import type { Cli } from '../types.ts';
 import { addIndexCommand, describeIndex, indexing } from './indexing.ts';
 
@@ -56,12 +56,14 @@ export function addPublishCommands(cli: Cli): void {
       share,
       survive: flags.survive ? Number(flags.survive) : undefined,
     };
+    const bar = progressBar();
+    const onRead = (done: number): void => bar.draw({ done, unit: 'bytes', label: 'read' });
     const send = (attach?: Attach): Promise<SentFolder> =>
-      sendFolder(dataDirOf(publish), directory, { ...options, attach }, (request) =>
+      sendFolder(dataDirOf(publish), directory, { ...options, attach, onRead }, (request) =>
         cli.call(publish, PUBLISH_CALL, request),
       );
     const sent = flags.index ? indexing({ isAfresh: false, mayFail: true }, send) : send();
-    cli.report(publish, await sent, describe);
+    cli.report(publish, await sent.finally(bar.clear), describe);
   });
   addIndexCommand(cli);
 

@@ -1,7 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import * as v from 'valibot';
 import { SingleFlight } from '../../base/async/single-flight.ts';
-import { bodyFrom, collect } from '../../base/bytes/body.ts';
+import { bodyFrom, chunksOf } from '../../base/bytes/body.ts';
+import { collectBefore } from '../../base/bytes/garbage.ts';
+import { freeLargeBuffer, largeBuffer } from '../../base/bytes/large-buffer.ts';
 import { sha256Hex, sha256Schema } from '../../base/bytes/sha256.ts';
 import { UserError } from '../../base/errors.ts';
 import { formatBytes } from '../../base/format.ts';
@@ -53,15 +55,19 @@ export class Documents {
     private readonly links: Links,
   ) {
     parts.peers.handle(readDocumentMethod, async ({ key, sha256, prints }) => {
-      const content = await blobs.read(spaceOf(key), documentName({ sha256 }));
+      const [space, name] = [spaceOf(key), documentName({ sha256 })];
+      collectBefore(blobs.in(space).get(name)?.diskBytes ?? 0);
+      const content = await blobs.read(space, name);
       return { value: {}, body: content && bodyFrom(encodeDelta(makeDelta(content, prints))) };
     });
   }
 
-  async put(key: string, content: Buffer): Promise<DocumentRef> {
+  /** `parsed` saves reading it back. */
+  async put(key: string, content: Buffer, parsed?: object): Promise<DocumentRef> {
     if (content.length > DOCUMENT_MAX_BYTES) throw tooLongAList();
     const ref = { sha256: sha256Hex(content), length: content.length };
     await this.blobs.write(spaceOf(key), documentName(ref), content);
+    if (parsed) this.remember(key, ref, parsed);
     return ref;
   }
 
@@ -109,12 +115,17 @@ export class Documents {
     parse: (content: Buffer) => object,
     fetch: () => Promise<Buffer>,
   ): Promise<object> {
+    collectBefore(ref.length);
     const stored = await this.blobs.read(spaceOf(key), documentName(ref));
     const document = parse(stored ?? (await fetch()));
+    this.remember(key, ref, document);
+    return document;
+  }
+
+  private remember(key: string, ref: DocumentRef, document: object): void {
     // A large document must fit too, or each request would parse it again.
     const size = Math.min(ref.length, DOCUMENT_RAM_BYTES / 2);
     this.parsed.set(`${key}/${ref.sha256}`, document, { size });
-    return document;
   }
 
   private async fetch(key: string, ref: DocumentRef, holder?: Contact): Promise<Buffer> {
@@ -152,8 +163,18 @@ export class Documents {
       HOLDER_ASK_DEADLINE_MS,
     );
     if (!body) return undefined;
-    const delta = v.parse(deltaSchema, decodeCbor(await collect(body, 2 * DOCUMENT_MAX_BYTES)));
-    return applyDelta(base, delta, length);
+    const received = largeBuffer(2 * DOCUMENT_MAX_BYTES);
+    try {
+      let end = 0;
+      for await (const chunk of chunksOf(body)) {
+        received.set(chunk, end);
+        end += chunk.length;
+      }
+      const delta = v.parse(deltaSchema, decodeCbor(Buffer.from(received.buffer, 0, end)));
+      return applyDelta(base, delta, length);
+    } finally {
+      freeLargeBuffer(received);
+    }
   }
 
   /** The best neighbour first, and the own group before others, so it enters a group about once. */

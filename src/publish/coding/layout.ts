@@ -1,4 +1,6 @@
 import { DigestMap } from '../../base/bytes/digest-map.ts';
+import { collectBefore } from '../../base/bytes/garbage.ts';
+import { STRIPE_MAX_PIECES } from '../limits.ts';
 import type { FileRecord } from './file-table.ts';
 import type { Manifest } from './manifest.ts';
 import { isAttachment, type Piece, recordsOf, type Tables } from './pieces.ts';
@@ -33,6 +35,7 @@ type Places = DigestMap<{ start: number; length: number }>;
  * under any name. The rest is appended.
  */
 export function planLayout(tables: Tables, coding: Coding, base?: Base): Layout {
+  collectBefore(tables.files.rows.length + (base?.manifest.stripes.rows.length ?? 0));
   const places: Places = new DigestMap(['start', 'length']);
   const kept = base ? reuse(tables, coding, base, places) : StripeTable.of(coding, [], 0);
   let { end } = kept;
@@ -65,7 +68,9 @@ function cutIntoStripes(tables: Tables, coding: Coding, start: number): Iterable
         const capacity = stripeCapacity(kind === 'file' ? coding : { ...coding, isWide: false });
         for (let offset = 0; offset < length; offset += capacity) {
           const piece = { path, offset, length: Math.min(capacity, length - offset) };
-          if (pack.length > 0 && (kind !== lastKind || pack.length + piece.length > capacity)) {
+          const isFull =
+            pack.length + piece.length > capacity || pack.pieces.length === STRIPE_MAX_PIECES;
+          if (pack.length > 0 && (isFull || kind !== lastKind)) {
             yield pack;
             pack = { start: address + offset, length: 0, pieces: [] };
           }

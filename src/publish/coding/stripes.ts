@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import * as v from 'valibot';
+import { collectBefore } from '../../base/bytes/garbage.ts';
 import { count } from '../../base/formats/schemas.ts';
 import {
   COLLECTION_MAX_SURVIVE,
@@ -145,6 +146,7 @@ export class StripeTable {
 
   /** Visits every stripe. Going through a large collection takes seconds, so it gives way. */
   async visit(work: (stripe: Stripe, number: number) => void): Promise<void> {
+    collectBefore(this.rows.length);
     for (let number = 0; number < this.length; number++) {
       work(this.at(number), number);
       if ((number + 1) % STRIPES_IN_A_TURN === 0) await nextTurn();

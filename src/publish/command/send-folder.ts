@@ -31,10 +31,10 @@ class LostAttachmentError extends UserError {}
 export async function sendFolder(
   dataDir: string,
   directory: string,
-  { attach, ...options }: Options & { attach?: Attach },
+  { attach, onRead, ...options }: Options & { attach?: Attach; onRead?(bytes: number): void },
   callPublish: CallPublish,
 ): Promise<SentFolder> {
-  const folder = await Folder.scan(directory);
+  const folder = await Folder.scan(directory, onRead);
   const sendWith = async (before?: OpenCollection): Promise<PublishResult> => {
     const attachments = (await attach?.(contentsOf(folder), before)) ?? [];
     return send(dataDir, folder, await attachmentsOf(attachments, before), options, callPublish);

@@ -1,4 +1,5 @@
 import { inParallel } from '../../base/async/parallel.ts';
+import { collectBefore } from '../../base/bytes/garbage.ts';
 import { messageOf, UserError } from '../../base/errors.ts';
 import type { ControlCall } from '../../control/index.ts';
 import type { CommandOf } from '../../log/index.ts';
@@ -91,7 +92,8 @@ export class Publisher {
     let edition: Edition | undefined;
     try {
       const manifest = await this.placeAll(plan, read);
-      const document = await parts.documents.put(key, encodeManifest(manifest));
+      collectBefore(manifest.files.rows.length + manifest.stripes.rows.length);
+      const document = await parts.documents.put(key, encodeManifest(manifest), manifest);
       edition = { key, manifest, document, after: this.clock() };
       return { ...(await this.commit(edition, repeats)), newBytes: this.newBytes };
     } catch (error) {

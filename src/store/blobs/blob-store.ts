@@ -1,6 +1,7 @@
 import { opendir, readdir, readFile, rmdir, stat, statfs, unlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import { SingleFlight } from '../../base/async/single-flight.ts';
+import { DigestMap } from '../../base/bytes/digest-map.ts';
 import { garbageCounter } from '../../base/bytes/garbage.ts';
 import { sha256Hex, shortHash } from '../../base/bytes/sha256.ts';
 import { codeOf, messageOf } from '../../base/errors.ts';
@@ -220,14 +221,20 @@ export class BlobStore {
     const isRecent = performance.now() - scannedAt < size * BLOB_RESCAN_MS_EACH;
     if (size > BLOB_RESCAN_ABOVE && isRecent) return;
     const adopting: Promise<void>[] = [];
+    const seen = new DigestMap<object>([]);
     try {
       const folder = await opendir(join(this.folder, space), { bufferSize: STORE_SCAN_NAMES });
       for await (const { name } of folder) {
+        if (BLOB_NAME.test(name) && !name.includes('.')) seen.set(name, {});
         if (name.endsWith('.tmp') && this.writesUnderWay === 0) await this.remove(space, name);
         else if (!this.in(space).has(name)) adopting.push(this.adopt(space, name));
         if (adopting.length === STORE_SCAN_BATCH) await Promise.all(adopting.splice(0));
       }
       this.in(space).scannedAt = performance.now();
+      // In a folder this large, `recheck` may run out of time before it comes to those that are gone.
+      for (const [name, blob] of size > BLOB_RESCAN_ABOVE ? this.in(space) : []) {
+        if (!name.includes('.') && !seen.has(name)) await this.readChecked(space, name, blob);
+      }
     } catch {
       // There is no such folder, or it is away.
     }
