@@ -67,6 +67,8 @@ export const ZIM_OPEN_FILES = 4;
 /** A cluster is unpacked in slabs. One holds a usual cluster, which has up to 2 MiB. */
 export const ZIM_SLAB_BYTES = 2.25 * MiB;
 export const ZIM_SLAB_RAM_BYTES = 2 * ZIM_SLAB_BYTES;
+/** However short they are: each takes a whole slab's addresses, which a 32-bit board runs out of. */
+export const ZIM_KEPT_SLABS = 16;
 /** How far back a cluster's compression may look, whatever it declares. libzim uses half. */
 export const ZIM_WINDOW_BYTES = 16 * MiB;
 /** Clusters that may wait to be unpacked. */

@@ -60,7 +60,7 @@ export async function inspect(
 ): Promise<CollectionReport | UnknownCollection> {
   try {
     const { document } = command;
-    const manifest = await parts.documents.get(key, document, decodeManifest);
+    const manifest = await parts.documents.borrow(key, document, decodeManifest);
     const census = await surveyEdition(parts, { key, document, manifest });
     const failure = parts.context.config.collections.domain_failure;
     return reportOn(command, census.manifest, await assess(census, failure));

@@ -1,9 +1,11 @@
 // The memory that large collections cost real agents. Linux only. After `npm run build`:
-//   node scripts/run-typescript.mjs test/bench/large-collections.ts [synthetic|real|files]...
+//   node scripts/run-typescript.mjs test/bench/large-collections.ts [synthetic|real|files|zim]...
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
 import { createCipheriv, createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
+import { inParallel } from '../../src/base/async/parallel.ts';
 import { encodeCbor } from '../../src/base/formats/cbor.ts';
 import { MiB } from '../../src/base/units.ts';
 import { parseKey } from '../../src/identity/key-text.ts';
@@ -16,13 +18,15 @@ import { attachTo } from '../../src/publish/index.ts';
 import { call, publish, stateFiles, writeFiles } from '../support/admin.ts';
 import { keygen, startBundle, temporaryFolder } from '../support/bundle.ts';
 import { untilGrouped } from '../support/group.ts';
-import { sha256 } from '../support/origin.ts';
+import { sampleBytes, sha256 } from '../support/origin.ts';
 import { cpuSeconds, peakResidentMiB } from '../support/process-stats.ts';
 import { until } from '../support/wait.ts';
+import { writeZim } from '../support/zim.ts';
 
 const SYNTHETIC_SHARDS = Math.ceil(Number(process.env.SYNTHETIC_BYTES ?? 100e9) / MiB);
 const REAL_MIB = Number(process.env.REAL_MIB ?? 2048);
 const FILES = Number(process.env.FILES ?? 100_000);
+const [ZIM_CLUSTERS, ZIM_READERS, ZIM_READS] = [12, 30, 120];
 const LOST_SHARDS = 50;
 const PATIENCE_MS = 600_000;
 
@@ -162,7 +166,25 @@ async function files() {
   });
 }
 
-const CASES = { synthetic, real, files };
+/** Each page is in another cluster than the one before, and the clusters declare 128 MiB. */
+async function zim() {
+  await startAgents(2);
+  const pack = (input) => execFileSync('zstd', ['-1', '--long=27'], { input, maxBuffer: 4 * MiB });
+  const clusters = Array.from({ length: ZIM_CLUSTERS }, () => ({ flags: 5, pack }));
+  const pages = Array.from({ length: 20 * ZIM_CLUSTERS }, (_, at) =>
+    sampleBytes(50_000, `${at}`).toString('hex'),
+  );
+  const entries = pages.map((content, at) => [`C/${at}`, { content, cluster: at % ZIM_CLUSTERS }]);
+  writeFiles(scratch, { 'wiki.zim': writeZim(Object.fromEntries(entries), { clusters }) });
+  await publish(agents[0], join(scratch, 'wiki.zim'));
+  await step(`${ZIM_READERS} readers ask for ${ZIM_READS} pages`, () =>
+    inParallel(pages.slice(0, ZIM_READS), ZIM_READERS, async (page, at) => {
+      assert.equal(await (await fetch(`${agents[1].url}/collections/course/${at}`)).text(), page);
+    }),
+  );
+}
+
+const CASES = { synthetic, real, files, zim };
 for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(CASES)) {
   try {
     await CASES[name]();

@@ -38,8 +38,7 @@ export class ZimSites {
       throw new HttpError(404, 'the collection has no such page');
     }
     // A page is served only at its own path, which its links are relative to.
-    const isAtHome = entry === first && [path, path + query].includes(entry.path);
-    if (!isAtHome) return { movedTo: entry.path };
+    if (![path, path + query].includes(entry.path)) return { movedTo: entry.path };
     const id = fileOf(edition).sha256;
     const blob = await openBlob({ id, directory, unpacker: this.unpacker }, entry.content);
     const etag = `${id.slice(0, 32)}-${entry.number}`;

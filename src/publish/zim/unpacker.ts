@@ -8,6 +8,7 @@ import { formatBytes } from '../../base/format.ts';
 import { PARSED_RAM_IDLE_MS } from '../../log/index.ts';
 import {
   ZIM_CHUNK_BYTES,
+  ZIM_KEPT_SLABS,
   ZIM_SLAB_BYTES,
   ZIM_SLAB_RAM_BYTES,
   ZIM_WAITING_CLUSTERS,
@@ -42,8 +43,9 @@ export class Unpacker {
   private readonly inTurn = pLimit(1);
   private readonly countGarbage = garbageCounter();
   private readonly slabs = new LRUCache<string, Uint8Array>({
+    max: ZIM_KEPT_SLABS,
     maxSize: ZIM_SLAB_RAM_BYTES,
-    sizeCalculation: ({ length }) => length + 4096,
+    sizeCalculation: ({ length }) => length || 1,
     ttl: PARSED_RAM_IDLE_MS,
     ttlAutopurge: true,
     dispose: freeLargeBuffer,
