@@ -31,9 +31,9 @@ test('a site that zimwriterfs packed comes back byte for byte, and is searched',
     'birds/héron.html': page('Grey heron', 'A wading bird of marshes'),
     'icon.png': ICON,
     'film.webm': sampleBytes(600_000),
-    'data.js': textOf(6_000_000, 'data'),
+    'data.js': textOf(50_000, 'data').repeat(100),
     ...Object.fromEntries(
-      Array.from({ length: 60 }, (_, at) => [`styles/${at}.css`, textOf(80_000, `${at}`)]),
+      Array.from({ length: 60 }, (_, at) => [`styles/${at}.css`, textOf(2000, `${at}`).repeat(40)]),
     ),
   };
   const folder = testFolder();
