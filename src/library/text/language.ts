@@ -35,6 +35,11 @@ const OVERRULING = { words: 6, ratio: 3 };
 export function languageOf(text: string, declared = ''): string {
   const sample = sampleOf(text);
   const counts = countStopWords(sample);
+  const isWrittenIn = (script: RegExp): boolean =>
+    (sample.match(script)?.length ?? 0) > sample.length / 4;
+  const byScript = SCRIPTS.find(([, script]) => isWrittenIn(script))?.[0];
+  // Its English passages are stemmed as such in any case.
+  if (byScript) counts.delete(DEFAULT_LANGUAGE);
   const [detected, count] = [...counts].reduce((best, next) => (next[1] > best[1] ? next : best));
   const code =
     declared
@@ -46,12 +51,8 @@ export function languageOf(text: string, declared = ''): string {
     const needed = Math.max(OVERRULING.words, OVERRULING.ratio * (counts.get(claimed) ?? 0));
     return count >= needed ? detected : claimed;
   }
-  const isWrittenIn = (script: RegExp): boolean =>
-    (sample.match(script)?.length ?? 0) > sample.length / 3;
-  const byScript = SCRIPTS.find(([, script]) => isWrittenIn(script))?.[0];
   // One stop word may be chance: "de Broglie", "Los Angeles".
-  const isTold = count >= 2 && !(byScript && detected === DEFAULT_LANGUAGE);
-  return isTold ? detected : (byScript ?? DEFAULT_LANGUAGE);
+  return count >= 2 ? detected : (byScript ?? DEFAULT_LANGUAGE);
 }
 
 /** From the middle, as a book opens with lists and a licence. */

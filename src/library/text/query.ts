@@ -10,6 +10,8 @@ export interface QueryWord {
   text: string;
   /** Its stems in the library's languages. They stand for one word, and any of them matches. */
   terms: string[];
+  /** Its weight in ranking, once that is known. A snippet favours rare words. */
+  rarity?: number;
 }
 
 /** Each word's `offset` is its position less that of the first. A single word is a phrase too. */

@@ -17,14 +17,14 @@ const LEAD_CHARS = 60;
 /** Makes the snippets of one query's results. `language` is the document's. */
 export function snippetMaker(query: Query): (text: string, language: string) => Promise<Snippet> {
   const findMatches = matchFinder(query);
-  return async (text, language) => cut(text, bestPassage(await findMatches(text, language)));
+  return async (text, language) => cut(text, bestPassage(await findMatches(text, language), query));
 }
 
 /** A snippet with no query: how the text begins. */
 export const openingOf = (text: string): Snippet => cut(text, []);
 
-/** The matches from the best passage on: that with a phrase, then most words, then words in a row. */
-function bestPassage(matches: Match[]): Match[] {
+/** The matches from the best passage on: a phrase counts most, then rare words in a row. */
+function bestPassage(matches: Match[], { words }: Query): Match[] {
   let best = { first: 0, score: 0 };
   matches.forEach(({ start }, first) => {
     const seen = new Set<number>();
@@ -33,8 +33,8 @@ function bestPassage(matches: Match[]): Match[] {
       const match = matches[at];
       if (!match || match.end > start + SNIPPET_CHARS - LEAD_CHARS) break;
       const isInARow = at > first && matches[at - 1]?.position === match.position - 1;
-      if (seen.has(match.word)) score += 0.01;
-      else score += (match.isQuoted ? 10 : 1) + (isInARow ? 0.3 : 0);
+      const worth = (words[match.word]?.rarity ?? 1) * (isInARow ? 1.3 : 1);
+      score += seen.has(match.word) ? worth / 100 : worth + (match.isQuoted ? 100 : 0);
       seen.add(match.word);
     }
     if (score > best.score) best = { first, score };

@@ -26,16 +26,16 @@ describe('HTML', () => {
       <style>p{}</style><nav><ul><li>Home<li>Next</nav><div class="top navheader">Up</div>
       <svg><title>Icon</title></svg><h1>Heat</h1><script>if (a < b) "<p>no"</script>
       <p>Con<b>vec</b>tion&nbsp;rises<p>in <!-- not -->air<br>and&#32;water
-      <table><tr><td>one<td>two</table><div role="navigation">Index</div>`;
+      <table><tr><td>one<td>two<sup>3</sup></table><footer>Imprint</footer><div role="navigation">Index</div>`;
     expect(await read('heat.html', page)).toEqual({
       title: 'Heat & light',
       language: 'en',
-      text: 'Heat\nConvection rises\nin air\nand water\none two',
+      text: 'Heat\nConvection rises\nin air\nand water\none two\u200b3',
     });
   });
 
   test.each([
-    ['<h1>First <i>law</i></h1><h1>Second</h1>', 'First law'],
+    ['<h2>Menu</h2><h1>First <i>law</i></h1><h1>Second</h1>', 'First law'],
     ['<title>Untitled Document</title><h2>Waves</h2>', 'Waves'],
     ['<p>No heading', 'my notes'],
   ])('%s has the title %s', async (page, title) => {
@@ -80,6 +80,11 @@ test('a PDF is read by page, and its largest print stands in for a title', async
     'Café',
   ]);
   expect((await read('a.pdf', pdfOf(pages, { title: 'Botany' }))).title).toBe('Botany');
+});
+
+test("TeX's accents and rows of dots are mended", async () => {
+  const { text } = await read('a.pdf', pdfOf([['Un \xb4el`eve . . . . . . 7']]));
+  expect(text).toBe('Un élève … 7\n');
 });
 
 test('an EPUB is read in the order of its spine', async () => {

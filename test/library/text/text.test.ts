@@ -94,6 +94,7 @@ test.each([
   ['Los niños juegan en el parque con la pelota.', undefined, 'es'],
   ['As crianças não estão na escola com os pais.', undefined, 'pt'],
   ['Книги', undefined, 'ru'],
+  ['این کتاب را برای مدرسه نوشته است: of the, to the, and in the', undefined, 'fa'],
   ['Це книга, що лежить на столі і від якої є користь', undefined, 'uk'],
   ['de Broglie waves: y = x, y = 2x, y = 3x', undefined, 'en'],
   ['', 'constructor', 'en'],

@@ -44,7 +44,8 @@ async function extract(path: string, format: Format, bytes: Buffer): Promise<Ext
     };
   } catch (error) {
     if (error instanceof Unreadable) return unreadable(path, error.message);
-    return unreadable(path, `it is damaged (${messageOf(error).slice(0, 100).replace(/\.$/, '')})`);
+    const cause = messageOf(error).replace(/\.?(\n.*)?$/s, '');
+    return unreadable(path, `it is damaged (${cause.slice(0, 100)})`);
   }
 }
 

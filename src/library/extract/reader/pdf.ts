@@ -3,6 +3,17 @@ import { TEXT_MAX_CHARS } from '../limits.ts';
 import { Unreadable } from '../unreadable.ts';
 import { type Reading, tidy, unwrap } from './reading.ts';
 
+const HYPHENATION = /(?<=\p{L}{2})[-\u00ad\u2010]\n(?=\p{Ll}{2})/gu;
+const DOT_LEADER = /(?: ?\.){5,}/g;
+const COMBINING_ACCENTS: Record<string, string> = {
+  '`': '\u0300',
+  '´': '\u0301',
+  ˆ: '\u0302',
+  '˜': '\u0303',
+  '¨': '\u0308',
+  '¸': '\u0327',
+};
+
 interface TextRun {
   str: string;
   height: number;
@@ -52,7 +63,16 @@ async function runsOn(
 
 function textOf(runs: TextRun[]): string {
   const lines = runs.map(({ str, hasEOL }) => (hasEOL ? `${str}\n` : str)).join('');
-  return tidy(unwrap(lines.replace(/(?<=\p{L}{2})[-\u00ad\u2010]\n(?=\p{Ll}{2})/gu, '')));
+  const joined = unwrap(lines.replace(HYPHENATION, ''));
+  return tidy(withAccentsInPlace(joined).replace(DOT_LEADER, ' … '));
+}
+
+/** TeX's older fonts print an accent, and then the letter under it: "´el`eve". */
+function withAccentsInPlace(text: string): string {
+  if (!/[´¨ˆ˜][aeiıou]/.test(text)) return text;
+  return text.replace(/[´`¨ˆ][aeiıou]|˜[ano]|¸c/gi, ([accent = '', letter = '']) =>
+    `${letter.replace('ı', 'i')}${COMBINING_ACCENTS[accent]}`.normalize('NFC'),
+  );
 }
 
 /** The first stretch in the page's largest print, if that stands out from the rest. */

@@ -57,7 +57,7 @@ function renderDocument(finding: Finding): Html {
   const { collection, path, page, site, snippet, url } = finding;
   const format = /\.(pdf|epub|docx|pptx|xlsx|od[tps])$/i.exec(path)?.[1]?.toUpperCase();
   const like = linkTo({ kind: 'like', text: `${collection}/${path}` });
-  return html`<li>
+  return html`<li class="result">
     ${renderPlace(finding)}
     ${renderTitle(finding)}
     ${snippet && html`<p class="snippet" dir="auto">${marked(finding)}</p>`}
@@ -70,7 +70,7 @@ function renderDocument(finding: Finding): Html {
 }
 
 function renderName(finding: Finding): Html {
-  return html`<li class="file"><div>${renderPlace(finding)}${renderTitle(finding)}</div>
+  return html`<li class="result file"><div>${renderPlace(finding)}${renderTitle(finding)}</div>
     <small>${finding.length === undefined ? '' : formatBytes(finding.length)}</small></li>`;
 }
 
@@ -79,7 +79,7 @@ function renderPlace({ collection, path }: Finding): Html {
 }
 
 function renderTitle({ title, url }: Finding): Html {
-  return html`<h2 dir="auto">${url ? html`<a href="${url}">${title}</a>` : title}</h2>`;
+  return html`<h2 class="title" dir="auto">${url ? html`<a href="${url}">${title}</a>` : title}</h2>`;
 }
 
 function marked({ snippet, marks }: Finding): Html {
@@ -98,7 +98,7 @@ function renderPaging(enquiry: Enquiry, { results, hasMore }: Findings): Html | 
   const previous = linkTo({ ...enquiry, offset: Math.max(0, offset - limit) });
   const next = linkTo({ ...enquiry, offset: offset + results.length });
   return html`<nav aria-label="Pages of results">
-    ${offset > 0 && html`<a rel="prev" href="${previous}">Previous</a>`}
-    ${hasMore && html`<a rel="next" href="${next}">Next</a>`}
+    ${offset > 0 && html`<a class="turn" rel="prev" href="${previous}">Previous</a>`}
+    ${hasMore && html`<a class="turn" rel="next" href="${next}">Next</a>`}
     </nav>`;
 }

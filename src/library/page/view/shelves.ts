@@ -28,7 +28,7 @@ export function renderShelves(collections: ListedCollection[]): Html {
 /** Its link is that of the plain listing, which mirroring tools follow. */
 function renderShelf({ name, version }: ListedCollection, place: number): Html {
   const [initial = ''] = name;
-  return html`<li><a href="./${encodeURIComponent(name)}/" title="${name}/">
+  return html`<li><a class="shelf" href="./${encodeURIComponent(name)}/" title="${name}/">
     <span class="cover tone-${place % TONES}" aria-hidden="true">${initial.toUpperCase()}</span>
     <span><b dir="auto">${name}</b><small>Version ${version}</small></span>
     </a></li>`;
