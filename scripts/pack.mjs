@@ -36,7 +36,9 @@ export async function buildPacked({ entries, resident, banner, prelude, ...optio
   const chunks = new Map(
     outputFiles.map(({ path, text }) => {
       const name = basename(path);
-      return [`./${name}`, { name, text, ...metafile.outputs[`chunks/${name}`] }];
+      const output = metafile.outputs[`chunks/${name}`];
+      const isCommonJs = metafile.inputs[output.entryPoint]?.format === 'cjs';
+      return [`./${name}`, { name, text, isCommonJs, ...output }];
     }),
   );
   const chunkOf = (path) => [...chunks.values()].find((chunk) => chunk.entryPoint?.endsWith(path));
@@ -101,8 +103,11 @@ async function packedSource(chunk, { isPlain, prelude, cache }) {
     (name) => `'${name}': () => require('${name}${isPlain(name) ? '?exports' : ''}')`,
   );
   const packed = (await compress(code, cache)).toString('base64');
+  // A chunk gives a CommonJS package only a default export. Node and Vitest give it named ones too.
+  const named = chunk.isCommonJs ? '{ ...all.default, ...all, __esModule: true }' : 'all';
   return `import { unpack } from 'unpack';
-    module.exports = unpack('${chunk.name}', '${packed}', { ${links} });`;
+    const all = unpack('${chunk.name}', '${packed}', { ${links} });
+    module.exports = ${named};`;
 }
 
 /** Brotli's best takes seconds for a megabyte, so large results are kept between builds. */

@@ -19,7 +19,10 @@ const PROGRAM = {
     }`,
   'late.js': `import { add, count, Fault } from './shared.js'; import { sep } from 'node:path';
     add(); export default new Fault(); export const isOnce = () => count === 1;
-    export const deeper = async () => [(await import('./later.cjs')).default.words, sep, GIVEN].join();`,
+    export const deeper = async () => {
+      const later = await import('./later.cjs');
+      return [later.default.words, later.words, sep, GIVEN].join();
+    };`,
   'later.cjs': `exports.words = 'packed words';`,
 };
 
@@ -38,5 +41,7 @@ test('what is imported late is packed, and runs as if it were not', async () => 
   expect(bundle).toContain('resident words');
   expect(bundle).not.toContain('packed words');
   const printed = execFileSync(process.execPath, ['--input-type=module'], { input: bundle });
-  expect(`${printed}`).toBe('first\nshared\nresident words\ntrue true\npacked words,/,7\n');
+  expect(`${printed}`).toBe(
+    'first\nshared\nresident words\ntrue true\npacked words,packed words,/,7\n',
+  );
 });
