@@ -16,6 +16,7 @@ import { addKeyCommands } from './keys.ts';
 import { addCollectionCommands } from './purge.ts';
 import { addRekeyCommand } from './rekey.ts';
 import { addRunCommand } from './run.ts';
+import { addSearchCommand } from './search.ts';
 import { addServiceCommands } from './service.ts';
 import { addSiteCommands } from './site.ts';
 import { addStatusCommand } from './status.ts';
@@ -40,6 +41,7 @@ export function addCommands(cli: Cli): void {
   addInspectCommands(cli);
   addConfigCommand(cli);
   addDoctorCommand(cli);
+  addSearchCommand(cli);
   addGroupCommands(cli);
   addTelemetryCommands(cli);
   addDeviceCommands(cli);

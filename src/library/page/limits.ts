@@ -7,3 +7,6 @@ export const PAGE_MAX_RESULTS = 1000;
 
 /** Names are found afresh for each page, so paging has an end. */
 export const MAX_OFFSET = 10_000;
+
+/** The front page does without the collections' sizes if their indexes are slow to open. */
+export const SIZES_WAIT_MS = 500;

@@ -1,9 +1,11 @@
+import { within } from '../../base/async/deadline.ts';
 import { HttpError, UserError } from '../../base/errors.ts';
 import type { HttpRequest } from '../../gateway/index.ts';
 import type { Resource } from '../../http/index.ts';
 import { textResource } from '../../publish/index.ts';
 import { parametersOf, readEnquiry } from './enquiry.ts';
 import { find } from './find.ts';
+import { SIZES_WAIT_MS } from './limits.ts';
 import type { Enquiry, Findings, ReaderParts } from './types.ts';
 import { CONTENT_POLICY, type Frame, renderPage } from './view/frame.ts';
 import { renderFindings, renderProblem } from './view/results.ts';
@@ -24,7 +26,7 @@ export async function frontPage(
   const outcome = await outcomeOf(parameters, parts);
   const { findings, problem } = outcome;
   if (!request.headers.accept?.includes('application/json')) {
-    return respond(outcome, 'text/html; charset=utf-8', htmlOf(outcome, parameters, parts));
+    return respond(outcome, 'text/html; charset=utf-8', await htmlOf(outcome, parameters, parts));
   }
   const body = problem ? { error: problem.message } : findings;
   return body && respond(outcome, 'application/json', JSON.stringify(body));
@@ -43,7 +45,11 @@ async function outcomeOf(parameters: URLSearchParams, parts: ReaderParts): Promi
   }
 }
 
-function htmlOf(outcome: Outcome, parameters: URLSearchParams, parts: ReaderParts): string {
+async function htmlOf(
+  outcome: Outcome,
+  parameters: URLSearchParams,
+  parts: ReaderParts,
+): Promise<string> {
   const { enquiry, findings, problem } = outcome;
   const collections = parts.collections.list();
   const frame: Frame = {
@@ -52,8 +58,15 @@ function htmlOf(outcome: Outcome, parameters: URLSearchParams, parts: ReaderPart
     typed: parameters.get('q') ?? '',
   };
   if (problem) return renderPage({ ...frame, title: 'Search' }, renderProblem(problem.message));
-  if (!enquiry?.text || !findings) return renderPage(frame, renderShelves(collections));
-  return renderPage({ ...frame, title: enquiry.text }, renderFindings(enquiry, findings));
+  if (enquiry?.text && findings) {
+    return renderPage({ ...frame, title: enquiry.text }, renderFindings(enquiry, findings));
+  }
+  const sizes = await within(
+    SIZES_WAIT_MS,
+    parts.searcher.sizes().catch(() => undefined),
+  );
+  const shelves = collections.map((each) => ({ ...each, documents: sizes?.get(each.name) }));
+  return renderPage(frame, renderShelves(shelves));
 }
 
 function respond({ enquiry, problem }: Outcome, type: string, text: string): Resource {

@@ -2,7 +2,7 @@ export type Stemmer = (word: string) => string;
 
 /** Each is loaded when a document or a query first needs it. All but a few are Snowball's. */
 const STEMMERS: Record<string, () => Promise<{ stemmer: Stemmer }>> = {
-  en: () => import('./english.ts'),
+  en: async () => ({ stemmer: (await import('porter2')).stem }),
   ar: () => import('@orama/stemmers/arabic'),
   bg: () => import('@orama/stemmers/bulgarian'),
   da: () => import('@orama/stemmers/danish'),

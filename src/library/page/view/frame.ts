@@ -50,7 +50,7 @@ function renderForm({ names, chosen, typed }: Frame): Html {
     <select name="in"><option value="">all collections</option>${options}</select></label>`;
   return html`<form role="search" action="./">
     <div class="box">
-    <input type="search" name="q" value="${typed}" dir="auto" placeholder="What are you looking for?"
+    <input type="search" name="q" value="${typed}" dir="auto" placeholder="Search the library"
       aria-label="Search the library" autocomplete="off" autocapitalize="none" enterkeyhint="search">
     <button type="submit" aria-label="Search"><svg viewBox="0 0 24 24" aria-hidden="true">
     <circle cx="10.5" cy="10.5" r="6.5"/><path d="m15.5 15.5 5 5"/></svg></button>

@@ -89,7 +89,7 @@ function marked({ snippet, marks }: Finding): Html {
     copied = end;
     return piece;
   });
-  return html`${pieces}${snippet.slice(copied)}`;
+  return html`${pieces}${snippet.slice(copied).replace(/ …$/, '\u00a0…')}`;
 }
 
 function renderPaging(enquiry: Enquiry, { results, hasMore }: Findings): Html | false {

@@ -1,6 +1,12 @@
 // The front page: the collections, and how to search.
-import type { ListedCollection } from '../../../publish/index.ts';
-import { type Html, html } from './html.ts';
+import { counted, type Html, html } from './html.ts';
+
+export interface Shelf {
+  name: string;
+  version: number;
+  /** Absent if it has no index, or that has yet to be read. */
+  documents?: number;
+}
 
 /** The style sheet has so many colours for collections. */
 const TONES = 6;
@@ -15,7 +21,7 @@ export const TIPS = html`<section class="tips">
   </dl>
   </section>`;
 
-export function renderShelves(collections: ListedCollection[]): Html {
+export function renderShelves(collections: Shelf[]): Html {
   if (collections.length === 0) {
     return html`<section class="notice"><h2>Nothing is published.</h2>
       <p>An admin adds a folder with <code>mashcache publish FOLDER --name NAME</code>.</p></section>`;
@@ -26,10 +32,11 @@ export function renderShelves(collections: ListedCollection[]): Html {
 }
 
 /** Its link is that of the plain listing, which mirroring tools follow. */
-function renderShelf({ name, version }: ListedCollection, place: number): Html {
+function renderShelf({ name, version, documents }: Shelf, place: number): Html {
   const [initial = ''] = name;
+  const size = documents === undefined ? `Version ${version}` : counted(documents, 'document');
   return html`<li><a class="shelf" href="./${encodeURIComponent(name)}/" title="${name}/">
     <span class="cover tone-${place % TONES}" aria-hidden="true">${initial.toUpperCase()}</span>
-    <span><b dir="auto">${name}</b><small>Version ${version}</small></span>
+    <span><b dir="auto">${name}</b><small>${size}</small></span>
     </a></li>`;
 }
