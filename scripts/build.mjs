@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { embeddedScriptsForEsbuild } from './embedded-scripts.mjs';
 import { licencesOf } from './licences.mjs';
-import { buildPacked } from './pack.mjs';
+import { buildPacked, withPartsInComments } from './pack.mjs';
 import { NO_FIELDS, stableShapes } from './stable-shapes.mjs';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
@@ -35,7 +35,7 @@ const RESIDENT = ['multicast-dns/index.js', 'src/telemetry/broker/embedded.ts'];
 
 async function bundle({ entries, resident, output, firstLine = '' }) {
   const embedded = [];
-  const { contents, inputs } = await buildPacked({
+  const { text, inputs } = await buildPacked({
     absWorkingDir: root,
     entries,
     resident,
@@ -55,7 +55,9 @@ async function bundle({ entries, resident, output, firstLine = '' }) {
   });
   // Renamed into place, so that a process starting meanwhile never reads half a file.
   const aside = `${root}${output}.${process.pid}.tmp`;
-  await writeFile(aside, contents, { mode: firstLine ? 0o755 : 0o644 });
+  await writeFile(aside, firstLine ? withPartsInComments(text) : text, {
+    mode: firstLine ? 0o755 : 0o644,
+  });
   await rename(aside, root + output);
   return [...inputs, ...embedded];
 }

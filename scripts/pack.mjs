@@ -7,11 +7,15 @@ import { promisify } from 'node:util';
 import { brotliCompress, constants } from 'node:zlib';
 import { build, transform } from 'esbuild';
 
+/** Stands before each packed part's text, so that it can be found in the minified bundle. */
+const TAG = 'packed:';
+
 const UNPACK = `
 import { compileFunction } from 'node:vm';
 import { brotliDecompressSync } from 'node:zlib';
 export function unpack(filename, packed, chunks) {
-  const code = brotliDecompressSync(Buffer.from(packed, 'base64')).toString();
+  const text = typeof packed === 'string' ? packed.slice(${TAG.length}) : String(packed).slice(7, -3);
+  const code = brotliDecompressSync(Buffer.from(text, 'base64')).toString();
   const loaded = { exports: {} };
   const load = (name) => chunks[name]?.() ?? require(name);
   compileFunction(code, ['module', 'require', 'bundleUrl'], { filename })(loaded, load, import.meta.url);
@@ -65,7 +69,16 @@ export async function buildPacked({ entries, resident, banner, prelude, ...optio
     plugins: [virtualFiles(/^\.\/|^unpack$/, sourceOf)],
     write: false,
   });
-  return { contents: joined.outputFiles[0].contents, inputs: Object.keys(metafile.inputs) };
+  return { text: joined.outputFiles[0].text, inputs: Object.keys(metafile.inputs) };
+}
+
+/**
+ * Moves each packed part from a string into a comment in a function, from whose text it is read.
+ * V8 copies a string several times as it parses, which left an agent 6 MiB larger. Not for a file
+ * that others may minify.
+ */
+export function withPartsInComments(bundle) {
+  return bundle.replace(new RegExp(`"${TAG}([\\w+/=]+)"`, 'g'), '()=>{/*$1*/}');
 }
 
 function importsOf({ imports }, onlyKind) {
@@ -106,7 +119,7 @@ async function packedSource(chunk, { isPlain, prelude, cache }) {
   // A chunk gives a CommonJS package only a default export. Node and Vitest give it named ones too.
   const named = chunk.isCommonJs ? '{ ...all.default, ...all, __esModule: true }' : 'all';
   return `import { unpack } from 'unpack';
-    const all = unpack('${chunk.name}', '${packed}', { ${links} });
+    const all = unpack('${chunk.name}', '${TAG}${packed}', { ${links} });
     module.exports = ${named};`;
 }
 
