@@ -53,7 +53,10 @@ test('a result has its fields as JSON, and its marks and page as HTML', async ()
   expect(text).toContain(`<a href="${url}">Lenses</a>`);
   expect(text).toContain('A <mark>lens</mark> bends light');
   expect(text).toContain('href="?like=physics%2Flight%2Fa+b%23.pdf"');
-  expect(headers).toMatchObject({ 'referrer-policy': 'no-referrer', 'cache-control': 'private, no-cache' });
+  expect(headers).toMatchObject({
+    'referrer-policy': 'no-referrer',
+    'cache-control': 'private, no-cache',
+  });
 });
 
 test.each([
