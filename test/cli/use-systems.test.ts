@@ -118,6 +118,11 @@ test.each([
   expect(read()).toBe(`${original}[user]\n\tname = Example\n`);
 });
 
+test('arduino: for the URL of an index, it says how to add that', async () => {
+  newHome();
+  expect(await runUse('arduino', '--host', INDEX)).toContain(`additional_urls ${INDEX_ON_AGENT}`);
+});
+
 test('git-lfs: outside a repository it says so, or how to clone', async () => {
   newHome();
   await expect(runUse('git-lfs')).rejects.toThrow('run this in a Git repository');

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { parseRegistry, viaAgent } from '../setup/registry.ts';
 import type { Client } from '../setup/types.ts';
 import { rerouteUrlLists } from '../setup/url-lists.ts';
 import { overriddenBy } from '../setup/user.ts';
@@ -19,6 +20,11 @@ const IS_SIGNED = /^https?:\/\/downloads\.arduino\.cc\//;
 
 export const arduino: Client = async (setup) => {
   const { ARDUINO_CONFIG_FILE } = process.env;
+  if (setup.host?.endsWith('.json') && !setup.isUndo) {
+    const index = viaAgent(setup, 'arduino', parseRegistry(setup.host));
+    const note = `Nothing is written for a new index. To add it: arduino-cli config add board_manager.additional_urls ${index}`;
+    return { changes: [], isSet: false, probes: [index], notes: [note] };
+  }
   const found = await rerouteUrlLists(setup, {
     route: 'arduino',
     paths: [ARDUINO_CONFIG_FILE || [], FILES.map((file) => join(setup.user.home, file))].flat(),

@@ -2,7 +2,7 @@ import { realpath } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { UserError } from '../../base/errors.ts';
 import { blockEdit, linesOf, withoutMarked } from '../setup/edits.ts';
-import { glanceAt } from '../setup/files.ts';
+import { glanceAt, readText } from '../setup/files.ts';
 import { hasLogin, isViaAgent, parseRegistry, viaAgent, withoutLogin } from '../setup/registry.ts';
 import type { Client } from '../setup/types.ts';
 import { inConfigHome, namesMachine } from '../setup/user.ts';
@@ -15,7 +15,8 @@ const SUBSTITUTERS = /^\s*(extra-)?(?:substituters|binary-caches)\s*=(.*)/;
 
 /** A file's lines, and those of the files that it includes, without comments or our own. */
 async function settingsIn(path: string, depth = 0): Promise<string[]> {
-  const lines = withoutMarked(linesOf(await glanceAt(path))).map((line) => line.replace(/#.*/, ''));
+  const text = (await (depth === 0 ? readText(path) : glanceAt(path))) ?? '';
+  const lines = withoutMarked(linesOf(text)).map((line) => line.replace(/#.*/, ''));
   const expanded = lines.map((line) => {
     const included = depth < INCLUDE_DEPTH && /^\s*!?include\s+(\S+)/.exec(line)?.[1];
     return included ? settingsIn(resolve(dirname(path), included), depth + 1) : [line];
