@@ -32,7 +32,7 @@ const FOLDERS = {
   'debian-handbook': '/usr/share/doc/debian-handbook',
 };
 const QUERIES = 300;
-const ROUNDS = 3;
+const ROUNDS = 2;
 
 const count = Number(process.argv[2] ?? 10_000);
 const random = seededRandom(1);
@@ -124,7 +124,6 @@ const peaksOf = (agents) =>
 const sqlite = startSqlite();
 try {
   const isCompared = count === sources.length;
-  if (isCompared) await fill(sqlite);
   const titleOf = (path) =>
     /<title>([^<]*)/.exec(readFileSync(path, 'utf8'))?.[1].replace(/&\w+;/g, ' ');
   const queries = queriesFrom(sources.flatMap((path) => titleOf(path) ?? []));
@@ -142,7 +141,8 @@ try {
       '-f',
       '%U s of CPU and %S s in the kernel, %e s in all, %M KiB at most',
     ];
-    const { code, stdout, stderr } = await runCli(args, { prefix });
+    const filling = isCompared && fill(sqlite);
+    const [{ code, stdout, stderr }] = await Promise.all([runCli(args, { prefix }), filling]);
     console.log(`${stdout}The command took ${stderr}Agents peaked at ${peaksOf(agents)}`);
     if (code !== 0) throw new Error('publish failed');
     const onAgents = (name) => (text, place) =>
@@ -159,9 +159,9 @@ try {
         console.log(`  FTS5 ${shown(theirs)}; ratio ${(ours.cpuMs / theirs.cpuMs).toFixed(2)}`);
       }
       if (queries.length > 0) continue;
-      const phrases = batch.map((text) => `"${text}"`);
+      const phrases = batch.slice(0, QUERIES / 3).map((text) => `"${text}"`);
       console.log(`As phrases: ${shown(await measure(agents, phrases, onAgents('q')))}`);
-      const pages = batch.map(() => `docs/${Math.floor(random() * count)}.html`);
+      const pages = phrases.map(() => `docs/${Math.floor(random() * count)}.html`);
       console.log(`More like this: ${shown(await measure(agents, pages, onAgents('like')))}`);
     }
     const copies = bytesIn(agents.flatMap((agent) => stateFiles(agent, /partitions\//)));

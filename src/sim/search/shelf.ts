@@ -60,13 +60,17 @@ export class Shelf implements Originals {
     );
     const bytesOf = (file: string): Buffer =>
       (workshop.files.get(file) ?? before.get(file)) as Buffer;
-    this.files.set(name, new Map(built.files.map((file) => [file, bytesOf(file)])));
-    for (const id of this.indexes.get(name)?.places.keys() ?? []) this.places.delete(id);
-    const index = new CollectionIndex(name, bytesOf(ROOT_FILE));
-    this.indexes.set(name, index);
-    for (const [id, place] of index.places) this.places.set(id, place);
+    this.shelve(name, new Map(built.files.map((file) => [file, bytesOf(file)])));
     const newBytes = [...workshop.files.values()].reduce((sum, { length }) => sum + length, 0);
     return { ...built, newBytes };
+  }
+
+  shelve(name: string, files: Map<string, Buffer>): void {
+    for (const id of this.indexes.get(name)?.places.keys() ?? []) this.places.delete(id);
+    const index = new CollectionIndex(name, files.get(ROOT_FILE) as Buffer);
+    this.files.set(name, files);
+    this.indexes.set(name, index);
+    for (const [id, place] of index.places) this.places.set(id, place);
   }
 
   scope(): Scope {
