@@ -5,7 +5,7 @@ import type { Log } from '../base/log.ts';
 import type { Collections } from '../publish/index.ts';
 import { ROOT_FILE } from './format/root.ts';
 import type { Originals } from './homes/stock.ts';
-import { RETRY_MS, ROOT_MAX_BYTES, ROOT_WAIT_MS } from './limits.ts';
+import { ROOT_MAX_BYTES, ROOT_RETRY_MS, ROOT_WAIT_MS } from './limits.ts';
 import { CollectionIndex, type PartitionPlace, Scope } from './query/scope.ts';
 
 /** Each takes its collection's manifest into RAM. */
@@ -46,10 +46,12 @@ export class Catalogue implements Originals {
     const unknown = names?.find((name) => !this.entries.has(name));
     if (unknown !== undefined) throw new HttpError(404, `no collection is named ${unknown}`);
     const chosen = [...this.entries].filter(([name]) => names?.includes(name) ?? true);
-    const awaited = chosen.flatMap(([, { state, loading }]) =>
-      state === 'loading' ? loading : [],
-    );
-    if (awaited.length > 0) await within(ROOT_WAIT_MS, Promise.all(awaited));
+    // A second try gets less time, as one lost collection would slow every query.
+    const waits = chosen.flatMap(([, { state, loading }]) => {
+      if (state === 'loading') return within(ROOT_WAIT_MS, loading);
+      return state === 'failed' ? within(ROOT_RETRY_MS, loading) : [];
+    });
+    await Promise.all(waits);
     const indexes = chosen.flatMap(([, { index }]) => index ?? []);
     const unindexed = chosen.filter(([, { state }]) => state === 'unindexed').map(([name]) => name);
     const isPartial = indexes.length + unindexed.length < chosen.length;
@@ -67,7 +69,7 @@ export class Catalogue implements Originals {
             ? known
             : { id, isMirrored: mirror, state: 'loading', loading: Promise.resolve(), failedAt: 0 };
         entry.isMirrored = mirror;
-        const isDue = entry.state === 'failed' && performance.now() - entry.failedAt > RETRY_MS;
+        const isDue = entry.state === 'failed' && performance.now() - entry.failedAt > ROOT_RETRY_MS;
         if (entry !== known || isDue) this.load(name, entry);
         return [name, entry];
       }),
@@ -93,7 +95,6 @@ export class Catalogue implements Originals {
     return edition.readAttachment(file, start, end);
   }
 
-  /** No query waits for a second try, as one lost collection would slow them all. */
   private load(name: string, entry: Entry): void {
     entry.failedAt = Infinity;
     entry.loading = this.turns(async () => {

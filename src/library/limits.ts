@@ -66,9 +66,11 @@ export const OPEN_FILES = 128;
 export const STRAY_COPY_MS = 600_000;
 /** The wait after a change of members or collections, before homes fetch what they lack. */
 export const HOMES_SETTLE_MS = 500;
-/** The wait for a collection's root, and the time before one that failed is tried again. */
-export const ROOT_WAIT_MS = 8000;
+/** The first wait before a home that could not fetch them tries again. */
 export const RETRY_MS = 5000;
+/** The wait for a collection's root. After a failure: the pause before a further try, and its wait. */
+export const ROOT_WAIT_MS = 8000;
+export const ROOT_RETRY_MS = 500;
 
 /** RAM for the views that one agent holds, and for the largest. */
 export const VIEWS_RAM_BYTES = 2 * MiB;

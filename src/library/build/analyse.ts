@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
 import { encodePassage, filterOf, type PassageRecord, type Profile } from '../format/document.ts';
 import { hashOfKey, termKey } from '../format/keys.ts';
+import { GAP_POSITIONS } from '../format/postings.ts';
 import { PROFILE_TERMS } from '../limits.ts';
 import { sketchOf } from '../similar/hyperplanes.ts';
 import type { Analyser, Token } from '../text/index.ts';
@@ -11,8 +12,6 @@ import type { Vocabulary } from './vocabulary.ts';
 const PROFILE_TITLE_WEIGHT = 3;
 /** A file that could not be read ranks as a text of so many words that mentions its name. */
 const UNREAD_LENGTH = 200;
-/** Keeps a phrase from running on from the title into the text. */
-const GAP_POSITIONS = 100;
 
 export interface ReadDocument {
   path: string;

@@ -4,6 +4,9 @@
 import { ByteReader, type ByteWriter } from './bytes.ts';
 import type { ListCursor } from './list.ts';
 
+/** Positions left out after the title, and after the file's name, so that no phrase runs on. */
+export const GAP_POSITIONS = 100;
+
 /** Lengths are kept to within 3%. */
 const LENGTH_STEP = 1.06;
 const LENGTHS = Float64Array.from({ length: 256 }, (_, code) => LENGTH_STEP ** code - 1);

@@ -1,13 +1,13 @@
 import { positionsKey } from '../format/keys.ts';
 import { ListCursor } from '../format/list.ts';
-import { readPositions } from '../format/postings.ts';
+import { GAP_POSITIONS, readPositions } from '../format/postings.ts';
 import { PHRASE_BATCH_DOCUMENTS } from '../limits.ts';
 import type { Lookups } from './lookups.ts';
 import { type Selection, termsIn } from './matches.ts';
 import type { Segment } from './scope.ts';
 import type { PhraseWord } from './words.ts';
 
-/** For each document that has a phrase, by rising number, where it last stands. */
+/** For each document that has a phrase, by rising number, where it first stands in the text. */
 export type Places = Map<Segment, Map<number, number>>;
 
 /** Finds which of the `candidates` have the words side by side. */
@@ -32,7 +32,8 @@ export async function findPhrase(
         stems: unread.splice(0, termsIn(segment, word).length),
       }));
       for (const id of ids) {
-        const position = startsIn(id, words).at(-1);
+        const starts = startsIn(id, words);
+        const position = starts.find((start) => start >= 2 * GAP_POSITIONS) ?? starts[0];
         if (position === undefined) continue;
         places.set(segment, (places.get(segment) ?? new Map<number, number>()).set(id, position));
       }

@@ -1,7 +1,7 @@
 import { shortHash } from '../../base/bytes/sha256.ts';
 import { idsOf } from '../format/list.ts';
 import { type Bound, placesOf } from '../format/partition.ts';
-import { decodeRoot, type SegmentRecord, type TableRecord } from '../format/root.ts';
+import { decodeRoot, partitionId, type SegmentRecord, type TableRecord } from '../format/root.ts';
 import type { MeanLengths } from './bm25.ts';
 
 /** Where in a collection a partition lies. */
@@ -57,7 +57,10 @@ export class CollectionIndex {
 
   private place({ file, partitions }: TableRecord): void {
     let start = 0;
-    for (const { id, length } of partitions) {
+    for (const partition of partitions) {
+      // A collection from another site must not be able to name a partition of this one's.
+      partition.id = partitionId(`${this.name}/${partition.id}`);
+      const { id, length } = partition;
       this.places.set(id, { id, collection: this.name, file, start, length });
       start += length;
     }

@@ -1,9 +1,13 @@
 import { ListCursor } from '../format/list.ts';
 import { decodeSpelling, spellingKeys } from '../format/spellings.ts';
 import { SPELLING_MAX_SEGMENTS, SPELLING_MAX_WORDS } from '../limits.ts';
-import { editDistance, slipsAllowed } from '../text/index.ts';
+import { analyseQuery, editDistance, slipsAllowed } from '../text/index.ts';
 import { withoutAccents } from '../text/words.ts';
 import type { Lookups } from './lookups.ts';
+import { fetchBest } from './matches.ts';
+import { keyQuery } from './words.ts';
+
+const POSTINGS_CHECKED = 50;
 
 /** For words that no document has, the commonest of the nearest words that some have. */
 export async function findSpellings(
@@ -13,9 +17,18 @@ export async function findSpellings(
   const spellings = new Map<string, string>();
   for (const word of unknown.filter(slipsAllowed).slice(0, SPELLING_MAX_WORDS)) {
     const nearest = await nearestTo(lookups, word);
-    if (nearest) spellings.set(word, nearest);
+    if (nearest && (await isInUse(lookups, nearest))) spellings.set(word, nearest);
   }
   return spellings;
+}
+
+/** A segment goes on listing the words of documents that are gone. */
+async function isInUse(lookups: Lookups, spelling: string): Promise<boolean> {
+  const { segments, languages } = lookups.scope;
+  if (segments.every(({ gone }) => gone.length === 0)) return true;
+  const { words } = await keyQuery(await analyseQuery(spelling, languages), languages);
+  const matches = await fetchBest(lookups, words, { postings: 0, depth: POSTINGS_CHECKED });
+  return matches.some(({ ids }) => ids.length > 0);
 }
 
 async function nearestTo(lookups: Lookups, typed: string): Promise<string | undefined> {

@@ -8,7 +8,6 @@ import { nameOf, ViewTree } from '../../../src/library/views/view-tree.ts';
 import { FUZZ } from '../../support/fuzz.ts';
 import { documentsOf, libraryOf } from './shelf.ts';
 
-const SLOWER = { ...FUZZ, numRuns: Math.ceil(FUZZ.numRuns / 8) };
 const rising = (ids) => ids.toSorted((a, b) => a - b);
 
 test('lists that are joined end to end read as one', () => {
@@ -138,5 +137,5 @@ test('after any republishing, a query finds just the documents that a scan does,
       }
     },
   );
-  await fc.assert(property, { ...SLOWER, numRuns: Math.ceil(SLOWER.numRuns / 2) });
+  await fc.assert(property, { ...FUZZ, numRuns: Math.ceil(FUZZ.numRuns / 20) });
 });

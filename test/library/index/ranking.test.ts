@@ -204,6 +204,7 @@ describe('the stored format', () => {
     const { results } = await search('"ocean tides"');
     expect(results).toMatchObject([{ path: 'tides.pdf', title: 'Tides', page: 2 }]);
     expect(await paths('withdrawn')).toEqual([]);
+    expect((await search('withdrawm')).suggestion).toBeUndefined();
     expect((await search('gravty')).suggestion).toBe('gravity');
     expect((await like('course', 'tides.pdf')).results[0].path).toBe('moon.txt');
   });
