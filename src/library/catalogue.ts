@@ -69,7 +69,8 @@ export class Catalogue implements Originals {
             ? known
             : { id, isMirrored: mirror, state: 'loading', loading: Promise.resolve(), failedAt: 0 };
         entry.isMirrored = mirror;
-        const isDue = entry.state === 'failed' && performance.now() - entry.failedAt > ROOT_RETRY_MS;
+        const isDue =
+          entry.state === 'failed' && performance.now() - entry.failedAt > ROOT_RETRY_MS;
         if (entry !== known || isDue) this.load(name, entry);
         return [name, entry];
       }),
