@@ -32,13 +32,18 @@ export function finalSource(config: JsonObject): string {
   return `${chain.at(-1)}`;
 }
 
+/** As written, with any `sparse+`. */
+export function urlOfSource(config: JsonObject, name: string): string | undefined {
+  return textOf(
+    tableAt(config, 'source', name).registry ?? tableAt(config, 'registries', name).index,
+  );
+}
+
 /** The sparse index that Cargo gets crates.io's crates from. `flag` is how a user names another. */
 export function indexIn(config: JsonObject, flag: string): string {
   const name = finalSource(config);
   if (name === 'crates-io') return CRATES_IO;
-  const index = textOf(
-    tableAt(config, 'source', name).registry ?? tableAt(config, 'registries', name).index,
-  );
+  const index = urlOfSource(config, name);
   if (index?.startsWith(SPARSE)) return index.slice(SPARSE.length);
   const place = index ? `the git index ${withoutLogin(index)}` : `the source "${name}"`;
   throw new UserError(

@@ -1,5 +1,6 @@
 import { dirname, join, resolve } from 'node:path';
 import { UserError } from '../../base/errors.ts';
+import type { JsonObject } from '../kit/parse/json.ts';
 import { blockEdit, editLines, withoutMarked } from '../setup/edits.ts';
 import { glanceAt, readText } from '../setup/files.ts';
 import {
@@ -12,7 +13,15 @@ import {
 import { parseToml, tableAt } from '../setup/toml.ts';
 import type { Client, Edit } from '../setup/types.ts';
 import { ask, isAtLeast } from '../setup/user.ts';
-import { cargoHome, configIn, finalSource, indexIn, replacementOf, SPARSE } from './settings.ts';
+import {
+  cargoHome,
+  configIn,
+  finalSource,
+  indexIn,
+  replacementOf,
+  SPARSE,
+  urlOfSource,
+} from './settings.ts';
 
 /** A registry, and not a bare source, so that `cargo login` can name it. */
 const NAME = 'mashcache';
@@ -30,30 +39,18 @@ export const cargo: Client = async (setup) => {
     indexIn(config, '--host'),
   );
   const base = `${viaAgent(setup, 'cargo', index)}/`;
-  const others = Object.entries(tableAt(config, 'registries')).filter(([name]) => name !== NAME);
+  const others = Object.keys(tableAt(config, 'registries')).filter((name) => name !== NAME);
+  const urlOf = (name: string): string =>
+    withoutLogin(urlOfSource(config, name) ?? '').replace(SPARSE, '');
   const replaced = finalSource(config);
-  const logins = await glanceAt(join(dirname(path), 'credentials.toml'));
-  const needsLogin =
-    host === undefined &&
-    replaced !== NAME &&
-    (logins.includes(`[registries.${replaced}]`) ||
-      others.some(
-        ([name, registry]) =>
-          name === replaced &&
-          ['token', 'credential-provider'].some((key) => key in tableAt(registry)),
-      ));
+  const isSameIndex = host === undefined && replaced !== NAME;
+  const needsLogin = isSameIndex && (await hasLoginFor(replaced, config, dirname(path)));
   const version = setup.isUndo ? undefined : await ask(user, 'cargo', '--version');
   const project = configIn(resolve('.cargo'));
   const inProject = project === resolve(path) ? '' : await glanceAt(project);
   return {
     changes: [{ path, ...replacementEdit(base) }],
-    isSet: isViaAgent(
-      `${tableAt(config, 'registries', replaced).index ?? tableAt(config, 'source', replaced).registry}`.replace(
-        SPARSE,
-        '',
-      ),
-      'cargo',
-    ),
+    isSet: isViaAgent(urlOf(replaced), 'cargo'),
     probes: [`${base}config.json`],
     warnings: [
       version &&
@@ -65,8 +62,8 @@ export const cargo: Client = async (setup) => {
         `Your login to ${replaced} is not copied, so what needs it will fail. "cargo login --registry ${NAME}" sends it to the agent${isOnThisMachine(agent) ? '' : ', unencrypted'}.`,
     ],
     bypasses: [
-      ...others.map(([name, registry]) => {
-        const url = withoutLogin(`${tableAt(registry).index ?? ''}`).replace(SPARSE, '');
+      ...others.map((name) => {
+        const url = urlOf(name);
         const isDirect = url && url !== index.href && !isViaAgent(url, 'cargo');
         return isDirect && `Crates of the registry ${name} come straight from ${url}.`;
       }),
@@ -75,6 +72,12 @@ export const cargo: Client = async (setup) => {
     notes: ['Cargo.lock stays as it would be. Dependencies from git are fetched directly.'],
   };
 };
+
+async function hasLoginFor(name: string, config: JsonObject, folder: string): Promise<boolean> {
+  const registry = tableAt(config, 'registries', name);
+  if ('token' in registry || 'credential-provider' in registry) return true;
+  return (await glanceAt(join(folder, 'credentials.toml'))).includes(`[registries.${name}]`);
+}
 
 function replacementEdit(base: string): Edit {
   const registry = [`[registries.${NAME}]`, `index = "${SPARSE}${base}"`];

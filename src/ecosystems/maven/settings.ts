@@ -8,6 +8,8 @@ export interface Mirror {
   isBlocked: boolean;
 }
 
+export type NewMirror = Omit<Mirror, 'isBlocked'>;
+
 const BEGIN = '<!-- Added by mashcache use -->';
 const END = '<!-- End of what mashcache added -->';
 const ADDED = new RegExp(`(\\r?\\n *)?${BEGIN}.*?${END}`, 'gs');
@@ -60,7 +62,7 @@ export function withMirrorUrls(text: string, urlOf: (mirror: Mirror) => string):
   }, text);
 }
 
-export function mirrorLines({ id, mirrorOf, url }: Omit<Mirror, 'isBlocked'>): string[] {
+export function mirrorLines({ id, mirrorOf, url }: NewMirror): string[] {
   const fields = Object.entries({ id, mirrorOf, url }).map(
     ([name, value]) => `  <${name}>${value}</${name}>`,
   );

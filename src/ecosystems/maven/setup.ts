@@ -6,18 +6,18 @@ import {
   isViaAgent,
   parseRegistry,
   pastAgent,
-  registryOf,
   viaAgent,
   withoutLogin,
 } from '../setup/registry.ts';
 import { reroutedUrl } from '../setup/repositories.ts';
-import type { Client, Edit, Setup } from '../setup/types.ts';
+import type { Client, Edit } from '../setup/types.ts';
 import {
   fieldsIn,
   type Mirror,
   mirrorLines,
   mirrorOfCentral,
   mirrorsIn,
+  type NewMirror,
   withFirstMirror,
   withMirrorUrls,
   withoutAdded,
@@ -44,23 +44,26 @@ export const maven: Client = async (setup) => {
   const own = mirrorsIn(withoutAdded(text));
   const present = mirrorOfCentral([...mirrorsIn(text), ...mirrorsIn(machineText)]);
   const isOwn = own.some(({ id }) => id === present?.id);
-  const isKept =
-    setup.host === undefined
-      ? present && (isOwn || !isViaAgent(rerouted(present), 'maven'))
-      : isOwn &&
-        present &&
-        pastAgent(present.url, 'maven').startsWith(
-          repositoryOf(setup.host).href.replace(/\/$/, ''),
-        );
   // Maven files what it has fetched under the mirror's name, and would ask again under a new one.
-  const freeId = [...logins, ...own.map(({ id }) => id)].includes('central')
-    ? 'mashcache'
-    : 'central';
-  const { id, mirrorOf } = (setup.host === undefined && present) || {
-    id: freeId,
+  const isNameTaken = logins.includes('central') || own.some(({ id }) => id === 'central');
+  const forCentral = (typed: string): NewMirror => ({
+    id: isNameTaken ? 'mashcache' : 'central',
     mirrorOf: 'central',
-  };
-  const added = isKept ? undefined : { id, mirrorOf, url: await centralVia(setup, present) };
+    url: viaAgent(setup, 'maven', repositoryOf(typed)),
+  });
+  function mirrorToAdd(): NewMirror | undefined {
+    if (setup.host !== undefined) {
+      const wanted = repositoryOf(setup.host).href.replace(/\/$/, '');
+      const isThere = isOwn && pastAgent(`${present?.url}`, 'maven').startsWith(wanted);
+      return isThere ? undefined : forCentral(setup.host);
+    }
+    if (!present) return forCentral(CENTRAL);
+    // One of the machine's is replaced by a user's of the same name.
+    const url = rerouted(present);
+    return !isOwn && isViaAgent(url, 'maven') ? { ...present, url } : undefined;
+  }
+
+  const added = mirrorToAdd();
   const moved = own
     .map((mirror) => ({ ...mirror, url: rerouted(mirror) }))
     .filter(({ url }) => isViaAgent(url, 'maven'));
@@ -73,7 +76,7 @@ export const maven: Client = async (setup) => {
     },
     revert: (after) => withMirrorUrls(withoutAdded(after), ({ url }) => pastAgent(url, 'maven')),
   };
-  const left = new Set([...own, ...(isKept && present && !isOwn ? [present] : [])]);
+  const left = new Set([...own, ...(!added && present && !isOwn ? [present] : [])]);
   return {
     changes: used.length > 0 || setup.isUndo ? [{ path, ...edit }] : [],
     isSet: isViaAgent(present?.url, 'maven'),
@@ -90,11 +93,6 @@ export const maven: Client = async (setup) => {
     ],
   };
 };
-
-async function centralVia(setup: Setup, present: Mirror | undefined): Promise<string> {
-  const repository = await registryOf(setup, 'maven', async () => present?.url ?? CENTRAL);
-  return viaAgent(setup, 'maven', repositoryOf(repository.href));
-}
 
 /** Central's own hosts have nothing at their root. */
 function repositoryOf(typed: string): URL {
