@@ -21,7 +21,7 @@ const either =
     tests.some((test) => test(headers));
 
 /** Those of release 0.1, which share a route with an upstream of the same name. */
-export const FIRST_ECOSYSTEMS: Record<string, Ecosystem> = {
+const FIRST_ECOSYSTEMS: Record<string, Ecosystem> = {
   apt: {
     load: async () => (await import('./apt/rules.ts')).aptSource,
     shape: /\.[ud]?deb$|\/(pool|by-hash|dists)\/|\/InRelease$|\/(Packages|Sources)\./,

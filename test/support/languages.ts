@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
 import { sha256, staticFile } from './origin.ts';
 
-export const hashOf = (algorithm, bytes) => createHash(algorithm).update(bytes).digest('hex');
+const hashOf = (algorithm, bytes) => createHash(algorithm).update(bytes).digest('hex');
 
 export const cargoIndex = (name, vers, crate) =>
   `${JSON.stringify({ name, vers, deps: [], cksum: sha256(crate), features: {}, yanked: false })}\n`;
