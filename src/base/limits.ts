@@ -22,3 +22,7 @@ export const DOORWAY_MAX_WAITING = 1024;
 /** The texts that one `remembered` function keeps, and the longest. */
 export const REMEMBERED_TEXTS = 128;
 export const REMEMBERED_TEXT_MAX_CHARS = 128;
+
+/** When the memory that starting took is given back, and the buffers of 1 MiB that bring it about. */
+export const START_SETTLED_MS = 3000;
+export const TRIMMING_BUFFERS = 12;

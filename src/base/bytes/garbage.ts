@@ -1,7 +1,14 @@
 // V8 reads these flags anew at each collection, so they work without a command-line flag.
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { GARBAGE_BYTES, OLD_GARBAGE_BYTES, YOUNG_GENERATION_BYTES } from '../limits.ts';
+import {
+  GARBAGE_BYTES,
+  OLD_GARBAGE_BYTES,
+  START_SETTLED_MS,
+  TRIMMING_BUFFERS,
+  YOUNG_GENERATION_BYTES,
+} from '../limits.ts';
+import { MiB } from '../units.ts';
 
 let collect: ((options?: { type: 'minor' }) => void) | undefined;
 let isHeld = false;
@@ -58,4 +65,16 @@ function collectYoung(): void {
 function youngBytes(): number {
   const young = getHeapSpaceStatistics().find(({ space_name: name }) => name === 'new_space');
   return young?.space_size ?? Infinity;
+}
+
+/**
+ * glibc gives freed memory back only when it has twice the largest block so far, which was the
+ * program's text. So it keeps the 3 MiB that parsing took, until untouched buffers top that up.
+ */
+export function releaseStartupMemory(): void {
+  setTimeout(() => {
+    collect?.({ type: 'minor' });
+    Array.from({ length: TRIMMING_BUFFERS }, () => Buffer.allocUnsafeSlow(MiB));
+    collect?.({ type: 'minor' });
+  }, START_SETTLED_MS).unref();
 }

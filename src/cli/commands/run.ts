@@ -1,5 +1,5 @@
 import { getPriority, setPriority } from 'node:os';
-import { tuneCollector } from '../../base/bytes/garbage.ts';
+import { releaseStartupMemory, tuneCollector } from '../../base/bytes/garbage.ts';
 import { type Config, type ConfigFlags, loadConfig, redact } from '../../config/index.ts';
 import { withExamples, withFolderOptions, withSettingOptions } from '../cli.ts';
 import { SHUTDOWN_TIMEOUT_MS, SMALL_MEMORY_BYTES } from '../limits.ts';
@@ -61,6 +61,7 @@ async function run(flags: ConfigFlags): Promise<void> {
   const { superviseAgent } = await import('../../supervisor.ts');
   const agent = await superviseAgent(loaded, { key });
   systemd?.ready();
+  releaseStartupMemory();
   await Promise.race([signalled, agent.ended]);
   await agent.stop();
   process.exit(0);
