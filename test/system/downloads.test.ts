@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
@@ -129,7 +128,7 @@ test('HTTPS to a listed name reaches its own host', async () => {
     `openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=dl.example.org -keyout ${key} -out ${certificate}`,
   );
   const flags = ['-www', '-accept', `${CDN.address}:443`, '-key', key, '-cert', certificate];
-  await once(router.spawn('openssl', ['s_server', ...flags]).stdout, 'data');
+  router.spawn('openssl', ['s_server', ...flags]);
   const curl = (name) =>
     clients[0].shell(
       `curl -sS --noproxy '*' --cacert ${certificate} --resolve ${name}:443:${servers[1].address} https://${name}/`,
