@@ -3,18 +3,10 @@ import { afterAll, describe, expect, test } from 'vitest';
 import { callAgent } from '../../src/control/client.ts';
 import { readAll, startTestGroup } from '../support/agents.ts';
 import { temporaryFolder } from '../support/bundle.ts';
+import { writeList } from '../support/cache-domains.ts';
 import { sampleBytes, sha256, startOrigin, staticFile } from '../support/origin.ts';
 import { until } from '../support/wait.ts';
-import {
-  chunkPath,
-  get,
-  MiB,
-  placeOf,
-  rangeOf,
-  send,
-  startResolver,
-  writeList,
-} from './support.ts';
+import { chunkPath, get, MiB, placeOf, rangeOf, send, startResolver } from './support.ts';
 
 const SERVICES = {
   steam: ['lancache.steamcontent.com'],

@@ -8,11 +8,11 @@ import { ListKeeper } from '../../src/cdn/list/keeper.ts';
 import { listSourceOf } from '../../src/cdn/list/source.ts';
 import { parseConfig } from '../../src/config/load.ts';
 import { startTestAgent } from '../support/agents.ts';
+import { listFiles, writeList } from '../support/cache-domains.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { testFolder } from '../support/folder.ts';
 import { startOrigin } from '../support/origin.ts';
 import { until } from '../support/wait.ts';
-import { listFiles, writeList } from './support.ts';
 
 const contextOf = (data_dir, cdn = {}, lines = []) => ({
   config: parseConfig({ data_dir, cdn, origins: { proxy: 'off' } }),

@@ -16,8 +16,9 @@ import { judgeDownloads } from '../../src/cli/doctor/download-checks.ts';
 import { parseAddress } from '../../src/http/index.ts';
 import { startTestGroup } from '../support/agents.ts';
 import { runCli, temporaryFolder } from '../support/bundle.ts';
+import { writeList } from '../support/cache-domains.ts';
 import { until } from '../support/wait.ts';
-import { placeOf, startResolver, writeList } from './support.ts';
+import { placeOf, startResolver } from './support.ts';
 
 const NAMES = ['lancache.steamcontent.com', '*.cdn.example.org'];
 const folder = temporaryFolder();

@@ -1,30 +1,11 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { mkdirSync, writeFileSync } from 'node:fs';
 import { request } from 'node:http';
-import { join } from 'node:path';
 import { decode, encode } from 'dns-packet';
 import { readAll } from '../support/agents.ts';
 
 export const MiB = 2 ** 20;
 export const chunkPath = (number) => `/depot/7/chunk/${`${number}`.padStart(40, '0')}`;
-
-/** The files of a list, from the names of each service. */
-export function listFiles(services) {
-  const names = Object.keys(services);
-  const cache_domains = names.map((name) => ({ name, domain_files: [`${name}.txt`] }));
-  return {
-    'cache_domains.json': JSON.stringify({ cache_domains }),
-    ...Object.fromEntries(names.map((name) => [`${name}.txt`, services[name].join('\n')])),
-  };
-}
-
-export function writeList(folder, services) {
-  mkdirSync(folder, { recursive: true });
-  for (const [name, text] of Object.entries(listFiles(services)))
-    writeFileSync(join(folder, name), text);
-  return folder;
-}
 
 /** A resolver on loopback. `addressOf` gives a name's IPv4 address, or nothing if it has none. */
 export async function startResolver(addressOf = (_name) => '127.0.0.1') {

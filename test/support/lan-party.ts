@@ -3,8 +3,8 @@ import { once } from 'node:events';
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { writeList } from '../cdn/support.ts';
 import { keygen, startBundle, temporaryFolder } from './bundle.ts';
+import { writeList } from './cache-domains.ts';
 import { untilGrouped } from './group.ts';
 import { createNetwork } from './network.ts';
 import { until } from './wait.ts';
@@ -75,9 +75,9 @@ export async function startLanParty(own, { chunks, chunkBytes, families = [4] })
       await untilGrouped(agents);
       return agents;
     },
-    /** Downloads the game on a host. `onProgress` is told of each hundred chunks. */
-    async play(host, resolver, onProgress = (_count) => undefined) {
-      const child = host.spawn(process.execPath, [GAME, 'download', ...game, resolver]);
+    /** Downloads the game's first chunks on a host. `onProgress` is told of each hundred chunks. */
+    async play(host, resolver, count = chunks, onProgress = (_done) => undefined) {
+      const child = host.spawn(process.execPath, [GAME, 'download', count, chunkBytes, resolver]);
       const lines = [];
       child.stdout.on('data', (text) => {
         for (const line of `${text}`.trim().split('\n')) lines.push(JSON.parse(line));

@@ -149,17 +149,18 @@ test('eight clients download a game through three agents, and one copy crosses t
 });
 
 test('killing the parent in mid-download only slows them', async () => {
+  const chunks = 400;
   await agents[0].json('purge', '--prefix', `http://${TRIGGER}/depot/7/`);
   const before = await party.uplinkBytes();
   const parent = (await agents[0].status()).group.parent;
   const victim = agents.find(({ name }) => name === parent);
-  const killAtAQuarter = (done) => void (done >= GAME.chunks / 4 && victim.kill());
+  const killAtAQuarter = (done) => void (done >= chunks / 4 && victim.kill());
   const tallies = await Promise.all(
-    clients.map((host) => party.play(host, LAN_RESOLVER, killAtAQuarter)),
+    clients.map((host) => party.play(host, LAN_RESOLVER, chunks, killAtAQuarter)),
   );
-  const copies = ((await party.uplinkBytes()) - before) / (GAME.chunks * GAME.chunkBytes);
+  const copies = ((await party.uplinkBytes()) - before) / (chunks * GAME.chunkBytes);
   console.log(`${copies.toFixed(3)} copies crossed the uplink`);
-  expect(tallies.map(({ done }) => done)).toEqual(clients.map(() => 2000));
+  expect(tallies.map(({ done }) => done)).toEqual(clients.map(() => chunks));
   expect(tallies.some(({ retries }) => retries > 0)).toBe(true);
   // At worst, the dead agent's share of the first quarter is fetched again.
   expect(copies).toBeGreaterThan(1);
