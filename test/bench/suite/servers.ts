@@ -55,10 +55,12 @@ async function startDaemon(prefix, port, configure) {
 
 /** One process, so that its CPU time is all in one place. `http` gives the rest of that block. */
 async function nginx(prefix, address, port, http) {
+  // A namespace has no other user to give its folders to.
+  const user = prefix[0] === 'nsenter' ? 'user root;' : '';
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'];
   return startDaemon(prefix, port, (folder, file) => ({
     command: ['nginx', '-e', 'stderr', '-c', file],
-    config: `daemon off; master_process off; pid ${folder}/pid;
+    config: `daemon off; master_process off; pid ${folder}/pid; ${user}
       events { worker_connections 2048; }
       http {
         access_log off; sendfile on; tcp_nopush on; keepalive_requests 1000000;
