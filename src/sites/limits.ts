@@ -86,7 +86,7 @@ export const DIGESTS_PER_MEMBER = 20_000;
 /** With a working origin, a miss looks among friends for no longer than this. */
 export const QUICK_LOOK_MS = 600;
 /** An origin that has not answered by now is raced by the friends. */
-export const ORIGIN_HEAD_START_MS = 1500;
+export const ORIGIN_HEAD_START_MS = 1000;
 /** Origins whose speed is remembered, and how long before one is measured anew. */
 export const ORIGINS_MEASURED = 128;
 export const ORIGIN_MEASURE_MS = 600_000;
