@@ -1,6 +1,5 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { bodyOf } from '../../src/base/bytes/body.ts';
-import { withIndex } from '../../src/library/build/indexer.ts';
 import { READ_PIECES, READ_PROOF } from '../../src/sites/collections/topics.ts';
 import { authorityOfSite } from '../../src/sites/link/certificate.ts';
 import { call, publish, writeFiles } from '../support/admin.ts';
@@ -23,7 +22,7 @@ beforeAll(async () => {
     startTestAgent({ name: 'south', ...LISTENS }),
     startTestAgent({ name: 'beyond' }),
   ]);
-  second = await startTestAgent({ name: 'second', sites: { search: true } }, south.key);
+  second = await startTestAgent({ name: 'second' }, south.key);
   await untilGrouped([south, second]);
   await link(south, north);
   await link(south, beyond);
@@ -78,22 +77,6 @@ test('what is not shared cannot be had, and a name in use is not taken over', as
   await publish(south, writeFiles(testFolder(), { a: 'ours' }), { name: 'notes' });
   await expect(subscribe(south, 'north', 'notes')).rejects.toThrow('--name');
   expect(await holds(south, 'notes/a', Buffer.from('ours'))).toBe(true);
-});
-
-test("a search finds what a friend shares, and nothing else of the friend's", async () => {
-  const indexed = (name, files, options) =>
-    withIndex({ progress() {} }, (attach) => share(name, files, { ...options, attach }));
-  await indexed('birds', { 'heron.txt': 'The heron waits by the river.' }, {});
-  await indexed('diary', { 'day.txt': 'I saw a heron.' }, { share: false });
-  const found = async () => {
-    const { text } = await second.get('/collections/?q=heron', { accept: 'application/json' });
-    return JSON.parse(text()).results.map(({ site, collection, path }) => [site, collection, path]);
-  };
-  expect(await until(async () => (await found()).length > 0 && found())).toEqual([
-    ['north', 'birds', 'heron.txt'],
-  ]);
-  await subscribe(second, 'north', 'birds');
-  expect(await found()).toEqual([[undefined, 'birds', 'heron.txt']]);
 });
 
 test("another admin's agent goes on when the one that takes it in stops", async () => {

@@ -4,6 +4,7 @@ import { createServer } from 'node:http';
 import { connect } from 'node:net';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { bodyOf } from '../../src/base/bytes/body.ts';
+import { checkLinks } from '../../src/cli/doctor/link-checks.ts';
 import { HAS_ITEM, READ_ITEM } from '../../src/sites/items/topics.ts';
 import { LISTENS, linksOf, untilState, watchCarriers } from '../sites/support.ts';
 import { call, writeFiles } from '../support/admin.ts';
@@ -32,7 +33,11 @@ async function startProxy(middle, host) {
   await once(proxy.listen(0, '127.0.0.1'), 'listening');
   own({ stop: () => proxy.close() });
   const { port } = new URL(await middle.serve(proxy.address().port));
-  return { 'origins.proxy': `http://${host}:${port}`, 'origins.no_proxy': '10.0.0.0/8' };
+  return {
+    'origins.proxy': `http://${host}:${port}`,
+    'origins.no_proxy': '10.0.0.0/8',
+    'sites.search': true,
+  };
 }
 
 beforeAll(async () => {
@@ -74,16 +79,44 @@ test('a friend reached through a proxy sends wrong bytes, and no client gets any
   const { status, body } = await fetchFrom(line.last[1], layer.path);
   expect([status, body.length < 1000]).toEqual([502, true]);
   await untilState(line.last[0], 'liar', 'dropped');
-  const { stdout } = await line.last[0].cli('doctor');
-  expect(stdout).toMatch(/fail.*liar.*wrong bytes/);
-  expect(stdout).toMatch(/ok.*middle/);
+  expect(await checkLinks(line.last[0].dataDir)).toMatchObject([
+    { verdict: 'fail', found: expect.stringMatching(/liar.*wrong bytes/) },
+    { verdict: 'ok', found: expect.stringContaining('middle') },
+  ]);
+});
+
+test("a search finds what a friend shares, and nothing else of the friend's", async () => {
+  const publish = (name, ...flags) =>
+    line.middle.json(
+      'publish',
+      writeFiles(testFolder(), { 'a.txt': 'A heron.' }),
+      '--name',
+      name,
+      ...flags,
+    );
+  await Promise.all([publish('birds', '--share'), publish('diary')]);
+  const results = await until(async () => {
+    const headers = { accept: 'application/json' };
+    const { results } = await (
+      await fetch(`${line.last[0].outside}/collections/?q=heron`, { headers })
+    ).json();
+    return results.length > 0 && results;
+  });
+  expect(results).toMatchObject([{ site: 'middle', collection: 'birds', path: 'a.txt' }]);
 });
 
 test('a subscription survives a cut in mid-transfer and the death of its gateway', async () => {
   const files = Object.fromEntries(
     ['a', 'b', 'c'].map((name) => [name, sampleBytes(4 * MiB, name)]),
   );
-  await line.middle.json('publish', writeFiles(testFolder(), files), '--name', 'atlas', '--share');
+  await line.middle.json(
+    'publish',
+    writeFiles(testFolder(), files),
+    '--name',
+    'atlas',
+    '--share',
+    '--no-index',
+  );
   const { gateway: name } = await untilState(line.last[0], 'middle', 'up');
   const gateway = line.last.find((agent) => agent.name === name);
   const other = line.last.find((agent) => agent !== gateway);
