@@ -4,7 +4,7 @@ import { peakResidentMiB } from '../support/process-stats.ts';
 import { addLayer, fetchFrom, startSiteLine } from '../support/site-line.ts';
 
 const LINK_BYTES_PER_SECOND = 20e6 / 8;
-const length = Number(process.argv[2] ?? 48) * 1024 * 1024;
+const length = Number(process.argv[2] ?? 32) * 1024 * 1024;
 
 const started = [];
 try {
@@ -18,6 +18,10 @@ try {
   ];
   for (const { holder, layer } of cases) await fetchFrom(holder, layer.path);
   await origin.stop();
+  const plainUrl = `http://${line.lastWire.host}:3142${cases[1].layer.path}`;
+  const curl = ['-fsS', '--noproxy', '*', '-o', '/dev/null', '-w', '%{speed_download}', plainUrl];
+  const plain = Number((await last.host.run('curl', curl)).stdout) / LINK_BYTES_PER_SECOND;
+  console.log(`plain HTTP over one wire: ${plain.toFixed(2)} of the rate`);
   for (const { links, layer, cap } of cases) {
     if (cap) await last.json('site', 'set', 'middle', '--rate', `${cap}`);
     const began = performance.now();
