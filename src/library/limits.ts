@@ -83,8 +83,7 @@ export const VIEW_LEADERS = 20;
 export const VIEW_FROM_POSTINGS = 200;
 /** A view is a short cut, and not worth a long wait. */
 export const VIEW_DEADLINE_MS = 1000;
-/** The documents from which `auto` turns each on: see docs/measurements/library.md. */
+/** The documents from which `auto` turns views on: see docs/measurements/library.md. */
 export const VIEWS_FROM_DOCUMENTS = 20_000;
-export const HASHING_FROM_DOCUMENTS = 50_000;
 /** Each segment has hash tables of its own, at 88 lookups. */
 export const HASHING_MAX_SEGMENTS = 64;

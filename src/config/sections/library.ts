@@ -6,7 +6,6 @@ const between = (least: number, most: number) =>
     integer,
     v.check((value) => value >= least && value <= most, `must be from ${least} to ${most}`),
   );
-const bySize = choice(['auto', 'on', 'off']);
 
 export const library = section({
   quota: setting(
@@ -24,6 +23,14 @@ export const library = section({
     64,
     'Segments of the index that are asked how common a word is, where there are over four times as many',
   ),
-  views: setting(bySize, 'auto', 'Keep results for queries that recur; `auto` in a large library'),
-  hashing: setting(bySize, 'auto', 'Find similar documents by hashing; `auto` in a large library'),
+  views: setting(
+    choice(['auto', 'on', 'off']),
+    'auto',
+    'Keep results for queries that recur; `auto` from 20,000 documents',
+  ),
+  hashing: setting(
+    choice(['on', 'off']),
+    'off',
+    'Find similar documents by hashing, which pays where most have many near copies',
+  ),
 });

@@ -8,7 +8,7 @@ import {
 } from '../format/document.ts';
 import { termKey } from '../format/keys.ts';
 import { payloadOf } from '../format/list.ts';
-import { snippetMaker } from '../text/index.ts';
+import { type Snippet, snippetMaker } from '../text/index.ts';
 import { matchFinder } from '../text/matches.ts';
 import type { Brief, Description } from './wire.ts';
 
@@ -43,13 +43,13 @@ export class Describer {
       passage < passages.length ? decodePassage(await entry(FIRST_PASSAGE_ENTRY + passage)) : '';
     const { path, title, language, passages } = decodeHeading(await entry(HEADING_ENTRY));
     const quoted = passages.findLastIndex((passage) => passage.position <= position);
-    const { passage, text } =
+    const { passage, snippet } =
       quoted >= 0
-        ? { passage: quoted, text: await textOf(quoted) }
+        ? { passage: quoted, snippet: await this.makeSnippet(await textOf(quoted), language) }
         : await this.bestPassage(passages, language, textOf);
-    const { text: snippet, marks } = await this.makeSnippet(text, language);
+    const { text, marks } = snippet;
     const page = marks.length > 0 && passages[passage]?.page;
-    return { path, title, snippet, marks, ...(page && { page }) };
+    return { path, title, snippet: text, marks, ...(page && { page }) };
   }
 
   /** The first with the rarest of the query's words. */
@@ -57,31 +57,40 @@ export class Describer {
     passages: PassageRecord[],
     language: string,
     textOf: (passage: number) => Promise<string>,
-  ): Promise<{ passage: number; text: string }> {
+  ): Promise<{ passage: number; snippet: Snippet }> {
+    const promisedBy =
+      ({ filter }: PassageRecord) =>
+      (word: number): boolean =>
+        this.words[word]?.keys.some((key) => mayHave(filter, key)) ?? false;
     const promising = passages
-      .map(({ filter }, passage) => ({
-        passage,
-        promise: this.worthOf((_, keys) => keys.some((key) => mayHave(filter, key))),
-      }))
+      .map((record, passage) => ({ passage, record, promise: this.worthOf(promisedBy(record)) }))
       .filter(({ promise }) => promise > 0)
       .sort((a, b) => b.promise - a.promise)
       .slice(0, MAX_PASSAGES_TRIED);
-    let best: { passage: number; text: string; worth: number } | undefined;
-    for (const { passage, promise } of promising) {
+    let best: { passage: number; snippet: Snippet; worth: number } | undefined;
+    for (const { passage, record, promise } of promising) {
       if (promise <= (best?.worth ?? 0)) break;
       const text = await textOf(passage);
-      if (passages.length === 1) return { passage, text };
+      const snippet = await this.makeSnippet(text, language);
+      // Mostly the snippet itself shows that the filter was right, which spares a second scan.
+      const shown = new Set(
+        snippet.marks.map((mark) =>
+          snippet.text
+            .slice(...mark)
+            .slice(0, 3)
+            .toLowerCase(),
+        ),
+      );
+      const promised = [...this.words.keys()].filter(promisedBy(record));
+      if (shown.size >= promised.length) return { passage, snippet };
       const found = new Set((await this.findMatches(text, language)).map(({ word }) => word));
       const worth = this.worthOf((word) => found.has(word));
-      if (worth > (best?.worth ?? 0)) best = { passage, text, worth };
+      if (worth > (best?.worth ?? 0)) best = { passage, snippet, worth };
     }
-    return best ?? { passage: 0, text: await textOf(0) };
+    return best ?? { passage: 0, snippet: await this.makeSnippet(await textOf(0), language) };
   }
 
-  private worthOf(has: (word: number, keys: number[]) => boolean): number {
-    return this.words.reduce(
-      (sum, { keys, rarity }, word) => sum + (has(word, keys) ? rarity : 0),
-      0,
-    );
+  private worthOf(has: (word: number) => boolean): number {
+    return this.words.reduce((sum, { rarity }, word) => sum + (has(word) ? rarity : 0), 0);
   }
 }

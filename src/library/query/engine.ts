@@ -1,14 +1,9 @@
 import { HttpError } from '../../base/errors.ts';
 import type { Config } from '../../config/index.ts';
 import type { Ask, Brief } from '../homes/wire.ts';
-import {
-  HASHING_FROM_DOCUMENTS,
-  HASHING_MAX_SEGMENTS,
-  QUERY_MAX_DEPTH,
-  VIEWS_FROM_DOCUMENTS,
-} from '../limits.ts';
+import { HASHING_MAX_SEGMENTS, QUERY_MAX_DEPTH, VIEWS_FROM_DOCUMENTS } from '../limits.ts';
 import { findByHashing, findByWords, findModel, withoutRepeats } from '../similar/similar.ts';
-import { analyseQuery, respell } from '../text/index.ts';
+import { respell } from '../text/index.ts';
 import type { SearchAnswer, SearchResult, SearchScope } from '../types.ts';
 import type { Views } from '../views/views.ts';
 import { isSampled, worthOf } from './counts.ts';
@@ -33,9 +28,6 @@ type Page = Pick<SearchScope, 'limit' | 'offset'>;
 
 const depthOf = ({ limit, offset = 0 }: Page): number => Math.min(offset + limit, QUERY_MAX_DEPTH);
 
-const isOn = (choice: SearchSettings['views'], pays: boolean): boolean =>
-  choice === 'on' || (choice === 'auto' && pays);
-
 /** Answers queries from the lists that `ask` brings. It does no I/O of its own. */
 export class Engine {
   private readonly tallier = new Tallier();
@@ -43,9 +35,9 @@ export class Engine {
   constructor(private readonly parts: EngineParts) {}
 
   async search(scope: Scope, text: string, page: Page): Promise<SearchAnswer> {
-    const query = await analyseQuery(text, scope.languages);
+    const keyed = await keyQuery(text, scope.languages);
+    const query = keyed.typed;
     if (query.words.length === 0 || scope.documents === 0) return { results: [], total: 0 };
-    const keyed = await keyQuery(query, scope.languages);
     const parts = this.partsFor(scope);
     const { lookups } = parts;
     const { hits, total, counts } = await new Ranking(parts, depthOf(page)).rank(keyed);
@@ -80,10 +72,9 @@ export class Engine {
     if (!model && lookups.isPartial) throw new HttpError(503, 'the index cannot be read just now');
     if (!model) throw new HttpError(404, `${source.name} has no document ${path}`);
     const depth = depthOf(page);
-    // Each segment has tables of its own.
-    const pays =
-      scope.documents >= HASHING_FROM_DOCUMENTS && scope.segments.length <= HASHING_MAX_SEGMENTS;
-    const hits = isOn(this.parts.settings.hashing, pays) ? await findByHashing(lookups, model) : [];
+    const hashes =
+      this.parts.settings.hashing === 'on' && scope.segments.length <= HASHING_MAX_SEGMENTS;
+    const hits = hashes ? await findByHashing(lookups, model) : [];
     if (hits.length < depth) {
       const ceiling = hits.at(-1)?.score ?? 1;
       const others = withoutRepeats(hits, await findByWords(parts, model, depth));
@@ -96,7 +87,8 @@ export class Engine {
 
   private partsFor(scope: Scope): RankingParts {
     const { settings, ask, views, now } = this.parts;
-    const hasViews = isOn(settings.views, scope.documents >= VIEWS_FROM_DOCUMENTS);
+    const hasViews =
+      settings.views === 'auto' ? scope.documents >= VIEWS_FROM_DOCUMENTS : settings.views === 'on';
     return {
       lookups: new Lookups(scope, ask, now),
       tallier: this.tallier,

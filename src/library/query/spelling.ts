@@ -1,7 +1,7 @@
 import { ListCursor } from '../format/list.ts';
 import { decodeSpelling, spellingKeys } from '../format/spellings.ts';
 import { SPELLING_MAX_SEGMENTS, SPELLING_MAX_WORDS } from '../limits.ts';
-import { analyseQuery, editDistance, slipsAllowed } from '../text/index.ts';
+import { editDistance, slipsAllowed } from '../text/index.ts';
 import { withoutAccents } from '../text/words.ts';
 import type { Lookups } from './lookups.ts';
 import { fetchBest } from './matches.ts';
@@ -26,7 +26,7 @@ export async function findSpellings(
 async function isInUse(lookups: Lookups, spelling: string): Promise<boolean> {
   const { segments, languages } = lookups.scope;
   if (segments.every(({ gone }) => gone.length === 0)) return true;
-  const { words } = await keyQuery(await analyseQuery(spelling, languages), languages);
+  const { words } = await keyQuery(spelling, languages);
   const matches = await fetchBest(lookups, words, { postings: 0, depth: POSTINGS_CHECKED });
   return matches.some(({ ids }) => ids.length > 0);
 }

@@ -1,5 +1,5 @@
 import { termKey } from '../format/keys.ts';
-import { loadAnalyser, type Query, type QueryWord } from '../text/index.ts';
+import { analyseQuery, loadAnalyser, type Query, type QueryWord } from '../text/index.ts';
 
 /** One stem of a word. */
 export interface Term {
@@ -19,14 +19,17 @@ export interface Word {
 export type PhraseWord = Word & { offset: number };
 
 export interface WordQuery {
+  typed: Query;
   words: Word[];
   phrases: PhraseWord[][];
   excluded: PhraseWord[][];
 }
 
 /** Turns a query's stems into keys, and notes in which of the `languages` each is the right one. */
-export async function keyQuery(query: Query, languages: string[]): Promise<WordQuery> {
+export async function keyQuery(text: string, languages: string[]): Promise<WordQuery> {
+  // They remember the stems, so that each word is stemmed once in each language.
   const analysers = await Promise.all(languages.map(loadAnalyser));
+  const query = await analyseQuery(text, languages, analysers);
   const wordOf = ({ text, terms }: QueryWord): Word => {
     const stems =
       terms.length > 1 ? analysers.map((analyser) => analyser.termsOf(text)) : undefined;
@@ -39,6 +42,7 @@ export async function keyQuery(query: Query, languages: string[]): Promise<WordQ
   const phrasesOf = (phrases: Query['phrases']): PhraseWord[][] =>
     phrases.map((phrase) => phrase.map((word) => ({ ...wordOf(word), offset: word.offset })));
   return {
+    typed: query,
     words: query.words.map(wordOf),
     phrases: phrasesOf(query.phrases),
     excluded: phrasesOf(query.excluded),

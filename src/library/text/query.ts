@@ -66,13 +66,17 @@ export function takeCollections(typed: string): {
   };
 }
 
-/** `languages` are those of the library's documents, the commonest first. */
-export async function analyseQuery(typed: string, languages: readonly string[]): Promise<Query> {
+/** `languages` are those of the library's documents, the commonest first. `loaded` are their analysers. */
+export async function analyseQuery(
+  typed: string,
+  languages: readonly string[],
+  loaded?: Analyser[],
+): Promise<Query> {
   if (typed.length > QUERY_MAX_CHARS) {
     throw new UserError(`the query is longer than ${QUERY_MAX_CHARS} characters`, 2);
   }
   const spoken = languages.length > 0 ? languages : [DEFAULT_LANGUAGE];
-  const analysers = await Promise.all(spoken.map(loadAnalyser));
+  const analysers = loaded ?? (await Promise.all(spoken.map(loadAnalyser)));
   const clauses = clausesOf(typed);
   const phrasesOf = (...kinds: Clause['kind'][]): Phrase[] =>
     clauses

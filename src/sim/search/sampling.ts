@@ -3,7 +3,6 @@ import { Lookups } from '../../library/query/lookups.ts';
 import { fetchBest } from '../../library/query/matches.ts';
 import { Tallier } from '../../library/query/tally.ts';
 import { keyQuery } from '../../library/query/words.ts';
-import { analyseQuery } from '../../library/text/index.ts';
 import { Community, PAGE } from './community.ts';
 import { corpusOf, type Experiment, pathsOf, type Row, recallOf, round } from './experiment.ts';
 import { Shelf } from './shelf.ts';
@@ -64,7 +63,7 @@ export const sampling: Experiment = async (options) => {
 async function rankBySample(community: Community, text: string): Promise<string[]> {
   const scope = community.shelf.scope();
   const lookups = new Lookups(scope, community.anyAgent().node.ask, () => community.now);
-  const { words } = await keyQuery(await analyseQuery(text, scope.languages), scope.languages);
+  const { words } = await keyQuery(text, scope.languages);
   const counts = await countWords(lookups, words, community.settings.sample);
   const matches = await fetchBest(lookups, words, { postings: Infinity, depth: PAGE });
   const { hits } = new Tallier().best(scope, matches, (word) => worthOf(word, counts, scope), PAGE);
