@@ -13,20 +13,12 @@ import {
   type ResolverName,
 } from '../../cdn/index.ts';
 import type { Cli } from '../types.ts';
-import { parseAgent } from './use.ts';
+import { type Flags, parseAgent } from './use.ts';
 
 const HEAD = '# Written by "mashcache use".';
 const ASK_MS = 10_000;
 const READABLE_BY_ALL = 0o644;
 const NO_PLAN: Plan = { names: [], servers: [], caches: [] };
-
-interface Flags {
-  agent?: string;
-  host?: string;
-  file?: string;
-  write?: boolean;
-  undo?: boolean;
-}
 
 export async function useResolver(cli: Cli, command: Command, name: ResolverName): Promise<void> {
   const { agent, host, file, write = false, undo } = command.opts<Flags>();

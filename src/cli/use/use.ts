@@ -10,7 +10,7 @@ import { tryAgent } from './try-agent.ts';
 const DEFAULT_PORT = 3142;
 const PROBE_MS = 2000;
 
-interface Flags {
+export interface Flags {
   agent?: string;
   host?: string;
   file?: string;
