@@ -56,6 +56,8 @@ export const OWN_FUEL_BURST = 4000;
 export const APS_ITEMS = 2048;
 export const SHUNNED_SITES = 64;
 export const SHUN_MS = HOUR_MS;
+/** Three in a short time. */
+export const WRONGS_THROUGH_FRIEND = 2.5;
 
 /** Keys are advertised in this many lots, so that upkeep does not grow with their number. */
 export const SECTORS = 4;
@@ -148,5 +150,7 @@ export const SPREAD_RENEW_MS = 6 * HOUR_MS;
 
 export const TICK_MS = 1000;
 export const SHELF_SCAN_MS = MINUTE_MS;
+/** The pause after listing the site's items, as a multiple of the time that it took. */
+export const SHELF_SCAN_REST = 50;
 /** How often tables are cleared of what has lapsed. */
 export const SWEEP_MS = MINUTE_MS;

@@ -99,9 +99,7 @@ export class Overlay extends Gateway {
         if (start === 0) this.shortcuts.fetchedBy(item.route);
         return item.body;
       },
-      wasWrong: () => {
-        for (const site of holder.route.slice(-1)) this.searches.shun(site);
-      },
+      wasWrong: () => this.searches.shun(holder.route),
     };
     return holder;
   }

@@ -13,9 +13,11 @@ import { Gateway } from './gateway.ts';
 import { standingSchema, tableSchema } from './gateways/orders.ts';
 import { keyOf } from './keys.ts';
 import {
+  ADVERT_RENEW_MS,
   DEPUTY_LEASE_MS,
   DEPUTY_RENEW_MS,
   SHELF_SCAN_MS,
+  SHELF_SCAN_REST,
   SUMMARY_KEYS,
   TICK_MS,
 } from './limits.ts';
@@ -166,7 +168,8 @@ export class RunningOverlay implements Farther {
     } finally {
       // A large site takes long to list, and is listed less often.
       this.scanPauseMs = Math.min(SHELF_SCAN_MS, 2 * this.scanPauseMs);
-      this.scanning.after(Math.max(this.scanPauseMs, 200 * (performance.now() - began)));
+      const restMs = Math.min(ADVERT_RENEW_MS, SHELF_SCAN_REST * (performance.now() - began));
+      this.scanning.after(Math.max(this.scanPauseMs, restMs));
     }
   }
 }

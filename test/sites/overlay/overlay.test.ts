@@ -180,6 +180,24 @@ describe('a friend that misbehaves', () => {
     expect(await fetchAt(mesh.sites.a, digest)).toEqual(routeOf('bxy'));
   });
 
+  test('is avoided for an hour if it blames wrong bytes on sites that it makes up', async () => {
+    const mesh = meshOf('a-b');
+    const find = () => mesh.sites.a.overlay.find(digestOf(ITEM), 1000);
+    mesh.sites.b.answer = () => {
+      const found = {
+        route: [idOf(`${mesh.calls.length}`)],
+        busy: [],
+        length: 1,
+        bytesPerSecond: 1,
+      };
+      return { value: { found, seen: [], fuel: 0 } };
+    };
+    for (let turn = 0; turn < 3; turn++) (await find()).wasWrong();
+    expect(await find()).toBeUndefined();
+    mesh.now += 3_600_001;
+    expect(await find()).toBeDefined();
+  });
+
   test('cannot make a site keep what it never asked for', async () => {
     const mesh = meshOf('a-b');
     const offer = fetchOf(mesh.sites.a.add(ITEM));

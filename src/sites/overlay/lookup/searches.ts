@@ -15,10 +15,11 @@ import {
   WALK_STEPS,
   WALK_STEPS_MOST,
   WALKER_FUEL,
+  WRONGS_THROUGH_FRIEND,
 } from '../limits.ts';
 import type { Found } from '../messages.ts';
-import { recentTable } from '../tally.ts';
-import type { Host, SiteId } from '../types.ts';
+import { recentTable, Tally } from '../tally.ts';
+import type { Host, Route, SiteId } from '../types.ts';
 import type { Aps } from './aps.ts';
 import type { Outcome, Prober } from './prober.ts';
 
@@ -38,6 +39,7 @@ interface Search {
 /** This site's own look-ups: the summaries first, then a few probes at a time. */
 export class Searches {
   private readonly allowance = new TokenBucket(OWN_FUEL_PER_SECOND, OWN_FUEL_BURST);
+  private readonly wrongs = new Tally<SiteId>(SHUNNED_SITES, SHUN_MS);
   private readonly shunnedUntil = recentTable<SiteId, number>(SHUNNED_SITES);
 
   constructor(
@@ -56,7 +58,7 @@ export class Searches {
       walk: WALK_STEPS,
       seen: new Set(this.avoided()),
       mostSeen: SEARCH_SITES + this.avoided().length,
-      closed: new Set(),
+      closed: new Set(this.avoided()),
     };
     const probe = { digest, seen: [...search.seen], fuel: PROBE_FUEL };
     this.take(search, await this.prober.followLeads(probe));
@@ -69,9 +71,21 @@ export class Searches {
     return search.best;
   }
 
-  /** Leaves out a site whose bytes were wrong, or were made so on their way. */
-  shun(site: SiteId): void {
-    this.shunnedUntil.set(site, this.host.now() + SHUN_MS);
+  /**
+   * Leaves out a holder whose bytes were wrong. The friend that passed them on may have made that
+   * holder up, so after a few it is left out too. Its link stays: a stranger must not get it dropped.
+   */
+  shun(route: Route): void {
+    const [friend, holder] = [route[0], route.at(-1)];
+    if (friend === undefined || holder === undefined) return;
+    const now = this.host.now();
+    this.shunnedUntil.set(holder, now + SHUN_MS);
+    if (this.wrongs.add(friend, 1, now) < WRONGS_THROUGH_FRIEND) return;
+    this.shunnedUntil.set(friend, now + SHUN_MS);
+    this.host.report(
+      'shunned',
+      `wrong bytes keep coming through the site ${friend}, so look-ups avoid it for an hour`,
+    );
   }
 
   private avoided(): SiteId[] {
@@ -116,7 +130,8 @@ export class Searches {
   private take(search: Search, { found, seen }: Outcome): void {
     const holder = found?.route.at(-1);
     for (const site of seen) if (site !== holder) search.seen.add(site);
-    if (!found || holder === undefined || this.avoided().includes(holder)) return;
+    if (!found || holder === undefined || this.avoided().some((id) => found.route.includes(id)))
+      return;
     if (search.best && this.busyRelays(search.best) <= this.busyRelays(found)) return;
     search.best = found;
     search.fuel = Math.min(search.fuel, DETOUR_FUEL);

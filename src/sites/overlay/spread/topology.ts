@@ -14,12 +14,8 @@ import type { Host, SiteId } from '../types.ts';
 import { type Plan, planSpread } from './planner.ts';
 
 /** Costs that stay within a factor of two are no news. */
-const outlineOf = (rows: readonly Row[]): string =>
-  shortHash(
-    rows
-      .map(({ site, links }) => site + links.map(([id, cost]) => id + Math.clz32(cost)).sort())
-      .join(),
-  );
+const outlineOf = ({ site, links }: Row): string =>
+  site + links.map(([id, cost]) => id + Math.clz32(cost)).sort();
 
 /**
  * One collection's topology. Measured links travel up the subscriptions to the publisher, which
@@ -77,7 +73,7 @@ export class Topology {
     for (const friend of this.below.keys()) {
       if (!carriers.includes(friend)) this.hasNews = this.below.delete(friend);
     }
-    const ownOutline = outlineOf([own]);
+    const ownOutline = outlineOf(own);
     this.hasNews ||= ownOutline !== this.ownOutline;
     this.ownOutline = ownOutline;
 
@@ -103,7 +99,7 @@ export class Topology {
       if (!bySite.has(row.site) && bySite.size < SPREAD_SITES) bySite.set(row.site, row);
     }
     const rows = [...bySite.values()];
-    const outline = outlineOf(rows);
+    const outline = shortHash(rows.map(outlineOf).join());
     this.hasNews = false;
     if (outline === this.outline) return;
     this.outline = outline;
