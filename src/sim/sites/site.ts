@@ -8,10 +8,10 @@ import type { Carried } from '../../sites/overlay/spread/spread.ts';
 import type { Copies, Friend, Host, Shelf, SiteId } from '../../sites/overlay/types.ts';
 import type { World } from './world.ts';
 
-export const ITEM_BYTES = 8 * MiB;
+const ITEM_BYTES = 8 * MiB;
 /** Every transfer moves one of these in `CHUNK_MS`. Links do not slow down as they fill. */
 const CHUNK = Buffer.alloc(MiB);
-export const CHUNK_MS = 2000;
+const CHUNK_MS = 2000;
 const SHORTCUT_BUDGET = 8;
 
 /** One agent of a site. The first is its main gateway, and the others may become deputies. */

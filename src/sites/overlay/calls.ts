@@ -7,18 +7,12 @@ import {
   ROUTE_HOPS,
 } from './limits.ts';
 import { type ArgsOf, CALLS, type Call, envelope, type ReplyOf, WIRE_VERSION } from './messages.ts';
-import type { Host, Reply, Route, SiteId } from './types.ts';
+import type { Host, Reply, SiteId } from './types.ts';
 
 type Handler<Name extends Call> = (
   args: ArgsOf<Name>,
   from: SiteId,
 ) => Promise<Reply<ReplyOf<Name>>>;
-
-/** Where a routed call has been, and has yet to go. */
-export interface Journey {
-  route: Route;
-  trail: Route;
-}
 
 /** The gate between the overlay and its friends: whatever passes is checked and counted. */
 export class Calls {

@@ -27,7 +27,7 @@ const upTo = (most: number) => v.pipe(count, v.maxValue(most));
 const matching = (pattern: RegExp) => v.pipe(v.string(), v.regex(pattern));
 
 export const siteId = matching(/^[0-9a-f]{16}$/);
-export const digestSchema = matching(/^[a-z0-9-]{3,12}:[0-9a-f]{40,128}$/);
+const digestSchema = matching(/^[a-z0-9-]{3,12}:[0-9a-f]{40,128}$/);
 const collection = matching(/^[0-9a-f]{16}$/);
 const route = listOf(siteId, ROUTE_HOPS);
 const sector = upTo(SECTORS - 1);
