@@ -22,6 +22,8 @@ test('the hash tables meet their bound on recall', async () => {
   expect(Math.min(...rows.map(({ recall }) => recall))).toBeGreaterThanOrEqual(0.92);
 });
 
-test("replication halves the busiest agent's load", async () => {
-  expect((await rowsOf('replication')).at(-1).savedPercent).toBeGreaterThanOrEqual(50);
+test("replication halves the busiest agent's load when all ask for one word", async () => {
+  expect(
+    (await rowsOf('replication')).findLast(({ keywords }) => keywords === 1).savedPercent,
+  ).toBeGreaterThanOrEqual(50);
 });

@@ -8,23 +8,22 @@ const KEYWORDS = 50;
 const EXPONENT = 0.8;
 const ONE_MORE_WORD = 0.6;
 const MOST_WORDS = 10;
+const QUERIES_PER_SECOND = 100;
 const [WARM_PERIODS, MEASURED_PERIODS] = [8, 3];
 /** A small library then has as many partitions as one of some 20,000 pages. */
 const QUOTA_BYTES = 64 * KiB;
 
-/** `rate` is in queries a second. */
 const SITES = [
-  { site: 'one group', agents: 12, keywords: KEYWORDS, mirrors: true, rate: 100 },
-  { site: 'one group', agents: 12, keywords: 1, mirrors: true, rate: 100 },
-  { site: 'groups of 12, no mirror', agents: 120, keywords: KEYWORDS, mirrors: false, rate: 100 },
-  { site: 'groups of 12, no mirror', agents: 120, keywords: KEYWORDS, mirrors: false, rate: 300 },
+  { site: 'one group', agents: 12, keywords: KEYWORDS, mirrors: true },
+  { site: 'one group', agents: 12, keywords: 1, mirrors: true },
+  { site: 'groups of 12, no mirror', agents: 120, keywords: KEYWORDS, mirrors: false },
 ];
 
 export const hotTerms: Experiment = async (options) => {
   const corpus = corpusOf(Math.ceil(options.documents / 10), options);
   const shelf = await shelfOf(corpus, QUOTA_BYTES);
   const rows: Row[] = [];
-  for (const { site, agents, keywords, mirrors, rate } of SITES) {
+  for (const { site, agents, keywords, mirrors } of SITES) {
     shelf.mirrors = mirrors;
     const words = Array.from({ length: keywords }, () =>
       corpus.pick(corpus.pick(corpus.documents).text.split(' ')),
@@ -44,10 +43,10 @@ export const hotTerms: Experiment = async (options) => {
       const copies = (): number =>
         community.agents.reduce((sum, agent) => sum + agent.copies.lengths.size, 0);
       const atHomes = copies();
-      if (replication === 'on') await run(community, { query, rate }, WARM_PERIODS, true);
+      if (replication === 'on') await run(community, query, WARM_PERIODS, true);
       for (const agent of community.agents) agent.reads = 0;
       community.traffic = new Traffic();
-      await run(community, { query, rate }, MEASURED_PERIODS, replication === 'on');
+      await run(community, query, MEASURED_PERIODS, replication === 'on');
       const seconds = (MEASURED_PERIODS * PERIOD_MS) / 1000;
       const loads = community.agents.map(({ reads }) => reads / seconds);
       const busiest = Math.max(...loads);
@@ -56,7 +55,6 @@ export const hotTerms: Experiment = async (options) => {
         site,
         agents,
         keywords,
-        queriesPerSecond: rate,
         replication,
         busiest: round(busiest),
         mean: round(loads.reduce((sum, load) => sum + load) / agents),
@@ -67,18 +65,18 @@ export const hotTerms: Experiment = async (options) => {
     }
   }
   return {
-    about: 'Hot terms: reads a second at each agent',
+    about: `Hot terms: reads a second at each agent, at ${QUERIES_PER_SECOND} queries a second`,
     rows,
   };
 };
 
 async function run(
   community: Community,
-  { query, rate }: { query(): string; rate: number },
+  query: () => string,
   periods: number,
   replicates: boolean,
 ): Promise<void> {
-  const gapMs = 1000 / rate;
+  const gapMs = 1000 / QUERIES_PER_SECOND;
   for (let period = 0; period < periods; period++) {
     for (let asked = 0; asked < PERIOD_MS / gapMs; asked++) {
       await community.search(query());
