@@ -10,7 +10,7 @@ import type { LinkBook } from './link-book.ts';
 
 type Direction = 'givenBytes' | 'takenBytes';
 
-export const CLOSED_FOR = {
+const CLOSED_FOR = {
   hours: 'the link is outside its hours',
   quota: "the link has used this month's quota",
 };

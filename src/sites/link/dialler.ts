@@ -18,7 +18,7 @@ import { Line } from './line.ts';
 import { type Hello, LINK_FORMAT, Refusal, readWelcome, type Welcome } from './wire.ts';
 
 /** The name by which a dialler asks for one link's certificate. */
-export const serverNameOf = (link: string): string => `${link}.mashcache.invalid`;
+const serverNameOf = (link: string): string => `${link}.mashcache.invalid`;
 
 export interface Destination {
   address: string;
