@@ -128,6 +128,15 @@ describe('relays', () => {
     expect(await fetchAt(mesh.sites.a, digest)).toEqual(routeOf('bd'));
   });
 
+  test('are spared by a shortcut before its view has come', async () => {
+    const mesh = meshOf('a-b b-c');
+    const holder = await mesh.sites.a.overlay.find(mesh.sites.c.add(ITEM), 1000);
+    const [link] = mesh.sites.a.friends;
+    mesh.sites.a.friends.push({ ...link, id: idOf('c'), name: 'c', isShortcut: true });
+    expect(await collect(await holder.open(0), 1000)).toEqual(ITEM);
+    expect(holder.route).toEqual(routeOf('c'));
+  });
+
   test('are used though busy if there is no other way', async () => {
     const mesh = meshOf('a-b b-c');
     const digest = mesh.sites.c.add(ITEM);

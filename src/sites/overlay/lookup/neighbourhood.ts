@@ -85,6 +85,10 @@ export class Neighbourhood {
         else if (!rest.includes(via) && !avoid.includes(via)) candidates.push([via, ...rest]);
       }
     }
+    // A new shortcut is of use at once, before its view has come.
+    for (const { id, isShortcut } of this.host.friends()) {
+      if (isShortcut && route.includes(id)) candidates.push(route.slice(route.indexOf(id)));
+    }
     if (candidates.length < 2) return candidates[0] ?? route;
     const costOf = (way: Route): number =>
       way.length + DETOUR_HOPS * way.slice(0, -1).filter((site) => this.isBusy(site)).length;
