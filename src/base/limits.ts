@@ -13,6 +13,8 @@ export const CRON_LATE_MS = 5 * 60_000;
 export const GARBAGE_BYTES = 1 * MiB;
 /** Work with smaller tables than this is not worth a full collection. */
 export const OLD_GARBAGE_BYTES = 1 * MiB;
+/** Growth of the memory in buffers at which they are all collected. */
+export const PILED_UP_BYTES = 6 * MiB;
 /** Where memory is small. With half of this, collecting takes a tenth of the time of a miss. */
 export const YOUNG_GENERATION_BYTES = 4 * MiB;
 /** How long a connection may outlive its own address. */

@@ -62,3 +62,5 @@ export const BLOB_BLOCK_BYTES = 4096;
 /** A folder of more blobs than this is not listed again for so long for each: 5 minutes at 100,000. */
 export const BLOB_RESCAN_ABOVE = 4096;
 export const BLOB_RESCAN_MS_EACH = 3;
+/** Reading or writing larger blobs than this leaves garbage that takes a full collection. */
+export const BLOB_USUAL_BYTES = 256 * KiB;

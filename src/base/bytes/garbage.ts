@@ -1,9 +1,10 @@
 // V8 reads these flags anew at each collection, so they work without a command-line flag.
-import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
+import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import {
   GARBAGE_BYTES,
   OLD_GARBAGE_BYTES,
+  PILED_UP_BYTES,
   START_SETTLED_MS,
   TRIMMING_BUFFERS,
   YOUNG_GENERATION_BYTES,
@@ -52,6 +53,18 @@ export function garbageCounter(): (bytes: number) => void {
  */
 export function collectBefore(bytes: number): void {
   if (bytes >= OLD_GARBAGE_BYTES) collect?.();
+}
+
+/** For a stream of large buffers, of which some outlive the young generation and would pile up. */
+export function pileWatcher(): () => void {
+  let lowest = Number.POSITIVE_INFINITY;
+  return () => {
+    if (getHeapStatistics().external_memory > lowest + PILED_UP_BYTES) {
+      collect?.();
+      lowest = Number.POSITIVE_INFINITY;
+    }
+    lowest = Math.min(lowest, getHeapStatistics().external_memory);
+  };
 }
 
 /** V8 shrinks the young generation of an idle process. Only here may a held one grow back. */

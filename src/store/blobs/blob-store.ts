@@ -2,7 +2,7 @@ import { opendir, readdir, readFile, rmdir, stat, statfs, unlink } from 'node:fs
 import { join } from 'node:path';
 import { SingleFlight } from '../../base/async/single-flight.ts';
 import { DigestMap } from '../../base/bytes/digest-map.ts';
-import { garbageCounter } from '../../base/bytes/garbage.ts';
+import { garbageCounter, pileWatcher } from '../../base/bytes/garbage.ts';
 import { sha256Hex, shortHash } from '../../base/bytes/sha256.ts';
 import { codeOf, messageOf } from '../../base/errors.ts';
 import { writeDurably } from '../../base/files/durable-file.ts';
@@ -13,6 +13,7 @@ import {
   BLOB_BLOCK_BYTES,
   BLOB_RESCAN_ABOVE,
   BLOB_RESCAN_MS_EACH,
+  BLOB_USUAL_BYTES,
   STORE_SCAN_BATCH,
   STORE_SCAN_NAMES,
 } from '../limits.ts';
@@ -42,7 +43,8 @@ export class BlobStore {
   private readonly spaces = new Map<string, BlobList>();
   private readonly doomed = new Map<string, BlobList>();
   private readonly writes = new SingleFlight<void>();
-  private readonly countGarbage = garbageCounter();
+  private readonly countYoung = garbageCounter();
+  private readonly watchPile = pileWatcher();
   private writesUnderWay = 0;
   private bytesBeside = 0;
   private listings = 0;
@@ -219,20 +221,21 @@ export class BlobStore {
   private async scanSpace(space: string): Promise<void> {
     const { size, scannedAt } = this.in(space);
     const isRecent = performance.now() - scannedAt < size * BLOB_RESCAN_MS_EACH;
-    if (size > BLOB_RESCAN_ABOVE && isRecent) return;
+    const isLarge = size > BLOB_RESCAN_ABOVE;
+    if (isLarge && isRecent) return;
     const adopting: Promise<void>[] = [];
     const seen = new DigestMap<object>([]);
     try {
       const folder = await opendir(join(this.folder, space), { bufferSize: STORE_SCAN_NAMES });
       for await (const { name } of folder) {
-        if (BLOB_NAME.test(name) && !name.includes('.')) seen.set(name, {});
+        if (isLarge && BLOB_NAME.test(name) && !name.includes('.')) seen.set(name, {});
         if (name.endsWith('.tmp') && this.writesUnderWay === 0) await this.remove(space, name);
         else if (!this.in(space).has(name)) adopting.push(this.adopt(space, name));
         if (adopting.length === STORE_SCAN_BATCH) await Promise.all(adopting.splice(0));
       }
       this.in(space).scannedAt = performance.now();
       // In a folder this large, `recheck` may run out of time before it comes to those that are gone.
-      for (const [name, blob] of size > BLOB_RESCAN_ABOVE ? this.in(space) : []) {
+      for (const [name, blob] of isLarge ? this.in(space) : []) {
         if (!name.includes('.') && !seen.has(name)) await this.readChecked(space, name, blob);
       }
     } catch {
@@ -258,6 +261,11 @@ export class BlobStore {
     else blobs.delete(name);
     if (blobs.size > 0) this.spaces.set(space, blobs);
     else this.spaces.delete(space);
+  }
+
+  private countGarbage(bytes: number): void {
+    this.countYoung(bytes);
+    if (bytes > BLOB_USUAL_BYTES) this.watchPile();
   }
 
   private account(diskBytes: number): void {
