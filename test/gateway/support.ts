@@ -36,6 +36,7 @@ export async function gatewayWith(settings = {}, get = ({ url }) => resourceOf(u
       request: { ...wanted, policy: wanted.url.endsWith('.deb') ? { kind: 'immutable' } : {} },
       direct: true,
     }),
+    answerPost: async (write) => write,
     async get(wanted) {
       asked.push(wanted);
       return get(wanted);

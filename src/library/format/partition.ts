@@ -29,7 +29,7 @@ export interface FoundList {
   total: number;
 }
 
-export class DamagedPartitionError extends Error {
+class DamagedPartitionError extends Error {
   constructor() {
     super('a partition of the index is damaged');
   }

@@ -11,7 +11,7 @@ import { shapeSchema } from '../similar/hyperplanes.ts';
 export const ROOT_FILE = 'index/root';
 
 /** Of the form of a cached part's id, so that replication takes a partition for one. */
-export const partitionIdSchema = v.pipe(v.string(), v.regex(/^[0-9a-f]{32}$/));
+const partitionIdSchema = v.pipe(v.string(), v.regex(/^[0-9a-f]{32}$/));
 
 export const partitionId = (content: Buffer | string): string => sha256Hex(content).slice(0, 32);
 

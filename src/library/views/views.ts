@@ -17,7 +17,7 @@ const forestSchema = v.pipe(v.string(), v.maxLength(64));
 const nameSchema = listOf(count, VIEW_MAX_WORDS);
 const viewSchema = v.object({ name: nameSchema, content: bytes });
 
-export const FIND_VIEWS = {
+const FIND_VIEWS = {
   name: 'library.views.find.1',
   args: v.object({ forest: forestSchema, words: nameSchema }),
   value: v.array(viewSchema),

@@ -74,12 +74,16 @@ export class Spread {
     this.courses = new Map(courses);
   }
 
-  /** The friends that have given notice of a newer version than this site's, cheapest first. */
+  /**
+   * The friends that have a newer version than this site's, cheapest first. None until a neighbour
+   * in the topology has it: an early word from across a slow link is no reason to use that link.
+   */
   sourcesOf(collection: string): SiteId[] {
     const course = this.courses.get(collection);
-    return this.carriersOf(collection)
+    const newer = this.carriersOf(collection)
       .filter(({ id }) => course && (course.heard.get(id)?.version ?? 0) > course.version)
       .map(({ id }) => id);
+    return this.listensTo(collection).some((id) => newer.includes(id)) ? newer : [];
   }
 
   /**
