@@ -10,7 +10,7 @@ import { parseTypedUrl } from '../cli.ts';
 import { harmless, table } from '../terminal.ts';
 import type { Cli } from '../types.ts';
 
-const A_CENTURY_SECONDS = 100 * 365 * 86_400;
+const FIFTY_YEARS_SECONDS = 50 * 365 * 24 * 3600;
 
 export function addInspectCommands(cli: Cli): void {
   cli
@@ -65,7 +65,7 @@ function renderExplanation({ winners, copies, notKept }: Explanation): string {
 
 /** JSON turns an infinite lifetime into null. */
 function describeFreshness(seconds: number | null): string {
-  if (seconds === null || seconds > A_CENTURY_SECONDS) return 'for ever';
+  if (seconds === null || seconds > FIFTY_YEARS_SECONDS) return 'for ever';
   if (seconds <= 0) return 'no: the next request checks it with the origin';
   const until = new Date(Date.now() + seconds * 1000).toLocaleString('sv').slice(0, 16);
   return `for ${formatDuration(seconds * 1000)}, until ${until}`;
