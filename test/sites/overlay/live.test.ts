@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, test, vi } from 'vitest';
 import { OVERLAY } from '../../../src/sites/overlay/live/lanes.ts';
 import { call, memberKey, publish, writeFiles } from '../../support/admin.ts';
 import { startTestAgent } from '../../support/agents.ts';
@@ -123,9 +123,10 @@ test('a much-used far site becomes a direct friend only where both allow it', as
       .filter(({ isShortcut }) => isShortcut);
   for (const item of items.slice(3, 6)) await expectToGet(d, item);
   await until(() => shortcutsAt(a).length + shortcutsAt(d).length === 2, 'the shortcut');
-  const { relayed } = await overlayOf(sites.c);
+  const asking = vi.spyOn(carrierOf(d), 'ask');
   for (const item of items.slice(6, 10)) await expectToGet(e, item);
-  expect((await overlayOf(sites.c)).relayed).toBe(relayed);
+  const askedToSend = asking.mock.calls.flatMap(([to, , { call }]) => (call === 'fetch' ? to : []));
+  expect(askedToSend).toEqual(Array(4).fill(carrierOf(a).siteId));
   expect(shortcutsAt(e)).toEqual([]);
 });
 
