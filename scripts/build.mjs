@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { embeddedScriptsForEsbuild } from './embedded-scripts.mjs';
 import { licencesOf } from './licences.mjs';
-import { buildPacked, withPartsInComments } from './pack.mjs';
+import { buildPacked } from './pack.mjs';
 import { NO_FIELDS, stableShapes } from './stable-shapes.mjs';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
@@ -50,14 +50,13 @@ async function bundle({ entries, resident, output, firstLine = '' }) {
     alias: { 'readable-stream': 'node:stream' },
     banner: firstLine + BANNER,
     prelude: NO_FIELDS,
+    isProgram: firstLine !== '',
     loader: { '.wasm': 'dataurl' },
     plugins: [rawText, stableShapes, embeddedScriptsForEsbuild((files) => embedded.push(...files))],
   });
   // Renamed into place, so that a process starting meanwhile never reads half a file.
   const aside = `${root}${output}.${process.pid}.tmp`;
-  await writeFile(aside, firstLine ? withPartsInComments(text) : text, {
-    mode: firstLine ? 0o755 : 0o644,
-  });
+  await writeFile(aside, text, { mode: firstLine ? 0o755 : 0o644 });
   await rename(aside, root + output);
   return [...inputs, ...embedded];
 }

@@ -10,6 +10,13 @@ import { build, transform } from 'esbuild';
 /** Stands before each packed part's text, so that it can be found in the minified bundle. */
 const TAG = 'packed:';
 
+/** For code that `compileFunction` will run. */
+const AS_FUNCTION = {
+  format: 'cjs',
+  define: { 'import.meta.url': 'bundleUrl' },
+  supported: { 'dynamic-import': false },
+};
+
 const UNPACK = `
 import { compileFunction } from 'node:vm';
 import { brotliDecompressSync } from 'node:zlib';
@@ -25,9 +32,10 @@ export function unpack(filename, packed, chunks) {
 /**
  * Bundles `entries`, which run in order, into one file. `resident` names the modules that are
  * imported late but by every agent, which would hold them twice if they were packed. `prelude`
- * goes after the `banner`, and before each packed part too.
+ * goes after the `banner`, and before each packed part too. A program, which exports nothing and
+ * which nobody will minify again, is packed as a whole as well.
  */
-export async function buildPacked({ entries, resident, banner, prelude, ...options }) {
+export async function buildPacked({ entries, resident, banner, prelude, isProgram, ...options }) {
   const { outputFiles, metafile } = await build({
     ...options,
     entryPoints: entries,
@@ -62,23 +70,39 @@ export async function buildPacked({ entries, resident, banner, prelude, ...optio
   };
   const joined = await build({
     ...options,
-    banner: { js: banner + prelude },
+    ...(isProgram ? AS_FUNCTION : {}),
+    banner: { js: isProgram ? `"use strict";${prelude}` : banner + prelude },
     stdin: {
       contents: entries.map((entry) => `export * from './${chunkOf(entry).name}';`).join(''),
     },
     plugins: [virtualFiles(/^\.\/|^unpack$/, sourceOf)],
     write: false,
   });
-  return { text: joined.outputFiles[0].text, inputs: Object.keys(metafile.inputs) };
+  const { text } = joined.outputFiles[0];
+  const inputs = Object.keys(metafile.inputs);
+  return { text: isProgram ? banner + (await packedProgram(text, cache)) : text, inputs };
 }
 
 /**
- * Moves each packed part from a string into a comment in a function, from whose text it is read.
- * V8 copies a string several times as it parses, which left an agent 6 MiB larger. Not for a file
- * that others may minify.
+ * Keeps the file under 2 MB. Each packed text goes in a comment in a function, from whose text it is
+ * read: V8 copies a string several times as it parses, which left an agent 6 MiB larger.
  */
-export function withPartsInComments(bundle) {
-  return bundle.replace(new RegExp(`"${TAG}([\\w+/=]+)"`, 'g'), '()=>{/*$1*/}');
+async function packedProgram(text, cache) {
+  const parts = [];
+  const code = text.replace(
+    new RegExp(`"${TAG}([\\w+/=]+)"`, 'g'),
+    (_, packed) => `packedParts[${parts.push(packed) - 1}]`,
+  );
+  if (Buffer.byteLength(code) > code.length) throw new Error('the program must be ASCII');
+  parts.push((await compress(code, cache)).toString('base64'));
+  return `
+const parts = [${parts.map((packed) => `()=>{/*${packed}*/}`).join(',\n')}];
+require('node:vm').compileFunction(
+  require('node:zlib').brotliDecompressSync(Buffer.from(String(parts.pop()).slice(7, -3), 'base64')).toString('latin1'),
+  ['module', 'require', 'bundleUrl', 'packedParts'],
+  { filename: 'mashcache' },
+)({}, require, import.meta.url, parts);
+`;
 }
 
 function importsOf({ imports }, onlyKind) {
@@ -106,11 +130,9 @@ function exportsSource({ name, exports }) {
 
 async function packedSource(chunk, { isPlain, prelude, cache }) {
   const { code } = await transform(chunk.text, {
-    format: 'cjs',
+    ...AS_FUNCTION,
     minify: true,
     banner: `"use strict";${prelude}`,
-    define: { 'import.meta.url': 'bundleUrl' },
-    supported: { 'dynamic-import': false },
   });
   const links = importsOf(chunk).map(
     (name) => `'${name}': () => require('${name}${isPlain(name) ? '?exports' : ''}')`,
@@ -123,9 +145,12 @@ async function packedSource(chunk, { isPlain, prelude, cache }) {
     module.exports = ${named};`;
 }
 
-/** Brotli's best takes seconds for a megabyte, so large results are kept between builds. */
+/** A megabyte takes a second, so large results are kept. The best quality takes three, for 3%. */
 async function compress(code, cache) {
-  const params = { [constants.BROTLI_PARAM_SIZE_HINT]: code.length };
+  const params = {
+    [constants.BROTLI_PARAM_QUALITY]: 10,
+    [constants.BROTLI_PARAM_SIZE_HINT]: code.length,
+  };
   const afresh = () => promisify(brotliCompress)(code, { params });
   if (code.length < 20_000) return afresh();
   const file = join(cache, createHash('sha256').update(code).digest('hex'));

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { buildPacked, withPartsInComments } from '../scripts/pack.mjs';
+import { buildPacked } from '../scripts/pack.mjs';
 import { temporaryFolder } from './support/bundle.ts';
 
 const PROGRAM = {
@@ -30,17 +30,19 @@ test('what is imported late is packed, and runs as if it were not', async () => 
   const folder = temporaryFolder();
   onTestFinished(() => rmSync(folder, { recursive: true }));
   for (const [name, text] of Object.entries(PROGRAM)) writeFileSync(join(folder, name), text);
-  const { text } = await buildPacked({
+  const options = {
     ...{ absWorkingDir: folder, bundle: true, platform: 'node', format: 'esm' },
     entries: ['first.js', 'main.js'],
     resident: ['always.js'],
     banner: `import { createRequire } from 'node:module'; const require = createRequire(import.meta.url);`,
     prelude: 'const GIVEN = 7;',
-  });
+  };
+  const { text } = await buildPacked(options);
+  const program = (await buildPacked({ ...options, isProgram: true })).text;
   expect(text).toContain('resident words');
   expect(text).not.toContain('packed words');
-  expect(withPartsInComments(text)).not.toContain('"packed:');
-  for (const input of [text, withPartsInComments(text)]) {
+  expect(program).not.toMatch(/"packed:|resident words/);
+  for (const input of [text, program]) {
     const printed = execFileSync(process.execPath, ['--input-type=module'], { input });
     expect(`${printed}`).toBe(
       'first\nshared\nresident words\ntrue true\npacked words,packed words,/,7\n',
