@@ -2,6 +2,7 @@ import type { Random } from '../base/random.ts';
 import type { Member } from '../group/index.ts';
 import type { Contact } from '../peer/index.ts';
 import type { Settings } from './host.ts';
+import { REPLICA_OVERLOAD_SHARE } from './limits.ts';
 import type { PartStatus } from './wire.ts';
 
 export interface Holder extends PartStatus {
@@ -108,7 +109,10 @@ export function formatRate(rate: number): string {
 /** Why a holder is hot, for an event. */
 export function describeOverload(holder: Holder, settings: Settings): string {
   const serving = `${holder.contact.name} serves ${formatRate(holder.rate)}`;
-  return holder.rate > settings.expand_above
-    ? `${serving}, above the limit of ${settings.expand_above}`
+  if (holder.rate > settings.expand_above) {
+    return `${serving}, above the limit of ${settings.expand_above}`;
+  }
+  return holder.load < REPLICA_OVERLOAD_SHARE
+    ? `${serving}, and more than its share in all`
     : `${serving} at ${Math.round(100 * holder.load)}% of its capacity`;
 }

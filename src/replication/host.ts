@@ -18,6 +18,8 @@ export interface Host {
   holds(item: string): boolean;
   /** How many parts are. */
   heldParts(): number;
+  /** Whether the item also gains copies when its holder is busier than the rest of the group. */
+  isBalanced?(item: string): boolean;
 }
 
 /** What the controller wants done. */

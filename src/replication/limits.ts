@@ -2,6 +2,8 @@
 export const REPLICA_OVERLOAD_SHARE = 0.8;
 /** Share of its capacity under which a device volunteers; also how full new copies are sized to be. */
 export const REPLICA_VOLUNTEER_SHARE = 0.6;
+/** How far above its group's mean an agent's reads of the index may be. */
+export const REPLICA_FAIR_SHARE_SLACK = 1.1;
 /** A part is not what overloads a device unless it takes this share of it. */
 export const REPLICA_NOTABLE_SHARE = 0.05;
 /** Fewer reads than this in a period are one download, not a crowd, however large the part. */
@@ -14,6 +16,8 @@ export const REPLICA_READERS_PER_PART = 128;
 export const REPLICA_REPORTED_PARTS = 32;
 /** Extra copies that one agent holds. */
 export const REPLICA_EXTRA_PARTS = 32;
+/** How many of them may be partitions of the index, so that a download's crowd still finds room. */
+export const REPLICA_EXTRA_BALANCED_PARTS = 24;
 /** Share of an agent's disk that extra copies may take from what placement would keep. */
 export const REPLICA_EXTRA_DISK_SHARE = 0.25;
 /** Replicated parts whose holders a reader remembers. */

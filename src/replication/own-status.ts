@@ -1,4 +1,5 @@
 import type { DeviceLoad } from '../telemetry/index.ts';
+import type { FairShare } from './fair-share.ts';
 import type { Extras } from './holder/extras.ts';
 import type { Host } from './host.ts';
 import {
@@ -34,6 +35,7 @@ export class OwnStatus {
   constructor(
     private readonly host: Host,
     private readonly extras: Extras,
+    readonly share: FairShare,
     reading: Reading,
   ) {
     this.device = { load: reading.utilization, capacity: reading.capacity };
@@ -53,6 +55,7 @@ export class OwnStatus {
     this.bestCapacity = Math.max(this.bestCapacity, reading.capacity.requestsPerSecond);
     this.slowed = reading.capacity.requestsPerSecond < SLOWED_SHARE * this.bestCapacity;
     this.meter.close(seconds, (item) => stewarded.has(item) || this.extras.has(item));
+    this.share.update(this.meter, this.device);
 
     const urgency = (part: PartStatus): number =>
       part.rate / part.allowance + (stewarded.has(part.item) ? 1 : 0);
@@ -87,11 +90,11 @@ export class OwnStatus {
   /** Over a window of one period that ends now, so it moves between reports. */
   pressure(item: string): { pressure: number; allowance: number } {
     const demand = this.meter.parts.get(item) ?? NO_DEMAND;
-    const { periodMs, settings } = this.host;
+    const { periodMs } = this.host;
     const overlap = Math.max(0, 1 - (this.host.now() - this.closedAt) / periodMs);
     const rate = overlap * demand.rate + (1000 * demand.reads) / periodMs;
     const size = demand.reads > 0 ? demand.bytes / demand.reads : demand.size;
-    const allowance = allowanceOf(this.device, size, demand.rate, settings.expand_above);
+    const allowance = allowanceOf(this.device, size, demand.rate, this.share.limitOf(item));
     return { pressure: pressureOf(this.device.load, { rate, allowance }), allowance };
   }
 
@@ -130,9 +133,12 @@ export class OwnStatus {
       rate,
       own: ownRate,
       size,
-      allowance: allowanceOf(this.device, size, rate, limit),
+      allowance: allowanceOf(this.device, size, rate, this.share.limitOf(item)),
       backlog: Math.max(0, (this.parts.get(item)?.backlog ?? 0) + excess * seconds),
-      hot: rate > limit || (this.device.load > REPLICA_OVERLOAD_SHARE && this.weighs(demand)),
+      hot:
+        rate > limit ||
+        this.share.isSurplus(item) ||
+        (this.device.load > REPLICA_OVERLOAD_SHARE && this.weighs(demand)),
       extra: this.extras.serves(item),
       serving: rate > 0 || this.host.holds(item),
     };

@@ -39,6 +39,7 @@ export function startReplication(
       view: () => group.view(),
       holds: (item) => holdings.has(item) || (others?.holds(item) ?? false),
       heldParts: () => holdings.stats().parts,
+      isBalanced: (item) => others?.has(item) ?? false,
     },
     telemetry.load(),
   );

@@ -22,8 +22,12 @@ test('the hash tables meet their bound on recall', async () => {
   expect(Math.min(...rows.map(({ recall }) => recall))).toBeGreaterThanOrEqual(0.92);
 });
 
-test("replication halves the busiest agent's load when all ask for one word", async () => {
-  expect(
-    (await rowsOf('replication')).findLast(({ keywords }) => keywords === 1).savedPercent,
-  ).toBeGreaterThanOrEqual(50);
+test("replication halves the busiest agent's load, for one word and for fifty", async () => {
+  const rows = await rowsOf('replication');
+  const rowOf = (agents, keywords) =>
+    rows.findLast((row) => row.agents === agents && row.keywords === keywords);
+  expect(rowOf(12, 1).savedPercent).toBeGreaterThanOrEqual(50);
+  expect(rowOf(120, 50).savedPercent).toBeGreaterThanOrEqual(50);
+  // In one group the mean is nearly half of the busiest, and no balance gets under the mean.
+  expect(rowOf(12, 50).busiest).toBeLessThan(1.25 * rowOf(12, 50).mean);
 });

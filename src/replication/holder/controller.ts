@@ -1,5 +1,6 @@
 import type { Contact } from '../../peer/index.ts';
 import type { Change, Crowd, Holder, ReplicationPolicy } from '../crowd.ts';
+import { FairShare } from '../fair-share.ts';
 import type { Effect, Host } from '../host.ts';
 import { REPLICA_OVERLOAD_SHARE, REPLICA_QUIET_PERIODS } from '../limits.ts';
 import { loadApartFrom, sumOf } from '../load.ts';
@@ -49,8 +50,8 @@ export class Controller {
   ) {
     this.policy = POLICIES[host.settings.policy];
     this.extras = new Extras(host);
-    this.own = new OwnStatus(host, this.extras, reading);
     this.reports = new Reports(host);
+    this.own = new OwnStatus(host, this.extras, new FairShare(host, this.reports), reading);
     this.directory = new Directory(host);
     this.invitations = new Invitations(host);
     this.surveyor = new Surveyor(host, this.own, this.reports, this.invitations);
@@ -88,7 +89,7 @@ export class Controller {
   /** After `copy`, the caller fetches the bytes and tells `extras` how that went. */
   invited(copy: MadeCopy): 'refused' | 'held' | 'copy' {
     if (this.extras.has(copy.item)) return this.extras.serves(copy.item) ? 'held' : 'refused';
-    if (!this.extras.hasRoom(copy.size) || !this.own.volunteersFor(copy.item)) return 'refused';
+    if (!this.extras.hasRoomFor(copy) || !this.own.volunteersFor(copy.item)) return 'refused';
     return this.extras.enlist(copy) ? 'copy' : 'held';
   }
 

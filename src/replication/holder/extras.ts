@@ -4,6 +4,7 @@ import { rankWinners } from '../../placement/index.ts';
 import { SEGMENT_BYTES } from '../../store/index.ts';
 import type { Effect, Host } from '../host.ts';
 import {
+  REPLICA_EXTRA_BALANCED_PARTS,
   REPLICA_EXTRA_DISK_SHARE,
   REPLICA_EXTRA_PARTS,
   REPLICA_RELEASE_TRIES,
@@ -59,6 +60,12 @@ export class Extras {
     const oneSegment = Math.min(diskBytes, SEGMENT_BYTES);
     const quota = Math.max(REPLICA_EXTRA_DISK_SHARE * diskBytes, oneSegment);
     return diskBytes > 0 && this.extras.size < REPLICA_EXTRA_PARTS && used + size <= quota;
+  }
+
+  hasRoomFor({ item, size }: MadeCopy): boolean {
+    const isBalanced = (each: string): boolean => this.host.isBalanced?.(each) ?? false;
+    const balanced = isBalanced(item) ? [...this.extras.keys()].filter(isBalanced).length : 0;
+    return balanced < REPLICA_EXTRA_BALANCED_PARTS && this.hasRoom(size);
   }
 
   /** True if the bytes have yet to be copied. */

@@ -127,6 +127,7 @@ export class Surveyor {
     const members = ranked.flatMap((member, rank): Candidate[] => {
       const status = this.reports.status(member.id);
       if (member.id === self.id || member.diskBytes === 0 || status?.willing === false) return [];
+      if (status && this.own.share.isFull(item, status)) return [];
       const load = this.reports.load(member.id);
       const serves = all.find(({ contact }) => contact === member)?.rate ?? 0;
       const demand = serves + (readers?.get(member.id)?.index ?? 0);

@@ -102,6 +102,7 @@ export class SearchAgent {
         view: () => view,
         holds: (id) => this.copies.lengths.has(id),
         heldParts: () => this.copies.lengths.size,
+        isBalanced: (id) => this.node.replicas.has(id),
       },
       this.reading(),
     );
