@@ -1,13 +1,17 @@
 import { execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync, rmSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
 import { connect } from 'node:net';
 import { join } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { afterAll, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { chunksOf } from '../../src/base/bytes/body.ts';
 import { clientWith } from '../origin/support.ts';
 import { temporaryFolder } from '../support/bundle.ts';
+import { sampleBytes, sha256 } from '../support/origin.ts';
 
 const folder = temporaryFolder();
 const [keyFile, ca_file] = ['key.pem', 'certificate.pem'].map((name) => join(folder, name));
@@ -64,6 +68,22 @@ async function startProxy(originPort, create = createServer) {
 
 describe('TLS to an origin', () => {
   const names = { 'files.example.org': '127.0.0.1', 'other.example.org': '127.0.0.1' };
+
+  it('gives a slow reader every byte of a large body, twice on one connection', async () => {
+    const bytes = sampleBytes(3_000_000);
+    const server = createSecureServer(identity, (_request, response) => response.end(bytes));
+    const url = `https://127.0.0.1:${await listen(server)}/`;
+    const connected = vi.fn();
+    server.on('connection', connected);
+    const { client } = clientWith({ origins: { ca_file } });
+    for (const _ of [1, 2]) {
+      const { body } = await client.fetch({ method: 'GET', url, headers: {}, policy: {} });
+      const hash = createHash('sha256');
+      for await (const chunk of chunksOf(body)) hash.update(await nextTurn(chunk));
+      expect(hash.digest('hex')).toBe(sha256(bytes));
+    }
+    expect(connected).toHaveBeenCalledOnce();
+  });
 
   it("trusts the system's store", async () => {
     vi.stubEnv('SSL_CERT_FILE', ca_file);

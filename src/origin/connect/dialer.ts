@@ -48,9 +48,12 @@ export class Dialer {
     this.extraAuthorities = caFile === undefined ? undefined : readAuthorities(caFile);
   }
 
-  /** For plain HTTP through a proxy this is a connection to the proxy, which takes absolute URLs. */
+  /**
+   * For plain HTTP through a proxy this is a connection to the proxy, which takes absolute URLs.
+   * TLS over a socket has no `onread`, and gives `data` events instead.
+   */
   async forRequests(path: Path, onread: OnReadOpts): Promise<Socket> {
-    if (path.secure) return this.encrypt(await this.tunnel(path), path, onread);
+    if (path.secure) return this.encrypt(await this.tunnel(path), path);
     if (path.proxy) return this.toProxy(path.proxy, path, onread);
     return this.open(path, authorityOf(path), { lookup: lookupAmong(path.addresses), onread });
   }
@@ -91,7 +94,7 @@ export class Dialer {
   ): Promise<Socket> {
     const who = describeProxy(proxy, origin);
     if (!proxy.secure) return this.open(proxy, who, { onread });
-    return this.encrypt(await this.open(proxy, who, {}), proxy, onread);
+    return this.encrypt(await this.open(proxy, who, {}), proxy);
   }
 
   private async throughProxy(proxy: UpstreamProxy, origin: Endpoint): Promise<Socket> {
@@ -111,13 +114,12 @@ export class Dialer {
     return this.whenReady(socket, 'tunnel', who);
   }
 
-  private encrypt(socket: Socket, endpoint: Endpoint, onread?: OnReadOpts): Promise<Socket> {
+  private encrypt(socket: Socket, endpoint: Endpoint): Promise<Socket> {
     // Made on first use: the root certificates cost memory that an idle agent does not need.
     this.trust ??= tls.createSecureContext({ ca: trustedAuthorities(this.extraAuthorities) });
     const { host } = endpoint;
     const servername = isIP(host) ? undefined : host.replace(/\.$/, '');
-    const options = { socket, host, servername, secureContext: this.trust, onread };
-    const secured = tls.connect(options);
+    const secured = tls.connect({ socket, host, servername, secureContext: this.trust });
     return this.whenReady(secured, 'secureConnect', authorityOf(endpoint));
   }
 
