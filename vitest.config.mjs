@@ -7,6 +7,9 @@ const project = (test, timeoutMs) => ({
   test: { ...test, testTimeout: timeoutMs, hookTimeout: timeoutMs },
 });
 
+/** It sets how long its agents stall. Another test's load would take that past a peer's patience. */
+const ALONE = ['test/system/slow-crowd.test.ts'];
+
 export default defineConfig({
   test: {
     // Agents spend half of a test waiting for each other, so two cores carry three workers.
@@ -29,9 +32,14 @@ export default defineConfig({
         {
           name: 'system',
           include: ['test/system/**/*.test.ts'],
+          exclude: ALONE,
           maxWorkers: 2,
           sequence: { groupOrder: 1 },
         },
+        300_000,
+      ),
+      project(
+        { name: 'system-alone', include: ALONE, maxWorkers: 1, sequence: { groupOrder: 2 } },
         300_000,
       ),
       project(
@@ -39,7 +47,7 @@ export default defineConfig({
           name: 'slow',
           include: ['test/slow/**/*.test.ts'],
           maxWorkers: 1,
-          sequence: { groupOrder: 2 },
+          sequence: { groupOrder: 3 },
         },
         900_000,
       ),
