@@ -93,12 +93,13 @@ async function packedProgram(text, cache) {
     new RegExp(`"${TAG}([\\w+/=]+)"`, 'g'),
     (_, packed) => `packedParts[${parts.push(packed) - 1}]`,
   );
+  // One other character would double the memory that its text takes.
   if (Buffer.byteLength(code) > code.length) throw new Error('the program must be ASCII');
   parts.push((await compress(code, cache)).toString('base64'));
   return `
 const parts = [${parts.map((packed) => `()=>{/*${packed}*/}`).join(',\n')}];
 require('node:vm').compileFunction(
-  require('node:zlib').brotliDecompressSync(Buffer.from(String(parts.pop()).slice(7, -3), 'base64')).toString('latin1'),
+  require('node:zlib').brotliDecompressSync(Buffer.from(String(parts.pop()).slice(7, -3), 'base64')).toString(),
   ['module', 'require', 'bundleUrl', 'packedParts'],
   { filename: 'mashcache' },
 )({}, require, import.meta.url, parts);

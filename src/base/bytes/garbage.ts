@@ -86,7 +86,7 @@ function youngBytes(): number {
  */
 export function releaseStartupMemory(): void {
   setTimeout(() => {
-    collect?.({ type: 'minor' });
+    collect?.();
     Array.from({ length: TRIMMING_BUFFERS }, () => Buffer.allocUnsafeSlow(MiB));
     collect?.({ type: 'minor' });
   }, START_SETTLED_MS).unref();
