@@ -206,6 +206,8 @@ test('gem', async () => {
     const user = await userOf(agent, 'gem', undefined, {
       '.gemrc': `---\n:sources:\n- ${origin.url}/\ngem: --no-document\n`,
     });
+    // Root's downloads would go to the system's cache, and be found there next time.
+    user.env.GEM_HOME = join(user.home, 'gems');
     await user.run('gem', 'install', '--user-install', 'app');
     return user.find('app-1.0.0/payload');
   });
