@@ -23,6 +23,8 @@ export default defineConfig({
           isolate: false,
           setupFiles: ['test/support/fresh-modules.ts'],
           restoreMocks: true,
+          // A spy that a file sets up once keeps its calls for all of the file's tests.
+          clearMocks: false,
           unstubEnvs: true,
           unstubGlobals: true,
         },

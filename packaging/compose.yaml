@@ -8,7 +8,7 @@ services:
       dockerfile: packaging/Containerfile
       network: host
       args:
-        BASE: ${BASE:-docker.io/library/node:22-slim}
+        BASE: ${BASE:-docker.io/library/node:26-slim}
     # Agents find each other by multicast, which does not cross a container's bridge.
     network_mode: host
     environment:

@@ -11,14 +11,13 @@ import {
   symlinkSync,
   writeFileSync,
 } from 'node:fs';
-import { register } from 'node:module';
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { gzipSync } from 'node:zlib';
+import './typescript-hooks.mjs';
 
-register('./run-typescript.mjs', import.meta.url);
 const { NODE_BUILDS, fetchNode } = await import('../src/cli/service/node-builds.ts');
 
 const { values: options, positionals } = parseArgs({
@@ -52,7 +51,7 @@ async function filesFor(architecture) {
   if (node)
     licences.push(`/${nodePath} is Node.js ${NODE_BUILDS[architecture].version}.`, node.licence);
   return {
-    // Only by its extension does Node 20 know that it is an ES module, so the command is a link.
+    // Only by its extension does Node know that it is an ES module, so the command is a link.
     'usr/share/mashcache/mashcache.mjs': read('dist/mashcache.mjs').replace(
       /^#!.*/,
       `#!/${nodePath}`,
@@ -73,7 +72,7 @@ function controlFilesFor(architecture, files) {
     (sum, { length }) => sum + Math.ceil(length / 1024),
     0,
   );
-  const runtime = NODE_BUILDS[architecture]?.depends ?? 'nodejs (>= 20)';
+  const runtime = NODE_BUILDS[architecture]?.depends ?? 'nodejs (>= 26)';
   return {
     'DEBIAN/control': `Package: mashcache
 Version: ${debianVersion}
@@ -91,7 +90,6 @@ Description: LAN cache that pools the disks of small machines
     'DEBIAN/md5sums': Object.entries(files)
       .map(([path, content]) => `${md5(content)}  ${path}\n`)
       .join(''),
-    ...(architecture === 'armhf' && { 'DEBIAN/preinst': read('packaging/debian/preinst') }),
     'DEBIAN/postinst': read('packaging/debian/postinst'),
     'DEBIAN/prerm': read('packaging/debian/prerm'),
     'DEBIAN/postrm': read('packaging/debian/postrm'),

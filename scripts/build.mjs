@@ -4,7 +4,6 @@ import { fileURLToPath } from 'node:url';
 import { embeddedScriptsForEsbuild } from './embedded-scripts.mjs';
 import { licencesOf } from './licences.mjs';
 import { buildPacked } from './pack.mjs';
-import { NO_FIELDS, stableShapes } from './stable-shapes.mjs';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 
@@ -25,8 +24,8 @@ const rawText = {
 // Bundled CommonJS libraries call `require`, and node-cron rules out a CommonJS bundle.
 const BANNER = `import { createRequire as createBundleRequire } from 'node:module';
 const require = createBundleRequire(import.meta.url);
-if (parseInt(process.versions.node) < 20) {
-  console.error('mashcache: needs Node 20 or later; this is ' + process.version);
+if (parseInt(process.versions.node) < 26) {
+  console.error('mashcache: needs Node 26 or later; this is ' + process.version);
   process.exit(1);
 }`;
 
@@ -42,17 +41,16 @@ async function bundle({ entries, resident, output, firstLine = '' }) {
     bundle: true,
     minify: true,
     platform: 'node',
-    target: 'node20',
+    target: 'node26',
     format: 'esm',
     // Optional native addons: leaving them out keeps one file for every architecture.
     external: ['cbor-extract', 'bufferutil', 'utf-8-validate'],
     // For the MQTT libraries, a copy of what Node has already loaded.
     alias: { 'readable-stream': 'node:stream' },
     banner: firstLine + BANNER,
-    prelude: NO_FIELDS,
     isProgram: firstLine !== '',
     loader: { '.wasm': 'dataurl' },
-    plugins: [rawText, stableShapes, embeddedScriptsForEsbuild((files) => embedded.push(...files))],
+    plugins: [rawText, embeddedScriptsForEsbuild((files) => embedded.push(...files))],
   });
   // Renamed into place, so that a process starting meanwhile never reads half a file.
   const aside = `${root}${output}.${process.pid}.tmp`;

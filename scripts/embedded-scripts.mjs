@@ -7,7 +7,7 @@ import { build } from 'esbuild';
 const SUFFIX = /\?(browser|process)$/;
 const TARGETS = {
   browser: { format: 'esm', target: 'es2022' },
-  process: { format: 'cjs', target: 'node20', platform: 'node' },
+  process: { format: 'cjs', target: 'node26', platform: 'node' },
 };
 
 export const isEmbeddedScript = (path) => SUFFIX.test(path);

@@ -17,11 +17,14 @@ const AS_FUNCTION = {
   supported: { 'dynamic-import': false },
 };
 
+/** An expression for the packed text in a function's comment, given one for the function. */
+const commentIn = (holder) => `String(${holder}).slice(7, -3)`;
+
 const UNPACK = `
 import { compileFunction } from 'node:vm';
 import { brotliDecompressSync } from 'node:zlib';
 export function unpack(filename, packed, chunks) {
-  const text = typeof packed === 'string' ? packed.slice(${TAG.length}) : String(packed).slice(7, -3);
+  const text = typeof packed === 'string' ? packed.slice(${TAG.length}) : ${commentIn('packed')};
   const code = brotliDecompressSync(Buffer.from(text, 'base64')).toString();
   const loaded = { exports: {} };
   const load = (name) => chunks[name]?.() ?? require(name);
@@ -31,11 +34,10 @@ export function unpack(filename, packed, chunks) {
 
 /**
  * Bundles `entries`, which run in order, into one file. `resident` names the modules that are
- * imported late but by every agent, which would hold them twice if they were packed. `prelude`
- * goes after the `banner`, and before each packed part too. A program, which exports nothing and
- * which nobody will minify again, is packed as a whole as well.
+ * imported late but by every agent, which would hold them twice if they were packed. A program,
+ * which exports nothing and which nobody will minify again, is packed as a whole as well.
  */
-export async function buildPacked({ entries, resident, banner, prelude, isProgram, ...options }) {
+export async function buildPacked({ entries, resident, banner, isProgram, ...options }) {
   const { outputFiles, metafile } = await build({
     ...options,
     entryPoints: entries,
@@ -65,13 +67,13 @@ export async function buildPacked({ entries, resident, banner, prelude, isProgra
   const sourceOf = (path) => {
     if (path === 'unpack') return UNPACK;
     const chunk = chunks.get(path.replace('?exports', ''));
-    if (!plain.has(chunk)) return packedSource(chunk, { isPlain, prelude, cache });
+    if (!plain.has(chunk)) return packedSource(chunk, { isPlain, cache });
     return path.endsWith('?exports') ? exportsSource(chunk) : chunk.text;
   };
   const joined = await build({
     ...options,
     ...(isProgram ? AS_FUNCTION : {}),
-    banner: { js: isProgram ? `"use strict";${prelude}` : banner + prelude },
+    banner: { js: isProgram ? '"use strict";' : banner },
     stdin: {
       contents: entries.map((entry) => `export * from './${chunkOf(entry).name}';`).join(''),
     },
@@ -99,7 +101,7 @@ async function packedProgram(text, cache) {
   return `
 const parts = [${parts.map((packed) => `()=>{/*${packed}*/}`).join(',\n')}];
 require('node:vm').compileFunction(
-  require('node:zlib').brotliDecompressSync(Buffer.from(String(parts.pop()).slice(7, -3), 'base64')).toString(),
+  require('node:zlib').brotliDecompressSync(Buffer.from(${commentIn('parts.pop()')}, 'base64')).toString(),
   ['module', 'require', 'bundleUrl', 'packedParts'],
   { filename: 'mashcache' },
 )({}, require, import.meta.url, parts);
@@ -129,11 +131,11 @@ function exportsSource({ name, exports }) {
   return `import * as chunk from './${name}'; module.exports = { __esModule: true, ${getters} };`;
 }
 
-async function packedSource(chunk, { isPlain, prelude, cache }) {
+async function packedSource(chunk, { isPlain, cache }) {
   const { code } = await transform(chunk.text, {
     ...AS_FUNCTION,
     minify: true,
-    banner: `"use strict";${prelude}`,
+    banner: '"use strict";',
   });
   const links = importsOf(chunk).map(
     (name) => `'${name}': () => require('${name}${isPlain(name) ? '?exports' : ''}')`,

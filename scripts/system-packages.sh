@@ -12,7 +12,7 @@ if [ ${#packages[@]} -eq 0 ]; then
     zim-tools zstd xz-utils containerd docker.io docker-compose podman runc
     chromium fonts-dejavu-core prometheus lintian systemd systemd-container git
     qemu-user-static libstdc++6-arm64-cross libatomic1-arm64-cross
-    libstdc++6-armhf-cross libatomic1-armhf-cross gcc libc6-dev gcc-arm-none-eabi
+    gcc libc6-dev gcc-arm-none-eabi
   )
 fi
 

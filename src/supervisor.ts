@@ -2,7 +2,6 @@ import { isIPv4 } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { version } from '../package.json';
 import { runAgent } from './agent.ts';
-import { deferred } from './base/async/deadline.ts';
 import type { Stoppable } from './base/async/stoppable.ts';
 import { messageOf } from './base/errors.ts';
 import type { Log } from './base/log.ts';
@@ -65,7 +64,7 @@ export async function superviseAgent(
     });
   let life = await beginSomehow(key);
 
-  const stopping = deferred();
+  const stopping = Promise.withResolvers<void>();
   let isStopping = false;
   const ended = (async (): Promise<void> => {
     for (;;) {
@@ -95,8 +94,8 @@ export async function superviseAgent(
 
 async function begin(lasting: Lasting, key?: string): Promise<Life> {
   const { settings, doorway, isKeyFixed, write } = lasting;
-  const ready = deferred();
-  const outdated = deferred<string>();
+  const ready = Promise.withResolvers<void>();
+  const outdated = Promise.withResolvers<string>();
   const own = settings.local.config;
   const opened = await openContext(own, { key, log: logFor(own, write), ready: ready.promise });
   try {

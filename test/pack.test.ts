@@ -21,7 +21,7 @@ const PROGRAM = {
     add(); export default new Fault(); export const isOnce = () => count === 1;
     export const deeper = async () => {
       const later = await import('./later.cjs');
-      return [later.default.words, later.words, sep, GIVEN].join();
+      return [later.default.words, later.words, sep].join();
     };`,
   'later.cjs': `exports.words = 'packed words';`,
 };
@@ -35,7 +35,6 @@ test('what is imported late is packed, and runs as if it were not', async () => 
     entries: ['first.js', 'main.js'],
     resident: ['always.js'],
     banner: `import { createRequire } from 'node:module'; const require = createRequire(import.meta.url);`,
-    prelude: 'const GIVEN = 7;',
   };
   const { text } = await buildPacked(options);
   const program = (await buildPacked({ ...options, isProgram: true })).text;
@@ -45,7 +44,7 @@ test('what is imported late is packed, and runs as if it were not', async () => 
   for (const input of [text, program]) {
     const printed = execFileSync(process.execPath, ['--input-type=module'], { input });
     expect(`${printed}`).toBe(
-      'first\nshared\nresident words\ntrue true\npacked words,packed words,/,7\n',
+      'first\nshared\nresident words\ntrue true\npacked words,packed words,/\n',
     );
   }
 });

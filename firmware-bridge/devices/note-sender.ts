@@ -1,11 +1,10 @@
 import { setTimeout as pause } from 'node:timers/promises';
-import { type Deferred, deferred } from '../../src/base/async/deadline.ts';
 import type { Group, Member } from '../../src/group/index.ts';
 import { OTA_NOTE_RETRY_MS, OTA_NOTES_QUEUED } from '../limits.ts';
 
 interface Batch<Note> {
   notes: Note[];
-  tried: Deferred<void>;
+  tried: PromiseWithResolvers<void>;
 }
 
 /**
@@ -42,7 +41,7 @@ export class NoteSender<Note> {
   }
 
   private startBatch(id: string): Batch<Note> {
-    const batch = { notes: [], tried: deferred() };
+    const batch = { notes: [], tried: Promise.withResolvers<void>() };
     this.queued.set(id, batch);
     return batch;
   }

@@ -1,5 +1,4 @@
 import { type AddressInfo, createServer, type Server } from 'node:net';
-import { deferred } from '../base/async/deadline.ts';
 import type { Stoppable } from '../base/async/stoppable.ts';
 import { codeOf, messageOf, UserError } from '../base/errors.ts';
 import { Doorway } from '../base/net/doorway.ts';
@@ -34,7 +33,9 @@ export async function startGateway(
   const ownAddress = new OwnAddress(listening, machine, config.clients.local_name);
   const dispatcher = new Dispatcher(identity, parts, routes, ownAddress);
   // A request for a route that a later part will mount waits for it.
-  const mounted = new Map(comingRoutes.map((name) => [name, deferred<RouteHandler>()]));
+  const mounted = new Map(
+    comingRoutes.map((name) => [name, Promise.withResolvers<RouteHandler>()]),
+  );
   for (const [name, { promise }] of mounted) {
     dispatcher.mounts.set(name, async (request, response) => (await promise)(request, response));
   }

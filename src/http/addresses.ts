@@ -56,12 +56,7 @@ export function authorityOf({ host, port }: Endpoint): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
-/** Node 20 has no URL.parse. */
 export function parseHttpUrl(text: string, base?: string | URL): URL | undefined {
-  try {
-    const url = new URL(text, base);
-    return url.protocol === 'http:' || url.protocol === 'https:' ? url : undefined;
-  } catch {
-    return undefined;
-  }
+  const url = URL.parse(text, base);
+  return url?.protocol === 'http:' || url?.protocol === 'https:' ? url : undefined;
 }

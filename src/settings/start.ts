@@ -1,6 +1,5 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import pLimit from 'p-limit';
-import { deferred } from '../base/async/deadline.ts';
 import { inParallel } from '../base/async/parallel.ts';
 import type { Stoppable } from '../base/async/stoppable.ts';
 import { placeIn } from '../config/index.ts';
@@ -62,7 +61,7 @@ export function watchSettings(
 ): SettingsWatch {
   const { control } = context;
   const { log, group, peers } = parts;
-  const due = deferred<string[]>();
+  const due = Promise.withResolvers<string[]>();
   const stopping = new AbortController();
   const { signal } = stopping;
   // Commands take their turn too, so that no restart cuts one short.

@@ -2,7 +2,6 @@ export type { Blob } from './blobs/blob-list.ts';
 export { BlobStore, diskBytesOf, spaceOf } from './blobs/blob-store.ts';
 export { collectionsFolder } from './blobs/folder.ts';
 export type { Listing } from './catalogue/listing.ts';
-export { crc32 } from './disk/checksum.ts';
 export { Disk } from './disk/disk.ts';
 export { type Loan, ReadBuffers } from './disk/file-body.ts';
 export {

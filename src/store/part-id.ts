@@ -1,4 +1,4 @@
-import crypto from 'node:crypto';
+import { hash } from 'node:crypto';
 
 // The last digit tells entries from segments, so that items can be counted without reading files.
 
@@ -15,8 +15,5 @@ export function isEntryId(id: string): boolean {
 }
 
 export function hashOf(text: string): string {
-  // Node has the cheaper call from 20.12.
-  const digest =
-    crypto.hash?.('sha256', text) ?? crypto.createHash('sha256').update(text).digest('hex');
-  return digest.slice(0, 31);
+  return hash('sha256', text).slice(0, 31);
 }

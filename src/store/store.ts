@@ -1,4 +1,4 @@
-import { type Deferred, deferred, within } from '../base/async/deadline.ts';
+import { within } from '../base/async/deadline.ts';
 import { garbageCounter } from '../base/bytes/garbage.ts';
 import { AgingClock } from './clock.ts';
 import type { Disk } from './disk/disk.ts';
@@ -24,7 +24,7 @@ export class Store {
   readonly ram: RamTier;
   readonly pinListeners: ((entryId: string) => void)[] = [];
   private readonly countGarbage = garbageCounter();
-  private catchingUp: Deferred<void> | undefined;
+  private catchingUp: PromiseWithResolvers<void> | undefined;
 
   constructor(
     readonly disk: Disk,
@@ -35,7 +35,7 @@ export class Store {
 
   setCaughtUp(isCaughtUp: boolean): void {
     if (isCaughtUp) this.catchingUp?.resolve();
-    this.catchingUp = isCaughtUp ? undefined : (this.catchingUp ?? deferred());
+    this.catchingUp = isCaughtUp ? undefined : (this.catchingUp ?? Promise.withResolvers<void>());
   }
 
   /** Undefined unless the agent is catching up, which is better waited for than fetched around. */

@@ -1,5 +1,5 @@
 import { Decoder } from 'cbor-x/index-no-eval';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { decodeCbor, encodeCbor } from '../../src/base/formats/cbor.ts';
 import { CBOR_MAX_DEPTH } from '../../src/base/limits.ts';

@@ -1,6 +1,5 @@
 import { connect } from 'node:net';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { deferred } from '../../src/base/async/deadline.ts';
 import { startTestGroup } from '../support/agents.ts';
 import { startOrigin } from '../support/origin.ts';
 import { until } from '../support/wait.ts';
@@ -49,7 +48,7 @@ describe('a holder, and an agent with no disk', () => {
   );
 
   test('a fetch goes on for those who stay', async () => {
-    const mayAnswer = deferred();
+    const mayAnswer = Promise.withResolvers<void>();
     origin.routes['/shared'] = async (_request, response) => {
       response.writeHead(200, { 'cache-control': 'max-age=60', 'content-length': 8 }).write('who');
       await mayAnswer.promise;

@@ -1,7 +1,6 @@
 import { readFileSync, renameSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { deferred } from '../../src/base/async/deadline.ts';
 import { Transfer } from '../../src/cache/fill/transfer.ts';
 import { flipBit, partFiles } from '../chaos/damage.ts';
 import { readAll, startTestAgent, startTestGroup } from '../support/agents.ts';
@@ -134,7 +133,7 @@ test('a file larger than any one disk is pooled, and then needs no origin', asyn
 
 test('when no disk wants a file, a crowd still costs one fetch', async () => {
   const bytes = sampleBytes(MiB);
-  const crowdHasGathered = deferred();
+  const crowdHasGathered = Promise.withResolvers<void>();
   const origin = await stoppedAfter(
     startOrigin({
       '/file': async (_request, response) => {

@@ -1,5 +1,4 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { deferred } from '../../src/base/async/deadline.ts';
 import { readAll, startTestGroup } from '../support/agents.ts';
 import { sampleBytes, sha256, startOrigin, staticFile } from '../support/origin.ts';
 import { until } from '../support/wait.ts';
@@ -50,7 +49,7 @@ describe('three agents', () => {
 
   test('every agent streams while the fetch is under way', async () => {
     const bytes = sampleBytes(MiB);
-    const everyoneHasBytes = deferred();
+    const everyoneHasBytes = Promise.withResolvers<void>();
     origin.routes['/slow'] = async (_request, response) => {
       response.writeHead(200, { 'cache-control': 'max-age=600', 'content-length': MiB });
       response.write(bytes.subarray(0, 1000));
@@ -171,7 +170,7 @@ describe('three agents', () => {
   });
 
   test('without a validator, a broken response goes on only if its start is unchanged', async () => {
-    const started = deferred();
+    const started = Promise.withResolvers<void>();
     origin.routes['/unvalidated'] = async (_request, response) => {
       const bytes = sampleBytes(MiB, origin.count('/unvalidated'));
       response.writeHead(200, { 'cache-control': 'max-age=600', 'content-length': MiB });

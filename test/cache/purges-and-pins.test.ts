@@ -1,6 +1,5 @@
 // The store's two rules, against transfers that are under way and origins that break off.
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
-import { deferred } from '../../src/base/async/deadline.ts';
 import { PurgeRules } from '../../src/store/purge-rules.ts';
 import { call, pin } from '../support/admin.ts';
 import { readAll, startTestAgent, startTestGroup } from '../support/agents.ts';
@@ -32,7 +31,7 @@ describe('three agents', () => {
       const [old, current] = ['old', 'current'].map((seed) => sampleBytes(size, seed));
       // The same ETag, as when a mirror has sent wrong bytes for a file.
       const headers = { 'cache-control': 'max-age=600', etag: '"1"', 'accept-ranges': 'bytes' };
-      const mayFinish = deferred();
+      const mayFinish = Promise.withResolvers<void>();
       const origin = await stoppedAfter(
         startOrigin({
           '/file': async (_request, response) => {
@@ -129,7 +128,7 @@ describe('one agent', () => {
   afterAll(() => agent.stop());
 
   test('a fetch that outlasts the rule of its purge is still not kept', async () => {
-    const mayFinish = deferred();
+    const mayFinish = Promise.withResolvers<void>();
     const origin = await stoppedAfter(
       startOrigin({
         '/file': async (_request, response) => {

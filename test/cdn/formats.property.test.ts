@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { Duplex } from 'node:stream';
 import { connect } from 'node:tls';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import * as v from 'valibot';
 import { expect, test } from 'vitest';
 import { Answers } from '../../src/cdn/dns/answers.ts';

@@ -103,8 +103,8 @@ describe('an image', () => {
 
   test.each([
     ['18.19.0+dfsg-6', undefined],
-    ['20.9.0-1', undefined],
-    ['20.19.2+dfsg-1', '/usr/bin/node'],
+    ['24.9.0-1', undefined],
+    ['26.0.0+dfsg-1', '/usr/bin/node'],
   ])('with nodejs %s has the Node %s', async (version, path) => {
     const status = `Package: a\nVersion: 99.1\n\nPackage: nodejs\nSection: web\nVersion: ${version}\n`;
     const root = imageOf({ 'usr/bin/node': '', 'var/lib/dpkg/status': status });

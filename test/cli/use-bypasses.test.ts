@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
 import { checkClients } from '../../src/cli/doctor/client-checks.ts';
 import { iniSection } from '../../src/ecosystems/setup/keys.ts';

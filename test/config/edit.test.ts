@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { slotOf } from '../../src/config/assignments.ts';
 import { withValues } from '../../src/config/edit/edit-file.ts';

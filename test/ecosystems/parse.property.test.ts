@@ -1,5 +1,5 @@
 import { gzipSync } from 'node:zlib';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { bodyOf } from '../../src/base/bytes/body.ts';
 import { parsePackages, parseRelease } from '../../src/ecosystems/apt/indexes.ts';

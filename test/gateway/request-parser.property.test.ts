@@ -2,7 +2,7 @@
 import { createServer } from 'node:http';
 import { Duplex } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { HttpError } from '../../src/base/errors.ts';
 import { tokensOf } from '../../src/http/caching/fields.ts';

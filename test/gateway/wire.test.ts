@@ -2,7 +2,6 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { buffer, text } from 'node:stream/consumers';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { deferred } from '../../src/base/async/deadline.ts';
 import { bodyFrom } from '../../src/base/bytes/body.ts';
 import { GATEWAY_HEAD_TIMEOUT_MS } from '../../src/gateway/limits.ts';
 import { sampleBytes } from '../support/origin.ts';
@@ -137,7 +136,7 @@ describe('a client that has closed its side', () => {
   });
 
   it('has left, if it would have to wait', async () => {
-    const { port, asked } = await gatewayWith({}, () => deferred().promise);
+    const { port, asked } = await gatewayWith({}, () => Promise.withResolvers<void>().promise);
     dial(port, rawGet(PATH)).socket.end();
     const { signal } = await until(() => asked[0]);
     await until(() => signal.aborted);
@@ -146,7 +145,7 @@ describe('a client that has closed its side', () => {
 
 it('cancels nothing for a client that leaves with its answer', async () => {
   const { port, asked, gateway } = await gatewayWith();
-  const closed = deferred();
+  const closed = Promise.withResolvers<void>();
   gateway.mount('last', ({ socket }, response) => {
     closed.resolve(once(socket, 'close'));
     response.send(204, {});
@@ -157,7 +156,7 @@ it('cancels nothing for a client that leaves with its answer', async () => {
 });
 
 it('is busy while a response is owed, and not for an idle connection', async () => {
-  const answer = deferred();
+  const answer = Promise.withResolvers<void>();
   const { port, gateway, asked } = await gatewayWith({}, () => answer.promise);
   const client = dial(port, rawGet(PATH));
   await until(() => asked[0]);

@@ -1,5 +1,5 @@
 import { gzipSync } from 'node:zlib';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { impostorIn } from '../../src/http/portals.ts';
 import { isSignedLink } from '../../src/http/statuses.ts';

@@ -1,6 +1,6 @@
 import { appendFileSync, cpSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { formatKey } from '../../src/identity/key-text.ts';
 import { generateKey, publicOfSeed } from '../../src/identity/keys.ts';

@@ -1,5 +1,5 @@
 import { generateKeyPairSync } from 'node:crypto';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { decodeCbor, encodeCbor } from '../../src/base/formats/cbor.ts';
 import { CommandLog } from '../../src/log/command-log.ts';

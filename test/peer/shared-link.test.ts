@@ -1,9 +1,8 @@
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import * as v from 'valibot';
 import { expect, test } from 'vitest';
-import { deferred } from '../../src/base/async/deadline.ts';
 import { collect } from '../../src/base/bytes/body.ts';
 import { SHARED_BODY_BYTES, SHARED_CALLS } from '../../src/peer/limits.ts';
 import { encodeFrame, FrameReader, SharedFrame } from '../../src/peer/tls/shared/frames.ts';
@@ -57,7 +56,7 @@ test('the sample of the format is read, and an oversized frame is refused by its
 });
 
 test('replies overtake one that waits, each with its own bytes, also past the limits', async () => {
-  const mayAnswer = deferred();
+  const mayAnswer = Promise.withResolvers<void>();
   const call = await pair(async (size) => {
     if (size === 1) await mayAnswer.promise;
     return { value: size, bytes: sampleBytes(size, size) };

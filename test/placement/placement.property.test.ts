@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { FUZZ } from '../support/fuzz.ts';
 import { idOf, names, placementWith, request } from './support.ts';

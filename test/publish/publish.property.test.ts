@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { applyDelta, fingerprints, makeDelta } from '../../src/log/documents/delta.ts';
 import { chooseCoding, encodeStripe, rebuildShards } from '../../src/publish/coding/erasure.ts';

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { DigestMap } from '../../src/base/bytes/digest-map.ts';
 import { FileTable } from '../../src/publish/coding/file-table.ts';

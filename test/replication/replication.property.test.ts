@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { decodeCbor, encodeCbor } from '../../src/base/formats/cbor.ts';
 import { copyCap } from '../../src/replication/crowd.ts';

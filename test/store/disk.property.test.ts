@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { partFiles } from '../chaos/damage.ts';
 import { draftOf, idOf, listed, metaOf, openDisk, textOf } from './support.ts';

@@ -1,7 +1,5 @@
-import zlib from 'node:zlib';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { crc32, portableCrc32 } from '../../src/store/disk/checksum.ts';
 import {
   BlockSums,
   decodeTrailer,
@@ -21,14 +19,6 @@ function sumsOf(cuts) {
   for (let at = 1; at < edges.length; at++) sums.add(body.subarray(edges[at - 1], edges[at]));
   return sums.toBuffer();
 }
-
-test('the portable CRC-32 is the standard one', () => {
-  expect(portableCrc32(Buffer.from('123456789'))).toBe(0xcbf43926);
-  const agrees = (first, second) =>
-    portableCrc32(second, portableCrc32(first)) ===
-    (zlib.crc32 ?? crc32)(Buffer.concat([first, second]));
-  fc.assert(fc.property(fc.uint8Array(), fc.uint8Array(), agrees), FUZZ);
-});
 
 test('checksums do not depend on how the body was cut into chunks', () => {
   const whole = sumsOf([]);

@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { PurgeRules } from '../../src/store/purge-rules.ts';
 import { fuzz } from '../support/admin.ts';

@@ -1,6 +1,6 @@
 import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { callAgent } from '../../src/control/client.ts';
 import { formatKey, parseKey } from '../../src/identity/key-text.ts';
 import { sendFolder } from '../../src/publish/command/send-folder.ts';

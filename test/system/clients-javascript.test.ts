@@ -31,7 +31,7 @@ const CLIENTS = {
   pnpm: {
     lock: 'pnpm-lock.yaml',
     frozen: ['install', '--frozen-lockfile'],
-    files: (url) => ({ ...npmrc(url), 'bin/pnpm': runs('pnpm/bin/pnpm.cjs') }),
+    files: (url) => ({ ...npmrc(url), 'bin/pnpm': runs('pnpm/bin/pnpm.mjs') }),
   },
   'yarn 4': {
     lock: 'yarn.lock',

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { decodeRequest, encodeBlock, encodeStatus } from '../../firmware-bridge/mqtt/wire.ts';
 import { imageOf } from '../../firmware-bridge/ota/image.ts';

@@ -121,7 +121,7 @@ describe.runIf(process.getuid() === 0 && process.arch === 'x64')('under a booted
     await machine.shell(`
       rm /etc/systemd/system/mashcache.service.d/quick.conf
       cp /usr/lib/mashcache/node /usr/bin/node
-      printf '\\nPackage: nodejs\\nStatus: install ok installed\\nArchitecture: all\\nVersion: 22\\n' >> /var/lib/dpkg/status`);
+      printf '\\nPackage: nodejs\\nStatus: install ok installed\\nArchitecture: all\\nVersion: 26\\n' >> /var/lib/dpkg/status`);
     for (const [deb, node] of [
       [plain, '/usr/bin/node'],
       [withNode, '/usr/lib/mashcache/node'],

@@ -196,6 +196,17 @@ test.runIf(isRoot)(
   },
 );
 
+test.runIf(isRoot)('a 32-bit image is refused, by its cause', async () => {
+  const root = emptySystem();
+  const header = Buffer.alloc(64);
+  header.write('\x7fELF');
+  header.writeUInt16LE(40, 18);
+  writeFileSync(join(root, 'usr/bin/sh'), header);
+  const { code, stderr } = await runCli(['service', 'install', '--root', root]);
+  expect([code, stderr]).toEqual([1, expect.stringContaining('use a 64-bit image')]);
+  expect(existsSync(join(root, 'etc/systemd/system/mashcache.service'))).toBe(false);
+});
+
 async function buildDeb() {
   const { stdout } = await run(process.execPath, [
     join(ROOT, 'scripts/build-deb.mjs'),

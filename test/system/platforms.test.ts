@@ -49,10 +49,19 @@ async function expectToShareWithNative(node, version, bundle) {
   });
 }
 
-test.runIf(process.arch === 'x64').each(['20.11.0', '26.15.1'])(
-  'with Node %s, the bundle joins an x64 agent and shares a file',
-  async (version) => expectToShareWithNative([await nodeBuild('x64', version)], version, BUNDLE),
+const onX64 = test.runIf(process.arch === 'x64');
+
+onX64('with Node 26.0.0, the bundle joins an x64 agent and shares a file', async () =>
+  expectToShareWithNative([await nodeBuild('x64', '26.0.0')], '26.0.0', BUNDLE),
 );
+
+onX64('an older Node is told which it takes', async () => {
+  const command = [await nodeBuild('x64', '20.11.0'), BUNDLE];
+  expect(await runCli(['--version'], { command })).toMatchObject({
+    code: 1,
+    stderr: 'mashcache: needs Node 26 or later; this is v20.11.0\n',
+  });
+});
 
 const LIBRARY_PACKAGES = {
   libatomic: 'libatomic1',
@@ -62,10 +71,7 @@ const LIBRARY_PACKAGES = {
 };
 
 // install-booted.test.ts runs the package for amd64.
-test.runIf(process.arch === 'x64').each([
-  ['arm64', '20.20.2', ['qemu-aarch64-static', '-L', '/usr/aarch64-linux-gnu']],
-  ['armhf', '20.11.0', ['qemu-arm-static', '-L', '/usr/arm-linux-gnueabihf']],
-])(
+onX64.each([['arm64', '26.15.1', ['qemu-aarch64-static', '-L', '/usr/aarch64-linux-gnu']]])(
   'the package for %s, with its Node %s, joins an x64 agent and shares a file',
   async (architecture, version, emulator) => {
     const [deb, root] = [await buildDeb(architecture), testFolder()];

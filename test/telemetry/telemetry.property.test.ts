@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { PacketSizes } from '../../src/telemetry/broker/packet-sizes.ts';
 import { Freshness } from '../../src/telemetry/load/freshness.ts';

@@ -17,7 +17,7 @@ class CancelledError extends HttpError {
   }
 }
 
-/** For each request: in Node 20 an AbortSignal costs 5 µs and a hidden class of its own. */
+/** For each request: an AbortSignal's listeners are dear to add and to remove. */
 export class Cancellation implements Signal {
   aborted = false;
   reason: unknown;

@@ -14,16 +14,3 @@ export function within<Result>(ms: number, work: Promise<Result>): Promise<Resul
     );
   });
 }
-
-export interface Deferred<Value> {
-  promise: Promise<Value>;
-  resolve(value: Value): void;
-}
-
-export function deferred<Value = void>(): Deferred<Value> {
-  let resolve: (value: Value) => void = () => undefined;
-  const promise = new Promise<Value>((settle) => {
-    resolve = settle;
-  });
-  return { promise, resolve };
-}

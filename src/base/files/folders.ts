@@ -1,5 +1,4 @@
-import { mkdir, stat } from 'node:fs/promises';
-import { dirname } from 'node:path';
+import { mkdir } from 'node:fs/promises';
 import { codeOf, messageOf, UserError } from '../errors.ts';
 
 export function folderError(folder: string, error: unknown): UserError {
@@ -15,15 +14,6 @@ export function folderError(folder: string, error: unknown): UserError {
   return new UserError(`cannot use the data folder ${folder}: ${cause}`);
 }
 
-/** Not `recursive`, which in Node 20 never returns for a path under /proc. */
 export async function makeFolder(folder: string): Promise<void> {
-  const make = (): Promise<void> =>
-    mkdir(folder, 0o700).catch(async (error) => {
-      if (codeOf(error) !== 'EEXIST' || !(await stat(folder)).isDirectory()) throw error;
-    });
-  await make().catch(async (error) => {
-    if (codeOf(error) !== 'ENOENT') throw error;
-    await makeFolder(dirname(folder));
-    await make();
-  });
+  await mkdir(folder, { mode: 0o700, recursive: true });
 }

@@ -1,4 +1,3 @@
-import { deferred } from '../../base/async/deadline.ts';
 import type { Body } from '../../base/bytes/body.ts';
 import { type Head, type PurgeRules, SEGMENT_BYTES } from '../../store/index.ts';
 import { DOWNLOAD_IDLE_MS, DOWNLOAD_IDLE_WITHOUT_RANGES_MS, DOWNLOADS_MAX } from '../limits.ts';
@@ -51,7 +50,7 @@ class Download {
     this.takers++;
     clearTimeout(this.idleTimer);
     const myTurn = this.turn;
-    const finished = deferred();
+    const finished = Promise.withResolvers<void>();
     this.turn = finished.promise;
     let reading: Promise<unknown> = myTurn;
     let closed = false;

@@ -1,6 +1,5 @@
 import type { Signal } from '../../base/async/cancellation.ts';
 import { Cancellation } from '../../base/async/cancellation.ts';
-import { deferred } from '../../base/async/deadline.ts';
 import type { Outcome } from '../../http/index.ts';
 import { asJoined, type Marked, type Part, SEGMENT_BYTES, type Store } from '../../store/index.ts';
 import { UNWANTED_FILL_MS } from '../limits.ts';
@@ -38,7 +37,7 @@ export class Fill {
   readonly done: Promise<void>;
   private readonly cancellation = new Cancellation();
   private readonly result: Promise<Result>;
-  private turnedBack = deferred<undefined>();
+  private turnedBack = Promise.withResolvers<undefined>();
   private transfer: Transfer | undefined;
   private waiters = 0;
   private isDiscarded = false;
@@ -94,7 +93,7 @@ export class Fill {
   resumeSearch(): void {
     this.stage = 'searching';
     this.turnedBack.resolve(undefined);
-    this.turnedBack = deferred();
+    this.turnedBack = Promise.withResolvers<undefined>();
   }
 
   /** Its readers may finish, but nothing is kept and nobody joins. */

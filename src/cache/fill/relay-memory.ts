@@ -1,4 +1,3 @@
-import { deferred } from '../../base/async/deadline.ts';
 import { BufferPool } from '../../base/bytes/buffer-pool.ts';
 import type { Spool } from '../../store/index.ts';
 import { RELAY_STEP_BYTES } from '../limits.ts';
@@ -7,7 +6,7 @@ import { RELAY_STEP_BYTES } from '../limits.ts';
 export class RelayMemory {
   private readonly pool = new BufferPool(RELAY_STEP_BYTES);
 
-  private released = deferred();
+  private released = Promise.withResolvers<void>();
 
   constructor(private freeBytes: number) {}
 
@@ -38,7 +37,7 @@ export class RelayMemory {
       this.freeBytes += reserved;
       reserved = 0;
       this.released.resolve();
-      this.released = deferred();
+      this.released = Promise.withResolvers<void>();
     };
     return {
       append(chunk) {

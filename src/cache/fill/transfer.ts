@@ -1,4 +1,3 @@
-import { deferred } from '../../base/async/deadline.ts';
 import { type Body, chunksOf } from '../../base/bytes/body.ts';
 import {
   type Loan,
@@ -25,7 +24,7 @@ export class Transfer {
   private readable = 0;
   private flush: NodeJS.Timeout | undefined;
   private ending: { error?: unknown } | undefined;
-  private progress = deferred();
+  private progress = Promise.withResolvers<void>();
   private readers = 0;
   private pumping = true;
   private discarded = false;
@@ -149,7 +148,7 @@ export class Transfer {
     this.flush = undefined;
     this.readable = readable;
     this.progress.resolve();
-    this.progress = deferred();
+    this.progress = Promise.withResolvers<void>();
   }
 
   private end(ending: { error?: unknown }): void {

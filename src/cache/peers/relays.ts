@@ -1,4 +1,4 @@
-import { deferred, within } from '../../base/async/deadline.ts';
+import { within } from '../../base/async/deadline.ts';
 import type { Part, Spool, Store } from '../../store/index.ts';
 import type { RelayMemory } from '../fill/relay-memory.ts';
 import { Transfer } from '../fill/transfer.ts';
@@ -46,7 +46,7 @@ export class PeerRelays {
     find: (hasRoom: boolean) => Promise<Answer>,
   ): Promise<Answer> {
     if (this.arriving.has(id)) return find(false);
-    const transfer = deferred<Transfer | undefined>();
+    const transfer = Promise.withResolvers<Transfer | undefined>();
     this.arriving.set(id, transfer.promise);
     let spool: Spool | undefined;
     let started: Transfer | undefined;

@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import * as v from 'valibot';
 import { BackgroundTask } from '../../base/async/background-task.ts';
 import { onSchedule } from '../../base/async/cron.ts';
-import { deferred, within } from '../../base/async/deadline.ts';
+import { within } from '../../base/async/deadline.ts';
 import { messageOf, UserError } from '../../base/errors.ts';
 import { StateFile } from '../../base/files/state-file.ts';
 import type { Context } from '../../context.ts';
@@ -33,7 +33,7 @@ export class ListKeeper {
   private readonly source: ListSource;
   private readonly saved: StateFile<v.InferOutput<typeof savedSchema>>;
   private readonly reading: BackgroundTask;
-  private readonly firstReading = deferred();
+  private readonly firstReading = Promise.withResolvers<void>();
   private services: Service[] | undefined;
   private warned = '';
   private retryMs = LIST_RETRY_MS;

@@ -1,7 +1,8 @@
 // What can be learned of a mounted image without running any of its programs.
 import { open, readFile, readlink } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import type { Architecture } from './node-builds.ts';
+
+type Architecture = 'armhf' | 'amd64' | 'arm64';
 
 /** By the `e_machine` field of an ELF header. */
 const MACHINES: Record<number, Architecture> = { 40: 'armhf', 62: 'amd64', 183: 'arm64' };
@@ -41,7 +42,7 @@ export async function findNode(
     const path = `${prefix}/bin/node`;
     if (!(await headOf(root, path))) continue;
     const version = await nodeVersion(root, prefix);
-    if (!version || version.localeCompare('20.11', 'en', { numeric: true }) >= 0) {
+    if (!version || version.localeCompare('26', 'en', { numeric: true }) >= 0) {
       return { path, version };
     }
   }

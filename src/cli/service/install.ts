@@ -192,13 +192,16 @@ async function nodeOfImage(target: Target): Promise<string> {
   const architecture = await architectureOf(target.root);
   if (own || !architecture) {
     const path = own?.path ?? '/usr/bin/node';
-    target.say(`Check that ${path} in the image is Node 20.11 or later, for its architecture.`);
+    target.say(`Check that ${path} in the image is Node 26 or later, for its architecture.`);
     return path;
   }
-  target.say(`The image has no Node 20.11 or later; fetching one for ${architecture}.`);
+  if (architecture === 'armhf') {
+    throw new UserError('the image is for 32-bit ARM, which has no Node 26; use a 64-bit image');
+  }
+  target.say(`The image has no Node 26 or later; fetching one for ${architecture}.`);
   const { binary, licence } = await fetchNode(architecture).catch((error) => {
     throw new UserError(
-      `${messageOf(error)}; mend that, or install Node 20.11 or later in the image first`,
+      `${messageOf(error)}; mend that, or install Node 26 or later in the image first`,
     );
   });
   await put(target, OWN_NODE, binary, 0o755);

@@ -2,7 +2,7 @@
 //   header     "MCI1", the number of blocks, the CRC-32 of the directory
 //   directory  for each block: its first key and entry, where it ends, and its CRC-32
 //   blocks     records of a key, the length of the whole list, and a sized piece of it
-import { crc32 } from '../../store/index.ts';
+import { crc32 } from 'node:zlib';
 import { ByteReader, ByteWriter } from './bytes.ts';
 import { NO_BYTES } from './list.ts';
 

@@ -1,4 +1,4 @@
-import { deferred, within } from '../../base/async/deadline.ts';
+import { within } from '../../base/async/deadline.ts';
 import { SILENCE_MS } from '../limits.ts';
 import type { Farther, Friend, Friends, Source } from '../types.ts';
 import { HAS_ITEM, READ_ITEM } from './topics.ts';
@@ -19,7 +19,7 @@ export async function locate(
   const began = performance.now();
   const leftMs = (): number => began + deadlineMs - performance.now();
   const holders: Source[] = [];
-  const first = deferred();
+  const first = Promise.withResolvers<void>();
   const answers = Promise.allSettled(
     friends
       .list()

@@ -1,7 +1,8 @@
 // A frame is a length and a CRC-32 of what follows them: a count, each row's id and URL hash, and
 // then the rows in CBOR. Start-up needs only the ids and hashes, so it decodes no row.
+
+import { crc32 } from 'node:zlib';
 import { decodeCbor, encodeCbor } from '../../base/formats/cbor.ts';
-import { crc32 } from '../disk/checksum.ts';
 import { type Row, urlHashOf } from './listing.ts';
 
 export const FRAME_PREFIX_BYTES = 8;

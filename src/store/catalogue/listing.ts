@@ -1,5 +1,5 @@
+import { crc32 } from 'node:zlib';
 import { plainSpelling } from '../../http/index.ts';
-import { crc32 } from '../disk/checksum.ts';
 import { type Head, isMeta } from '../head.ts';
 
 /** All that a response's lifetime depends on. */

@@ -12,11 +12,11 @@ import {
   writeFile,
 } from 'node:fs/promises';
 import { join } from 'node:path';
+import { crc32 } from 'node:zlib';
 import { freeLargeBuffer, largeBuffer } from '../../base/bytes/large-buffer.ts';
 import { codeOf, UserError } from '../../base/errors.ts';
 import { writeDurably } from '../../base/files/durable-file.ts';
 import { DISK_READ_BYTES, STORE_SCAN_BATCH, STORE_SCAN_NAMES } from '../limits.ts';
-import { crc32 } from './checksum.ts';
 import { readFully } from './file-body.ts';
 import { STORE_VERSION } from './part-format.ts';
 

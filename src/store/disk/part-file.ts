@@ -1,7 +1,7 @@
 import { constants, type Stats } from 'node:fs';
 import { copyFile, type FileHandle, open, rename, rm } from 'node:fs/promises';
+import { crc32 } from 'node:zlib';
 import { BLOCK_BYTES } from '../limits.ts';
-import { crc32 } from './checksum.ts';
 import { readFully } from './file-body.ts';
 import {
   BlockSums,

@@ -1,10 +1,11 @@
 // A part's file is its body, then its description in CBOR, then a footer. The description comes
 // last because a body's length and checksums are known only once it has been written.
+
+import { crc32 } from 'node:zlib';
 import * as v from 'valibot';
 import { decodeCbor, encodeCbor } from '../../base/formats/cbor.ts';
 import { quickCheck } from '../../base/formats/quick-check.ts';
 import { BLOCK_BYTES, PART_META_MAX_BYTES } from '../limits.ts';
-import { crc32 } from './checksum.ts';
 
 export const STORE_VERSION = 1;
 const MAGIC = Buffer.from('MASH').readUInt32BE();

@@ -9,7 +9,7 @@ import type { Inventory } from './inventory.ts';
 import type { Scan } from './scan.ts';
 
 const FULL = new Set(['ENOSPC', 'EDQUOT']);
-/** Node 20 has no name for EDQUOT, and gives its number on Linux. */
+/** Node has no name for EDQUOT, and gives its number on Linux. */
 const isFull = (error: unknown): boolean =>
   FULL.has(codeOf(error) ?? '') || (error as NodeJS.ErrnoException | undefined)?.errno === -122;
 

@@ -22,7 +22,7 @@ export function readPackets(
   const packets = parser()
     .on('packet', (packet) => socket.destroyed || onPacket(packet))
     .on('error', () => onFault(REASON.malformed));
-  socket.on('data', (chunk) => {
+  socket.on('data', (chunk: Buffer) => {
     try {
       if (!sizes.accept(chunk)) throw new Violation(REASON.packetTooLarge);
       packets.parse(chunk);

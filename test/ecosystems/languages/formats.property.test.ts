@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { bodyOf } from '../../../src/base/bytes/body.ts';
 import { downloadUrl, indexPath } from '../../../src/ecosystems/cargo/downloads.ts';

@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { passagesOf } from '../../../src/library/build/passages.ts';
 import { segmentsToKeep } from '../../../src/library/build/plan.ts';

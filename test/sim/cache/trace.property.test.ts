@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { detectFormat } from '../../../src/sim/cache/trace-formats.ts';
 import { FUZZ } from '../../support/fuzz.ts';

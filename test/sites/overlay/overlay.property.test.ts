@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { seededRandom } from '../../../src/base/random.ts';
 import { cutZones } from '../../../src/sites/overlay/gateways/zones.ts';

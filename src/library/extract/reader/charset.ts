@@ -10,8 +10,7 @@ export function decode(bytes: Buffer, { isMarkup = false } = {}): string {
   if (!charset.startsWith('utf-16') && bytes.subarray(0, HEAD_BYTES).includes(0)) {
     throw new Unreadable('it is not text');
   }
-  // Unless it streams, Node 20 takes windows-1252 for Latin-1, which has no œ, € or curly quotes.
-  return new TextDecoder(charset).decode(bytes, { stream: charset === 'windows-1252' });
+  return new TextDecoder(charset).decode(bytes);
 }
 
 function charsetOf(bytes: Buffer, isMarkup: boolean): string {

@@ -1,4 +1,3 @@
-import { deferred } from '../../../base/async/deadline.ts';
 import { TokenBucket } from '../../../base/async/token-bucket.ts';
 import { keyOf } from '../keys.ts';
 import {
@@ -62,7 +61,7 @@ export class Searches {
     };
     const probe = { digest, seen: [...search.seen], fuel: PROBE_FUEL };
     this.take(search, await this.prober.followLeads(probe));
-    const settled = deferred();
+    const settled = Promise.withResolvers<void>();
     const probing = Array.from({ length: PARALLEL_PROBES }, async () => {
       while (!this.isSettled(search) && (await this.probeOnce(search)));
       if (this.isSettled(search)) settled.resolve();
