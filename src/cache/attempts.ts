@@ -1,5 +1,6 @@
 import type { Contact } from '../peer/index.ts';
 import { ORIGIN_RETRIES, PART_RETRIES } from './limits.ts';
+
 /**
  * The one budget for trying again, which every step of a response draws on. Each part may be tried
  * `PART_RETRIES` more times, the last `ORIGIN_RETRIES` of them straight at the origin, and before
@@ -7,7 +8,7 @@ import { ORIGIN_RETRIES, PART_RETRIES } from './limits.ts';
  */
 export class Attempts {
   /** Agents that have failed this response, and are not asked again for it. */
-  readonly avoided = new Set<string>();
+  readonly avoided: string[] = [];
   /** After a failure no transfer under way is joined, since it may be the one that failed. */
   hasFailed = false;
   private left = PART_RETRIES;
@@ -16,7 +17,7 @@ export class Attempts {
   /** `peer` is absent if the failure was this agent's own. */
   noteFailure(peer?: Contact): void {
     this.hasFailed = true;
-    if (peer) this.avoided.add(peer.id);
+    if (peer) this.avoided.push(peer.id);
   }
 
   retry(): boolean {

@@ -28,7 +28,7 @@ export class HeldParts {
 
   private async own(id: string): Promise<Part | undefined> {
     await this.store.whenCaughtUp();
-    return this.store.mayHave(id) ? this.store.open(id) : undefined;
+    return this.store.open(id);
   }
 
   private async fromHolder<Found>(

@@ -1,3 +1,4 @@
+import { andThen, type Soon } from '../base/async/soon.ts';
 import { collect } from '../base/bytes/body.ts';
 import { HttpError } from '../base/errors.ts';
 import type { Context } from '../context.ts';
@@ -39,37 +40,41 @@ export class ReadPath {
   ) {}
 
   /** RAM, own disk, a transfer under way, then the winners, who try other groups and the origin. */
-  async find(wanted: PartRequest): Promise<Answer> {
-    await this.parts.store.whenCaughtUp();
-    if (isMadeHere(wanted) || wanted.admission === 'pin') return this.serveHere(wanted);
-    return (
-      (await this.fromOwnStore(wanted)) ??
-      (await this.fromTransfer(wanted)) ??
-      (await (wanted.request.policy.spareCopy
-        ? this.copiedFromGroup(wanted)
-        : this.fromGroup(wanted)))
-    );
+  find(wanted: PartRequest): Soon<Answer> {
+    return andThen(this.parts.store.whenCaughtUp(), () => {
+      if (isMadeHere(wanted) || wanted.admission === 'pin') return this.serveHere(wanted);
+      const near = andThen(this.fromOwnStore(wanted), (own) => own ?? this.fromTransfer(wanted));
+      return andThen(near, (found) => found ?? this.fromGroupWithCopy(wanted));
+    });
   }
 
-  private async fromOwnStore(wanted: PartRequest): Promise<Answer | undefined> {
+  private fromOwnStore(wanted: PartRequest): Soon<Answer | undefined> {
     const { store, usage } = this.parts;
-    const held = store.mayHave(wanted.id) ? await store.open(wanted.id) : undefined;
-    const answer = held && this.ifFresh(wanted, held);
-    if (answer) usage.countHit(wanted.id, (held.length ?? 0) - wanted.start);
-    return answer;
+    return andThen(store.open(wanted.id), (held) => {
+      const answer = held && this.ifFresh(wanted, held);
+      if (answer) usage.countHit(wanted.id, (held.length ?? 0) - wanted.start);
+      return answer;
+    });
   }
 
-  private async fromTransfer(wanted: PartRequest): Promise<Answer | undefined> {
+  private fromTransfer(wanted: PartRequest): Soon<Answer | undefined> {
     const { fills, relays } = this.parts;
-    if (wanted.attempts.hasFailed) return undefined;
+    const isUnderWay = fills.get(wanted.id) !== undefined || relays.has(wanted.id);
+    return isUnderWay && !wanted.attempts.hasFailed ? this.joinTransfer(wanted) : undefined;
+  }
+
+  private async joinTransfer(wanted: PartRequest): Promise<Answer | undefined> {
+    const { fills, relays } = this.parts;
     const answer = fills.get(wanted.id) ? await this.serveHere(wanted) : DECLINED;
     if (answer.kind !== 'declined') return answer;
     const part = relays.has(wanted.id) && (await relays.join(wanted.id));
     return part ? { kind: 'part', part: asJoined(part) } : undefined;
   }
 
-  private async copiedFromGroup(wanted: PartRequest): Promise<Answer> {
-    return withSpareCopy(this.parts, wanted, await this.fromGroup(wanted));
+  private fromGroupWithCopy(wanted: PartRequest): Promise<Answer> {
+    const coming = this.fromGroup(wanted);
+    if (!wanted.request.policy.spareCopy) return coming;
+    return coming.then((answer) => withSpareCopy(this.parts, wanted, answer));
   }
 
   /** A whole large segment passes through memory, from where the next reader can take it. */
@@ -91,7 +96,7 @@ export class ReadPath {
     const { members, self } = group.view();
     const ranked = rankWinners(wanted.id, members);
     const isOpen = (peer: Contact): boolean =>
-      !wanted.attempts.avoided.has(peer.id) && remote.isAskable(peer);
+      !wanted.attempts.avoided.includes(peer.id) && remote.isAskable(peer);
     for (const holder of usage.replication.copiesToTry(wanted.id, ranked)) {
       const copy = isOpen(holder) ? await this.fromReplica(holder, wanted, mode) : undefined;
       if (copy) return copy;
@@ -117,7 +122,9 @@ export class ReadPath {
   ): Promise<Answer | undefined> {
     const { id, start, request } = wanted;
     const reply = await this.parts.remote.peek(holder, 'read', { id, start, mode }, request.signal);
-    const answer = await this.settle(holder, wanted, reply).catch(() => undefined);
+    const answer = await Promise.try(() => this.settle(holder, wanted, reply)).catch(
+      () => undefined,
+    );
     return answer?.kind === 'part' ? this.ifFresh(wanted, answer.part) : undefined;
   }
 
@@ -130,7 +137,8 @@ export class ReadPath {
     let start: Start | undefined;
     try {
       const reply = await this.parts.remote.request(winner, wanted, mode);
-      const answer = await this.settle(winner, wanted, reply);
+      const settling = this.settle(winner, wanted, reply);
+      const answer = settling instanceof Promise ? await settling : settling;
       if (answer?.kind !== 'part')
         return answer ?? (await this.fromWinner(winner, wanted, 'stream'));
       start = secondLookAt(wanted, answer.part);
@@ -140,7 +148,7 @@ export class ReadPath {
       wanted.request.signal?.throwIfAborted();
       if (!(error instanceof HttpError)) {
         this.context.log.debug(`${winner.host} failed a request: ${String(error)}`);
-        wanted.attempts.avoided.add(winner.id);
+        wanted.attempts.avoided.push(winner.id);
         return DECLINED;
       }
       // The winner's rules or uplink may be what failed. A second wait for a slow origin is too dear.
@@ -150,39 +158,46 @@ export class ReadPath {
   }
 
   /** Undefined if the reader that this agent was told to follow had nothing to pass on. */
-  private async settle(
+  private settle(
     peer: Contact,
     wanted: PartRequest,
     { answer, note }: RemoteAnswer,
+  ): Soon<Answer | undefined> {
+    const isFound = answer.kind === 'part' || answer.kind === 'follow';
+    this.parts.usage.replication.heard(wanted.id, peer, isFound, note);
+    if (answer.kind === 'part') return this.intoRam(wanted, answer.part);
+    return answer.kind === 'follow' ? this.follow(answer.reader, wanted) : answer;
+  }
+
+  private async follow(
+    reader: Contact,
+    { id, start, request }: PartRequest,
   ): Promise<Answer | undefined> {
-    const { remote, usage } = this.parts;
-    const { id, start, request } = wanted;
-    usage.replication.heard(id, peer, answer.kind === 'part' || answer.kind === 'follow', note);
-    if (answer.kind === 'part')
-      return { kind: 'part', part: await this.intoRam(wanted, answer.part) };
-    if (answer.kind !== 'follow') return answer;
-    if (!remote.isAskable(answer.reader)) return undefined;
-    const passed = (await remote.peek(answer.reader, 'follow', { id, start }, request.signal))
-      .answer;
-    return passed.kind === 'part' ? { kind: 'part', part: asJoined(passed.part) } : undefined;
+    const { remote } = this.parts;
+    if (!remote.isAskable(reader)) return undefined;
+    const { answer } = await remote.peek(reader, 'follow', { id, start }, request.signal);
+    return answer.kind === 'part' ? { kind: 'part', part: asJoined(answer.part) } : undefined;
   }
 
   /** A small part is read whole, and kept in RAM for the next client. */
-  private async intoRam({ id, start }: PartRequest, part: Part): Promise<Part> {
+  private intoRam({ id, start }: PartRequest, part: Part): Soon<Answer> {
     const { length = Infinity } = part;
-    if (part.live || length > RAM_ITEM_MAX_BYTES || Math.min(start, length) > 0) return part;
-    const bytes = part.bytes ?? (await collect(part.read(0), length));
-    if (bytes.length !== length) throw new Error('the part is shorter than announced');
-    this.parts.store.offer(id, part, bytes);
-    return part.bytes ? part : { ...part, ...overBytes(bytes) };
+    if (part.live || length > RAM_ITEM_MAX_BYTES || Math.min(start, length) > 0)
+      return { kind: 'part', part };
+    return andThen(part.bytes ?? collect(part.read(0), length), (bytes): Answer => {
+      if (bytes.length !== length) throw new Error('the part is shorter than announced');
+      this.parts.store.offer(id, part, bytes);
+      return { kind: 'part', part: part.bytes ? part : { ...part, ...overBytes(bytes) } };
+    });
   }
 
-  private async serveHere(wanted: PartRequest, start?: Start): Promise<Answer> {
-    const answer = await this.parts.winner.serve(wanted, start);
-    if (answer.kind === 'part' && !answer.part.uncacheable && !wanted.isPrivate) {
-      this.parts.usage.replication.served(wanted.id, (answer.part.length ?? 0) - wanted.start);
-    }
-    return answer;
+  private serveHere(wanted: PartRequest, start?: Start): Soon<Answer> {
+    const { winner, usage } = this.parts;
+    return andThen(winner.serve(wanted, start), (answer) => {
+      if (answer.kind === 'part' && !answer.part.uncacheable && !wanted.isPrivate)
+        usage.replication.served(wanted.id, (answer.part.length ?? 0) - wanted.start);
+      return answer;
+    });
   }
 
   private ifFresh(wanted: PartRequest, part: Part): Answer | undefined {

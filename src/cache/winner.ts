@@ -1,4 +1,5 @@
 import { within } from '../base/async/deadline.ts';
+import { andThen, type Soon } from '../base/async/soon.ts';
 import { mayServeStale, onlyIfCached } from '../http/index.ts';
 import { ageSecondsOf, type Part } from '../store/index.ts';
 import { type FetchParts, fetchEntry, type Previous } from './fill/fetch-entry.ts';
@@ -34,29 +35,34 @@ export class Winner {
   constructor(private readonly parts: WinnerParts) {}
 
   /** Counts the request; then serves the part, fetches it, or declines. */
-  async serve(wanted: PartRequest, start: Start = 'copies'): Promise<Answer> {
+  serve(wanted: PartRequest, start: Start = 'copies'): Soon<Answer> {
     this.parts.usage.countAsWinner(wanted);
-    let step = await this.attempt(wanted, isMadeHere(wanted) ? 'origin' : start);
-    while (step.kind === 'again') {
-      step = wanted.attempts.retry() ? await this.attempt(wanted, step.start) : BYPASS;
-    }
-    return step;
+    return this.attemptUntilSettled(wanted, isMadeHere(wanted) ? 'origin' : start);
   }
 
-  private async attempt(wanted: PartRequest, start: Start): Promise<Step> {
-    const { store, fills } = this.parts;
-    const { id } = wanted;
-    const held = store.mayHave(id) ? await store.open(id) : undefined;
-    if (!held) return fills.get(id) || this.isWanted(wanted) ? this.fill(wanted, start) : DECLINED;
+  private attemptUntilSettled(wanted: PartRequest, start: Start): Soon<Answer> {
+    const attempt = andThen(this.parts.store.open(wanted.id), (held) =>
+      held ? this.serveHeld(wanted, held) : this.serveMissing(wanted, start),
+    );
+    return andThen(attempt, (step) => {
+      if (step.kind !== 'again') return step;
+      return wanted.attempts.retry() ? this.attemptUntilSettled(wanted, step.start) : BYPASS;
+    });
+  }
+
+  private serveMissing(wanted: PartRequest, start: Start): Soon<Step> {
+    const isComing = this.parts.fills.get(wanted.id) !== undefined;
+    return isComing || this.isWanted(wanted) ? this.fill(wanted, start) : DECLINED;
+  }
+
+  private serveHeld(wanted: PartRequest, held: Part): Soon<Step> {
     const { head } = held;
     const verdict = this.verdictOn(wanted, held);
-    if (verdict === 'fresh') return { kind: 'part', part: await this.keepIfDue(wanted, held) };
+    if (verdict === 'fresh') return this.keepIfDue(wanted, held, { kind: 'part', part: held });
     if (verdict === 'stale-while-revalidate') return this.serveAndRefresh(wanted, held);
     held.close();
-    if (verdict === 'other-variant' && !wanted.isVariant) {
-      await this.keepIfDue(wanted, held);
-      return { kind: 'varies', head };
-    }
+    if (verdict === 'other-variant' && !wanted.isVariant)
+      return this.keepIfDue(wanted, held, { kind: 'varies', head });
     return this.fill(wanted, 'origin', { head, isRevalidatable: verdict === 'validate' });
   }
 
@@ -114,14 +120,12 @@ export class Winner {
   }
 
   /** A part that was only relayed goes to disk once its requests have earned it a place. */
-  private async keepIfDue({ id, admission }: PartRequest, part: Part): Promise<Part> {
+  private keepIfDue({ id, admission }: PartRequest, part: Part, answer: Answer): Soon<Answer> {
     const { store } = this.parts;
     const { bytes } = part;
     const isPin = admission === 'pin';
-    if (bytes && !store.isOnDisk(id) && (isPin || store.disk.wants(id, bytes.length))) {
-      await store.put(id, { ...part, bytes }, isPin);
-    }
-    return part;
+    const isDue = bytes && !store.isOnDisk(id) && (isPin || store.disk.wants(id, bytes.length));
+    return isDue ? store.put(id, { ...part, bytes }, isPin).then(() => answer) : answer;
   }
 
   private serveAndRefresh(wanted: PartRequest, held: Part): Answer {

@@ -1,3 +1,4 @@
+import { perHeaders } from '../http/index.ts';
 import { readUpstreams } from '../origin/index.ts';
 import { ECOSYSTEMS, isLaterRoute } from './catalogue.ts';
 import {
@@ -16,6 +17,10 @@ type Recognised = { ecosystem: string; plan?: Plan };
 const ENTRIES = Object.entries(ECOSYSTEMS);
 /** One test, so that a URL of no ecosystem costs the same however many there are. */
 const ANY_SHAPE = new RegExp(ENTRIES.flatMap(([, { shape }]) => shape?.source ?? []).join('|'));
+/** The ecosystems whose clients a request's headers name. Those on a connection mostly recur. */
+const clientsIn = perHeaders((headers) =>
+  ENTRIES.filter(([, { isClient }]) => isClient?.(headers)),
+);
 
 /** Finds the ecosystem that a request belongs to, and holds the rules of those in use. */
 export class Recogniser {
@@ -43,9 +48,10 @@ export class Recogniser {
       // A pin may come from a newer agent, which knows more routes.
       return Object.hasOwn(ECOSYSTEMS, route) ? this.show(route, asked, path, details) : undefined;
     }
-    const hasShape = ANY_SHAPE.test(path);
-    for (const [name, { shape, isClient }] of ENTRIES) {
-      if (!(hasShape && shape?.test(path)) && !isClient?.(headers)) continue;
+    const clients = clientsIn(headers);
+    for (const entry of ANY_SHAPE.test(path) ? ENTRIES : clients) {
+      const [name, { shape }] = entry;
+      if (!clients.includes(entry) && !shape?.test(path)) continue;
       if (this.keptAsTheyWere.some((base) => url.startsWith(base) && isLaterRoute(name))) continue;
       const found = this.show(name, asked, path, []);
       if (found) return found;

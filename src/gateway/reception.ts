@@ -8,7 +8,7 @@ import { RefusalLog } from './refusal-log.ts';
 import { Connection, type Service } from './wire/connection.ts';
 import type { HttpRequest } from './wire/request.ts';
 import type { HttpResponse } from './wire/response.ts';
-import { breakOff } from './wire/sockets.ts';
+import { breakOff, withLentData } from './wire/sockets.ts';
 
 /** A request target's query, and its user and password. */
 const SECRET_PARTS = /\?.*|(?<=\/\/|^\/https?\/)[^/]*@/g;
@@ -28,7 +28,8 @@ export class Reception implements Service {
     this.refusedOrigins = new RefusalLog(context.log, 'an origin');
   }
 
-  onConnection(socket: Socket): void {
+  onConnection(accepted: Socket): void {
+    const socket = withLentData(accepted);
     const refusal = this.admission.onConnection(socket);
     if (refusal) this.refusedClients.note(refusal.message);
     if (socket.destroyed) return;

@@ -1,18 +1,22 @@
 import type { Signal } from '../base/async/cancellation.ts';
+import type { Soon } from '../base/async/soon.ts';
 import type { Stoppable } from '../base/async/stoppable.ts';
 import type { Context } from '../context.ts';
 import type { Contact } from './contact.ts';
 import type { IncomingCall, PeerReply } from './types.ts';
+
+/** May throw as well as reject. */
 export type Dispatch = (
   method: string,
   args: unknown,
   caller: Contact,
   call: IncomingCall,
-) => Promise<PeerReply>;
+) => Soon<PeerReply>;
 
 export interface TransportCall {
   method: string;
   args: unknown;
+  isPlain?: boolean;
   /** On the monotonic clock. Ends a peer that signals but never replies. */
   giveUpAt: number;
   /** Ends the wait for the reply, at both ends. A body that has begun is ended by closing it. */

@@ -1,5 +1,6 @@
 import type { GenericSchema } from 'valibot';
 import type { Signal } from '../base/async/cancellation.ts';
+import type { Soon } from '../base/async/soon.ts';
 import type { Body } from '../base/bytes/body.ts';
 import type { Contact } from './contact.ts';
 import type { PeerHealth } from './health.ts';
@@ -9,6 +10,8 @@ export interface PeerReply<Value = unknown> {
   body?: Body;
   /** A small body that is whole in memory. A handler gives this or `body`; a caller gets both. */
   bytes?: Buffer;
+  /** Lets the buffer of `bytes` be used again. Optional, for whoever uses them last. */
+  release?(): void;
 }
 
 export interface IncomingCall {
@@ -21,19 +24,17 @@ export interface PeerMethod<Args, Value> {
   /** Use `v.object`, which ignores the fields that a newer agent adds. */
   args: GenericSchema<unknown, Args>;
   value: GenericSchema<unknown, Value>;
+  /** Its values may travel as JSON, which is quicker. No field's being undefined may matter. */
+  isPlain?: boolean;
 }
 
-/** Calls between agents, over TLS with the community's key. Values travel as CBOR. */
+/** Calls between agents, over TLS with the community's key. */
 export interface Peers {
   /** The port this agent listens on. */
   readonly port: number;
   handle<Args, Value>(
     method: PeerMethod<Args, Value>,
-    handler: (
-      args: Args,
-      caller: Contact,
-      call: IncomingCall,
-    ) => PeerReply<Value> | Promise<PeerReply<Value>>,
+    handler: (args: Args, caller: Contact, call: IncomingCall) => Soon<PeerReply<Value>>,
   ): void;
   /**
    * Rejects if the peer falls silent, or has not replied within `deadlineMs`. A call to this

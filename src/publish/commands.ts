@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import * as v from 'valibot';
-import { garbageCounter } from '../base/bytes/garbage.ts';
+import { countGarbage } from '../base/bytes/garbage.ts';
 import { sha256Schema } from '../base/bytes/sha256.ts';
 import { messageOf, UserError } from '../base/errors.ts';
 import { count, listOf, nothing } from '../base/formats/schemas.ts';
@@ -95,7 +95,6 @@ async function tablesOf(
 
 export function handleCollectionCommands(parts: ShardParts, desk: Desk, library: Library): void {
   const { context, log, blobs } = parts;
-  const countGarbage = garbageCounter();
   // The command's calls may arrive in either order, so a feed outlives its `publish`.
   const feeds = new LRUCache<string, Feed>({
     max: CONTROL_MAX_CONNECTIONS,

@@ -3,7 +3,7 @@ export { BlobStore, diskBytesOf, spaceOf } from './blobs/blob-store.ts';
 export { collectionsFolder } from './blobs/folder.ts';
 export type { Listing } from './catalogue/listing.ts';
 export { Disk } from './disk/disk.ts';
-export { type Loan, ReadBuffers } from './disk/file-body.ts';
+export { ReadBuffers } from './disk/file-body.ts';
 export {
   ageSecondsOf,
   fromSent,

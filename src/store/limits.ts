@@ -11,8 +11,6 @@ export const DISK_READ_BUFFERS = 8;
 /** For a crowd, to whom a block at a time would cost a trip through the thread pool each. */
 export const DISK_MEDIUM_READ_BYTES = 128 * KiB;
 export const DISK_MEDIUM_READ_BUFFERS = 32;
-/** Buffers that wait for the next read of a small part. */
-export const DISK_SPARE_BUFFERS = 4;
 /** The event loop may wait this long for a small part, on average. A card's own read takes longer. */
 export const DISK_USUAL_READ_MS = 0.25;
 export const DISK_USUAL_WRITE_MS = 1;
@@ -62,5 +60,3 @@ export const BLOB_BLOCK_BYTES = 4096;
 /** A folder of more blobs than this is not listed again for so long for each: 5 minutes at 100,000. */
 export const BLOB_RESCAN_ABOVE = 4096;
 export const BLOB_RESCAN_MS_EACH = 3;
-/** Reading or writing larger blobs than this leaves garbage that takes a full collection. */
-export const BLOB_USUAL_BYTES = 256 * KiB;

@@ -1,7 +1,7 @@
 import { type Body, bodyOf } from '../base/bytes/body.ts';
+import type { Loan } from '../base/bytes/loans.ts';
 import type { HeaderMap, Outcome } from '../http/index.ts';
 import type { Contact } from '../peer/index.ts';
-import type { Loan } from './disk/file-body.ts';
 import type { Meta } from './head.ts';
 
 /** An entry or a segment, found somewhere and ready to be read. `read` it once, or `close` it. */
@@ -11,6 +11,8 @@ export interface Part extends Meta {
   length?: number;
   /** The body, if it is in RAM. Such a part can be read any number of times. */
   bytes?: Buffer;
+  /** Lets the buffer of `bytes` be used again. Optional, and only for one who has shared it with nobody. */
+  release?(): void;
   /** Still arriving from the origin, so its pace is not its sender's fault. */
   live?: boolean;
   /** The answer to a fetch that was under way when it was asked for. */
@@ -40,12 +42,14 @@ export interface Spool {
 
 export type Access = Pick<Part, 'read' | 'close'>;
 
+const nothingToClose = (): void => undefined;
+
 export function overBytes(bytes: Buffer): Access & Pick<Part, 'bytes' | 'length'> {
   return {
     bytes,
     length: bytes.length,
     read: (start, end) => bodyOf(bytes.subarray(start, end)),
-    close: () => undefined,
+    close: nothingToClose,
   };
 }
 

@@ -49,7 +49,7 @@ function weightOf({ head: { url, headers }, bytes }: RamPart): number {
 }
 
 /** A view would keep all of its buffer alive, or see it used again. */
-export function own(bytes: Buffer): Buffer {
+function own(bytes: Buffer): Buffer {
   if (bytes.length === bytes.buffer.byteLength) return bytes;
   const copy = Buffer.allocUnsafeSlow(bytes.length);
   copy.set(bytes);

@@ -1,5 +1,5 @@
 import { within } from '../base/async/deadline.ts';
-import { garbageCounter } from '../base/bytes/garbage.ts';
+import type { Soon } from '../base/async/soon.ts';
 import { AgingClock } from './clock.ts';
 import type { Disk } from './disk/disk.ts';
 import { DamageError } from './disk/part-format.ts';
@@ -9,7 +9,7 @@ import { CATCH_UP_WAIT_MS, RAM_ITEM_MAX_BYTES } from './limits.ts';
 import { overBytes, type Part, type Spool } from './part.ts';
 import { isEntryId } from './part-id.ts';
 import { PurgeRules } from './purge-rules.ts';
-import { own, type RamPart, RamTier } from './ram-tier.ts';
+import { type RamPart, RamTier } from './ram-tier.ts';
 
 type GatedDraft = Spool & { commit(meta: Meta): Promise<void>; isStored(): boolean };
 type Whole = Meta & { bytes: Buffer };
@@ -23,7 +23,6 @@ export class Store {
   readonly clock = new AgingClock();
   readonly ram: RamTier;
   readonly pinListeners: ((entryId: string) => void)[] = [];
-  private readonly countGarbage = garbageCounter();
   private catchingUp: PromiseWithResolvers<void> | undefined;
 
   constructor(
@@ -77,15 +76,10 @@ export class Store {
     return this.fromRam(id) ?? this.letThrough(id, this.disk.small.readNow(id));
   }
 
-  async open(id: string): Promise<Part | undefined> {
-    if (this.catchingUp) return undefined;
-    const small = this.openNow(id) ?? this.letThrough(id, await this.disk.small.read(id));
-    if (!small) return this.fromDisk(id);
-    const { head, segment, tier, release } = small;
-    const bytes = own(small.bytes);
-    release?.();
-    if (release) this.countGarbage(bytes.length);
-    return { head, segment, ...overBytes(bytes), outcome: { tier } };
+  open(id: string): Soon<Part | undefined> {
+    if (!this.mayHave(id)) return undefined;
+    const small = this.openNow(id);
+    return small ? partOf(small) : this.openLater(id);
   }
 
   /** Past the RAM tier, which may have a pinned entry's successor. */
@@ -169,6 +163,11 @@ export class Store {
     else if (isEntryId(id)) void this.outdatePin(id);
   }
 
+  private async openLater(id: string): Promise<Part | undefined> {
+    const small = this.letThrough(id, await this.disk.small.read(id));
+    return small ? partOf(small) : this.fromDisk(id);
+  }
+
   private letThrough(id: string, whole: WholePart | undefined): RamPart | undefined {
     if (!whole || !isMeta(whole.meta) || this.purges.outlaws(whole.meta.head)) return undefined;
     const { bytes, release } = whole;
@@ -239,6 +238,11 @@ export class Store {
       release: () => draft.release(),
     };
   }
+}
+
+function partOf({ head, segment, bytes, tier, release }: RamPart): Part {
+  const { length, read, close } = overBytes(bytes);
+  return { head, segment, outcome: { tier }, length, bytes, release, read, close };
 }
 
 async function writeWhole(draft: GatedDraft, { head, segment, bytes }: Whole): Promise<boolean> {

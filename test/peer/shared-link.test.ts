@@ -25,19 +25,22 @@ async function pair(handler) {
 
 function framesIn(chunks) {
   const found = [];
-  const reader = new FrameReader((...frame) => found.push(frame));
+  const reader = new FrameReader(({ type, call, value, body }) =>
+    found.push([type, call, value, body]),
+  );
   for (const chunk of chunks) reader.feed(chunk);
   return found;
 }
 
 test('frames are read back wherever the stream is cut', () => {
   const body = fc.uint8Array().map((bytes) => Buffer.from(bytes));
-  const frame = fc.tuple(fc.nat(255), fc.nat(), fc.option(fc.string(), { nil: undefined }), body);
-  fuzz(fc.array(frame), fc.integer({ min: 1, max: 40 }), (frames, step) => {
+  const values = fc.oneof(fc.constant(undefined), fc.string({ unit: 'grapheme' }), body);
+  const frame = fc.tuple(fc.nat(127), fc.nat(), values, body);
+  fuzz(fc.array(frame), fc.integer({ min: 1, max: 40 }), fc.boolean(), (frames, step, isPlain) => {
     const stream = Buffer.concat(
-      frames.flatMap(([type, call, value, bytes]) => [
-        encodeFrame(type, call, value, bytes.length),
-        bytes,
+      frames.flatMap(([type, call, value, body]) => [
+        encodeFrame({ type, call, value, isPlain, body }),
+        body,
       ]),
     );
     const chunks = [];
@@ -52,7 +55,10 @@ test('the sample of the format is read, and an oversized frame is refused by its
     [SharedFrame.call, 1, ['ping', null], Buffer.alloc(0)],
     [SharedFrame.replyWithBody, 1, true, Buffer.from('body')],
   ]);
-  expect(() => framesIn([encodeFrame(3, 1, null, SHARED_BODY_BYTES + 1)])).toThrow(/too large/);
+  const body = Buffer.alloc(SHARED_BODY_BYTES + 1);
+  expect(() => framesIn([encodeFrame({ type: 3, call: 1, value: null, body })])).toThrow(
+    /too large/,
+  );
 });
 
 test('replies overtake one that waits, each with its own bytes, also past the limits', async () => {

@@ -10,6 +10,10 @@ export class BufferPool {
 
   constructor(readonly bufferBytes: number) {}
 
+  get freeBytes(): number {
+    return this.free.length * this.bufferBytes;
+  }
+
   take(): Buffer {
     this.lent++;
     const buffer = this.free.pop() ?? Buffer.allocUnsafeSlow(this.bufferBytes);

@@ -1,8 +1,9 @@
-// V8 reads these flags anew at each collection, so they work without a command-line flag.
+// V8 reads these flags anew as it runs, so they work without a command-line flag.
 import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import {
   GARBAGE_BYTES,
+  GARBAGE_CHECK_BYTES,
   OLD_GARBAGE_BYTES,
   PILED_UP_BYTES,
   START_SETTLED_MS,
@@ -13,6 +14,10 @@ import { MiB } from '../units.ts';
 
 let collect: ((options?: { type: 'minor' }) => void) | undefined;
 let isHeld = false;
+let uncheckedBytes = 0;
+/** The least memory in buffers since the young generation, and since all, was collected from here. */
+let leastSinceYoung = Infinity;
+let leastSinceAll = Infinity;
 
 export function holdYoungGeneration(hold: boolean): void {
   isHeld = hold;
@@ -26,6 +31,10 @@ export function tuneCollector(isMemorySmall: boolean): void {
   // A young generation this small is collected sooner than other threads can be woken.
   setFlagsFromString('--no-parallel-scavenge');
   setFlagsFromString('--no-concurrent-array-buffer-sweeping');
+  // Compiled code is thrown away with the hidden classes that it knows, which a lull would collect.
+  setFlagsFromString('--retain-maps-for-n-gc=1000');
+  // And all of it is when the first buffer is detached, which is better done before there is any.
+  new ArrayBuffer(1).transfer();
   holdYoungGeneration(isMemorySmall);
   // Only a context made after the flag has the function.
   setFlagsFromString('--expose-gc');
@@ -33,18 +42,28 @@ export function tuneCollector(isMemorySmall: boolean): void {
 }
 
 /**
- * Node gives every chunk from a socket a new buffer, and V8 lets tens of megabytes of those pile
- * up, which the allocator then keeps. After `tuneCollector`, the returned function counts such
- * bytes and has the young generation collected, which takes well under a millisecond.
+ * For buffers that will soon be garbage. V8 lets tens of megabytes of those pile up, which the
+ * allocator then keeps. After `tuneCollector`, they are collected once they are a few.
  */
-export function garbageCounter(): (bytes: number) => void {
-  let uncollected = 0;
-  return (bytes) => {
-    uncollected += bytes;
-    if (uncollected < GARBAGE_BYTES) return;
-    uncollected = 0;
-    if (collect) collectYoung();
-  };
+export function countGarbage(bytes: number): void {
+  uncheckedBytes += bytes;
+  if (uncheckedBytes < GARBAGE_CHECK_BYTES || !collect) return;
+  uncheckedBytes = 0;
+  if (bufferBytes() < leastSinceYoung + GARBAGE_BYTES) return;
+  leastSinceYoung = Infinity;
+  collectYoung();
+  // Those that outlived the young generation take a full collection, of some 10 ms.
+  if (bufferBytes() < leastSinceAll + Math.max(PILED_UP_BYTES, leastSinceAll / 4)) return;
+  leastSinceAll = Infinity;
+  collect();
+  bufferBytes();
+}
+
+function bufferBytes(): number {
+  const bytes = getHeapStatistics().external_memory;
+  leastSinceYoung = Math.min(leastSinceYoung, bytes);
+  leastSinceAll = Math.min(leastSinceAll, bytes);
+  return bytes;
 }
 
 /**
@@ -53,18 +72,6 @@ export function garbageCounter(): (bytes: number) => void {
  */
 export function collectBefore(bytes: number): void {
   if (bytes >= OLD_GARBAGE_BYTES) collect?.();
-}
-
-/** For a stream of large buffers, of which some outlive the young generation and would pile up. */
-export function pileWatcher(): () => void {
-  let lowest = Number.POSITIVE_INFINITY;
-  return () => {
-    if (getHeapStatistics().external_memory > lowest + PILED_UP_BYTES) {
-      collect?.();
-      lowest = Number.POSITIVE_INFINITY;
-    }
-    lowest = Math.min(lowest, getHeapStatistics().external_memory);
-  };
 }
 
 /** V8 shrinks the young generation of an idle process. Only here may a held one grow back. */

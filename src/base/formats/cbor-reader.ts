@@ -1,6 +1,6 @@
 // cbor-x acts on tags and believes lengths, so what it reads must be walked first. This walk makes
 // the value as it goes, and knows the keys that it has met, which is three times as quick.
-import { CBOR_KNOWN_KEYS, CBOR_MAX_DEPTH } from '../limits.ts';
+import { CBOR_KNOWN_KEYS, CBOR_MAX_DEPTH, CBOR_SHORT_BYTES } from '../limits.ts';
 
 const [UNSIGNED, NEGATIVE, BYTES, TEXT, ARRAY, MAP, SIMPLE] = [0, 1, 2, 3, 4, 5, 7];
 /** By their numbers, which start at 20. */
@@ -12,6 +12,8 @@ const knownKeys: string[] = Array(CBOR_KNOWN_KEYS).fill('');
 
 export class CborReader {
   private at = 0;
+  /** A short message, a character for each byte: one call into Node, and not one for each text. */
+  private characters: string | undefined;
 
   constructor(private readonly bytes: Buffer) {}
 
@@ -33,7 +35,7 @@ export class CborReader {
       return major === UNSIGNED ? large : -1n - large;
     }
     const count = this.readCount(info);
-    if (major === TEXT) return bytes.toString('utf8', this.advance(count), this.at);
+    if (major === TEXT) return this.readText(count);
     if (major === UNSIGNED) return count;
     if (major === NEGATIVE) return -1 - count;
     if (major === BYTES) return bytes.subarray(this.advance(count), this.at);
@@ -42,6 +44,19 @@ export class CborReader {
     const items: unknown[] = [];
     while (items.length < count) items.push(this.read(depth + 1));
     return items;
+  }
+
+  private readText(length: number): string {
+    const { bytes } = this;
+    const start = this.advance(length);
+    const end = start + length;
+    // A text that is cut from the message keeps all of that in memory.
+    if (bytes.length > CBOR_SHORT_BYTES) return bytes.toString('utf8', start, end);
+    let bits = 0;
+    for (let at = start; at < end; at++) bits |= bytes[at] as number;
+    if (bits >= 0x80) return bytes.toString('utf8', start, end);
+    this.characters ??= bytes.toString('latin1');
+    return this.characters.slice(start, end);
   }
 
   private readCount(info: number): number {

@@ -7,6 +7,7 @@ interface Shape extends v.GenericSchema {
   pipe?: unknown;
   literal?: unknown;
   default?: unknown;
+  check: Check;
   entries: Record<string, Shape>;
   options: Shape[];
   wrapped: Shape;
@@ -22,11 +23,24 @@ export function quickCheck<Schema extends v.GenericSchema>(
   return checkOf(schema as unknown as Shape) as (value: unknown) => value is v.InferInput<Schema>;
 }
 
+const checks = new WeakMap<v.GenericSchema, Check>();
+
 /** A schema with no defaults or transforms, which hands on a sound value as it is, unknown keys too. */
 export function quickSchema<Output>(
   schema: v.GenericSchema<unknown, Output>,
 ): v.GenericSchema<unknown, Output> {
-  return v.union([v.custom<Output>(quickCheck(schema)), schema]);
+  const check = quickCheck(schema);
+  const quick = v.union([v.custom<Output>(check), schema]);
+  checks.set(quick, check);
+  return quick;
+}
+
+/** `v.parse`, which a sound value of a `quickSchema` passes without any garbage. */
+export function parseQuickly<Output>(
+  schema: v.GenericSchema<unknown, Output>,
+  value: unknown,
+): Output {
+  return checks.get(schema)?.(value) ? (value as Output) : v.parse(schema, value);
 }
 
 const isObject = (value: unknown): value is Record<string, unknown> =>
@@ -36,6 +50,8 @@ function checkOf(shape: Shape): Check {
   switch (!shape.pipe && shape.default === undefined && shape.type) {
     case 'unknown':
       return () => true;
+    case 'custom':
+      return shape.check;
     case 'literal':
       return (value) => value === shape.literal;
     case 'picklist':

@@ -1,8 +1,6 @@
-import { garbageCounter } from '../../base/bytes/garbage.ts';
+import { countGarbage } from '../../base/bytes/garbage.ts';
 import { overBytes, overStream, type Part, RAM_ITEM_MAX_BYTES } from '../../store/index.ts';
 import { GATHER_MS } from '../limits.ts';
-
-const countGarbage = garbageCounter();
 
 /**
  * Takes a small part into memory if all of it comes at once, as most do: it is then stored in one

@@ -1,6 +1,6 @@
 import { type Body, chunksOf } from '../../base/bytes/body.ts';
+import type { Loan } from '../../base/bytes/loans.ts';
 import {
-  type Loan,
   type Meta,
   type Part,
   partDigest,

@@ -1,13 +1,13 @@
 // The hot path: a fresh, small item that this agent holds, answered with no promise.
-import { bodyOf } from '../../base/bytes/body.ts';
 import type { CacheRequest, Outcome, Resource } from '../../http/index.ts';
 import type { Origin } from '../../origin/index.ts';
 import { ageSecondsOf, RAM_ITEM_MAX_BYTES, type RamPart, type Store } from '../../store/index.ts';
 import { isOpenToClients, judge } from '../judge.ts';
 import type { Keys } from '../keys.ts';
 import { RAM_COUNT_EVERY_MS } from '../limits.ts';
-import { countBytes, counted, type Traffic } from '../traffic.ts';
+import type { Traffic } from '../traffic.ts';
 import type { Usage } from '../usage.ts';
+import { wholeResource } from './whole-resource.ts';
 
 const OUTCOMES: Record<RamPart['tier'], Outcome> = { ram: { tier: 'ram' }, disk: { tier: 'disk' } };
 
@@ -45,7 +45,7 @@ export function hitNow(parts: HitParts, request: CacheRequest): Resource | undef
   const bodyId = head.split ? keys.segment(head, 0) : id;
   const part = head.split ? store.openNow(bodyId) : entry;
   if (!part) return undefined;
-  const { bytes, tier, release } = part;
+  const { bytes, tier } = part;
 
   // An item asked for more often than this tops any ranking, so the rest count only as load.
   if (now - (entry.countedAt ?? 0) < RAM_COUNT_EVERY_MS) {
@@ -55,30 +55,7 @@ export function hitNow(parts: HitParts, request: CacheRequest): Resource | undef
     if (head.split) usage.countHit(id, 0);
     usage.countHit(bodyId, bytes.length);
   }
-  traffic.requests[tier]++;
-  const { ecosystem } = request;
-  let isClosed = false;
-  return {
-    status: head.status,
-    statusText: head.statusText,
-    headers: head.headers,
-    length: bytes.length,
-    ageSeconds: ageSecondsOf(head, now),
-    outcome: OUTCOMES[tier],
-    provenance: head,
-    bytes,
-    countSent: (count) => countBytes(traffic, tier, count, ecosystem),
-    seekable: true,
-    open(start, end) {
-      if (isClosed) throw new Error('the resource is closed');
-      // A copy, since a body may outlive the loan of the bytes.
-      return counted(bodyOf(Buffer.from(bytes.subarray(start, end))), traffic, tier, ecosystem);
-    },
-    close() {
-      isClosed = true;
-      release?.();
-    },
-  };
+  return wholeResource(traffic, request, head, part, OUTCOMES[tier], ageSecondsOf(head, now));
 }
 
 /** Such a request may well be answered with a 304. */

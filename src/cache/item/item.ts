@@ -36,7 +36,7 @@ export class Item {
   ) {
     this.head = entry.head;
     if (this.head.split) entry.close();
-    else this.opened.set(0, Promise.resolve(entry));
+    else if (!entry.bytes) this.opened.set(0, Promise.resolve(entry));
   }
 
   /** Starts to get the part with byte `position`, and holds it for `take`. */

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { type Body, bodyOf, chunksOf } from '../../base/bytes/body.ts';
+import { type Body, chunksOf } from '../../base/bytes/body.ts';
 import { HttpError } from '../../base/errors.ts';
 import {
   type CacheRequest,
@@ -9,7 +9,7 @@ import {
   type Resource,
   varySelection,
 } from '../../http/index.ts';
-import { ageSecondsOf, type Head, observed, type Part, SEGMENT_BYTES } from '../../store/index.ts';
+import { ageSecondsOf, type Head, type Part, SEGMENT_BYTES } from '../../store/index.ts';
 import { Attempts } from '../attempts.ts';
 import { DigestError, isCheckable, verified } from '../digest.ts';
 import { failureOf } from '../fill/revalidation.ts';
@@ -17,13 +17,13 @@ import { isOpenToClients, judge } from '../judge.ts';
 import { isPrivate } from '../keys.ts';
 import { PROVE_FIRST_MAX_BYTES, URL_NOTES } from '../limits.ts';
 import type { PartRequest } from '../part-request.ts';
-import { countBytes } from '../traffic.ts';
 import { servedAs } from '../winner.ts';
 import { bypass } from './bypass.ts';
 import { withFirstChunk } from './first-chunk.ts';
 import { isConditional } from './hit-now.ts';
 import { Item, type ItemParts } from './item.ts';
 import { ItemReader } from './item-reader.ts';
+import { wholeResource, withOwnHeaders } from './whole-resource.ts';
 
 const OUTAGE_DETAILS: Outcome['detail'][] = ['stale-if-error', 'stale-origin-slow'];
 
@@ -137,16 +137,14 @@ export class Responder {
 
   /** Finds the first bytes before a status is promised. */
   private async begin(item: Item): Promise<Resource> {
-    const { request } = item.wanted;
     try {
-      await this.prove(item);
-      const first = await this.firstPart(item);
-      const resource = this.resourceOf(item, outcomeOf(item.entry, first));
-      const isWhole = request.firstByte === undefined && !isConditional(request);
-      const isInMemory = this.offerBytes(item, first, resource);
-      const ready = isWhole && !isInMemory ? await withFirstChunk(resource) : resource;
-      if (!request.supply) this.parts.traffic.requests[ready.outcome.tier]++;
-      return ready;
+      if (needsProof(item)) await this.prove(item);
+      const coming = this.firstPart(item);
+      const first = coming instanceof Promise ? await coming : coming;
+      const outcome = outcomeOf(item.entry, first);
+      if (outcome.detail && outcome.tier === 'origin')
+        this.notKept.set(item.head.url, outcome.detail);
+      return this.inMemory(item, first, outcome) ?? (await this.streamed(item, outcome));
     } catch (error) {
       item.close();
       throw error;
@@ -158,7 +156,6 @@ export class Responder {
     const { head, entry, wanted } = item;
     const { digest } = wanted.request.policy;
     const { length = Infinity } = head;
-    if (entry.live) return;
     // Stored before its digest was known: it may be an older file of the same name.
     const isUnproven = digest && digest !== head.digest && head.status === 200;
     if (isUnproven && length <= PROVE_FIRST_MAX_BYTES) {
@@ -185,39 +182,43 @@ export class Responder {
   }
 
   /** A part that is the whole body has been checked against its digest on its way here. */
-  private offerBytes(
-    { head, wanted }: Item,
-    { bytes, outcome }: Part,
-    resource: Resource,
-  ): boolean {
-    const { policy, ecosystem, supply } = wanted.request;
-    const isProven = policy.digest === undefined || policy.digest === head.digest;
-    if (!bytes || bytes.length !== head.length || !isProven) return false;
+  private inMemory(item: Item, first: Part, outcome: Outcome): Resource | undefined {
+    const { head, entry, wanted } = item;
+    const { bytes, release } = first;
+    const { digest } = wanted.request.policy;
+    const isProven = digest === undefined || digest === head.digest;
+    if (!bytes || bytes.length !== head.length || !isProven) return undefined;
+    const whole = { bytes, release, ownHeaders: entry.ownHeaders };
     const { traffic } = this.parts;
-    resource.bytes = bytes;
-    if (!supply)
-      resource.countSent = (count) => countBytes(traffic, outcome.tier, count, ecosystem);
-    resource.open = (start, end) =>
-      observed(bodyOf(bytes.subarray(start, end)), (count) => resource.countSent?.(count));
-    return true;
+    const resource = wholeResource(traffic, wanted.request, head, whole, outcome, this.ageOf(item));
+    resource.seekable = !entry.uncacheable;
+    return resource;
   }
 
-  private resourceOf(item: Item, outcome: Outcome): Resource {
-    const { head, entry } = item;
-    if (outcome.detail && outcome.tier === 'origin') this.notKept.set(head.url, outcome.detail);
-    const isFirstHand = entry.outcome.tier === 'origin';
-    return {
+  private async streamed(item: Item, outcome: Outcome): Promise<Resource> {
+    const { head, entry, wanted } = item;
+    const { request } = wanted;
+    const resource: Resource = {
       status: head.status,
       statusText: head.statusText,
-      headers: entry.ownHeaders ? { ...head.headers, ...entry.ownHeaders } : head.headers,
+      headers: withOwnHeaders(head, entry.ownHeaders),
       length: head.length,
-      ageSeconds: isFirstHand ? undefined : ageSecondsOf(head, this.parts.store.clock.now()),
+      ageSeconds: this.ageOf(item),
       outcome,
       provenance: head,
       seekable: !entry.uncacheable,
       open: (start = 0, end) => this.read(item, start, end),
       close: () => item.close(),
     };
+    const isWhole = request.firstByte === undefined && !isConditional(request);
+    const ready = isWhole ? await withFirstChunk(resource) : resource;
+    if (!request.supply) this.parts.traffic.requests[outcome.tier]++;
+    return ready;
+  }
+
+  private ageOf({ head, entry }: Item): number | undefined {
+    const isFirstHand = entry.outcome.tier === 'origin';
+    return isFirstHand ? undefined : ageSecondsOf(head, this.parts.store.clock.now());
   }
 
   private read(item: Item, start: number, end: number | undefined): Body {
@@ -229,6 +230,11 @@ export class Responder {
     if (!digest || !isWhole || !isCheckable(digest, head.length)) return reader;
     return verified(reader, digest, head, () => void item.forget(digest === head.digest));
   }
+}
+
+function needsProof({ head, entry, wanted }: Item): boolean {
+  const { digest } = wanted.request.policy;
+  return !entry.live && (head.supersedes === true || (!!digest && digest !== head.digest));
 }
 
 /** Where a response comes from, given its entry and the part with its first bytes. */

@@ -1,6 +1,7 @@
 import pLimit from 'p-limit';
 import { type Body, chunksOf } from '../../base/bytes/body.ts';
-import type { Loan, ReadBuffers } from '../../store/index.ts';
+import type { Loan } from '../../base/bytes/loans.ts';
+import type { ReadBuffers } from '../../store/index.ts';
 import { WINDOW_CALLS } from '../limits.ts';
 
 /** Gets those bytes of a part from its holder. */

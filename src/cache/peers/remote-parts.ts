@@ -81,7 +81,7 @@ export class RemoteParts {
     return isPartial || this.streams >= PEER_STREAMS ? 'windows' : 'stream';
   }
 
-  async request(peer: Contact, wanted: PartRequest, mode: TransferMode): Promise<RemoteAnswer> {
+  request(peer: Contact, wanted: PartRequest, mode: TransferMode): Promise<RemoteAnswer> {
     const { id, segment, start, configured, isVariant } = wanted;
     const { url, headers, firstByte, policy, signal } = wanted.request;
     const seen = segment ? segment.head.seen : this.store.purges.mark;
@@ -98,11 +98,12 @@ export class RemoteParts {
       lastResort: wanted.admission === 'last-resort',
       manner: mode,
     };
-    const reply = await this.peers.call(peer, REQUEST, args, this.patienceMs, signal);
-    const { answer } = reply.value;
-    // A released agent marks no head, but what it fetched for this very request is no older than it.
-    if (answer.kind === 'part' && answer.outcome.tier === 'origin') answer.head.seen ??= seen;
-    return this.receive(peer, id, mode, reply);
+    return this.peers.call(peer, REQUEST, args, this.patienceMs, signal).then((reply) => {
+      const { answer } = reply.value;
+      // A released agent marks no head, but what it fetched for this very request is no older than it.
+      if (answer.kind === 'part' && answer.outcome.tier === 'origin') answer.head.seen ??= seen;
+      return this.receive(peer, id, mode, reply);
+    });
   }
 
   /** Never rejects: a peer that fails is a peer that does not have the part. */
@@ -195,7 +196,7 @@ export class RemoteParts {
     peer: NamedContact,
     id: string,
     mode: TransferMode,
-    { value: { answer, note }, body, bytes }: PeerReply<Reply>,
+    { value: { answer, note }, body, bytes, release }: PeerReply<Reply>,
   ): RemoteAnswer {
     const isOutlawed = 'head' in answer && this.store.purges.outlaws(answer.head);
     if (answer.kind !== 'part' || isOutlawed) body?.close();
@@ -205,6 +206,7 @@ export class RemoteParts {
     if (answer.kind === 'varies') return { answer: { kind: 'varies', head }, note };
     const { segment, length, live, ownHeaders, outcome } = answer;
     const tier = outcome.tier === 'ram' || outcome.tier === 'disk' ? 'group' : outcome.tier;
+    const access = this.accessTo(peer, id, answer, { body, bytes }, mode);
     const part: Part = {
       head,
       segment,
@@ -215,7 +217,10 @@ export class RemoteParts {
       uncacheable: answer.passing,
       outcome: { ...outcome, tier, holder: outcome.holder ?? peer.name },
       from: peer,
-      ...this.accessTo(peer, id, answer, { body, bytes }, mode),
+      bytes: access.bytes,
+      release: access.bytes && release,
+      read: access.read,
+      close: access.close,
     };
     return { answer: { kind: 'part', part }, note };
   }
@@ -226,7 +231,7 @@ export class RemoteParts {
     sent: SentPart,
     { body, bytes }: Omit<PeerReply, 'value'>,
     mode: TransferMode,
-  ): Access {
+  ): Access & Pick<Part, 'bytes'> {
     const digest = partDigest(sent);
     const isWhole = bytes && sent.start === 0 && bytes.length === sent.length;
     // Whatever is amiss shows when the bytes are read as a stream.

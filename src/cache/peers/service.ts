@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { allOf, andThen, type Soon } from '../../base/async/soon.ts';
 import type { Body } from '../../base/bytes/body.ts';
 import type { Contact, IncomingCall, PeerReply, Peers } from '../../peer/index.ts';
 import {
@@ -13,7 +14,7 @@ import { Attempts } from '../attempts.ts';
 import type { Downloads } from '../fill/downloads.ts';
 import type { Fills } from '../fill/fills.ts';
 import { RELAY_CHAIN_READERS, RELAY_CHAINS_MAX, RELAY_LINGER_MS } from '../limits.ts';
-import { type Answer, DECLINED } from '../part-request.ts';
+import { type Answer, DECLINED, type PartRequest } from '../part-request.ts';
 import type { Traffic } from '../traffic.ts';
 import type { Usage } from '../usage.ts';
 import type { Winner } from '../winner.ts';
@@ -27,6 +28,7 @@ import {
   REQUEST,
   type Reply,
   type SentPart,
+  type SentRequest,
   type TransferMode,
   WINDOW,
 } from './wire.ts';
@@ -63,32 +65,12 @@ export class PeerService {
 
   listen(peers: Peers): void {
     const { store, fills, downloads, winner, usage, isSharing } = this.parts;
-    peers.handle(REQUEST, async (asked, reader, call) => {
-      const { id, segment, start, configured, isVariant, lastResort, manner } = asked;
+    peers.handle(REQUEST, (asked, reader, call) => {
+      const { id, start, manner } = asked;
       const reading = { id, start, reader, isLoad: true, mode: manner };
       if (!isSharing()) return this.reply(reading, DECLINED);
-      await store.whenCaughtUp();
-      const { url, headers, firstByte, policy } = asked.request;
-      const answer = await winner.serve({
-        id,
-        start,
-        configured,
-        isVariant,
-        request: {
-          url,
-          headers,
-          firstByte,
-          policy,
-          get signal() {
-            return call.signal;
-          },
-        },
-        segment: segment && { ...segment, head: fromSent(segment.head, store.clock.now()) },
-        isPrivate: false,
-        admission: lastResort ? 'last-resort' : 'by-rank',
-        attempts: new Attempts(),
-      });
-      return this.reply(reading, answer);
+      const answer = andThen(store.whenCaughtUp(), () => winner.serve(this.wantedBy(asked, call)));
+      return andThen(answer, (found) => this.reply(reading, found));
     });
     peers.handle(PEEK, async ({ id, start, purpose, manner }, reader, call) => {
       const reading = { id, start, reader, isLoad: purpose === 'read', mode: manner };
@@ -106,9 +88,9 @@ export class PeerService {
       part?.close();
       return { value: null };
     });
-    peers.handle(HAS, async ({ ids }) => {
-      await store.whenCaughtUp();
-      return { value: await Promise.all(ids.map((id) => this.offers(id))) };
+    peers.handle(HAS, ({ ids }) => {
+      const answers = andThen(store.whenCaughtUp(), () => allOf(ids.map((id) => this.offers(id))));
+      return andThen(answers, (value) => ({ value }));
     });
     peers.handle(FEED, ({ generation, index }) => ({
       value: null,
@@ -123,7 +105,24 @@ export class PeerService {
     });
   }
 
-  private async offers(id: string): Promise<boolean> {
+  private wantedBy(asked: SentRequest, { signal }: IncomingCall): PartRequest {
+    const { id, segment, start, configured, isVariant, lastResort } = asked;
+    const { url, headers, firstByte, policy } = asked.request;
+    const { clock } = this.parts.store;
+    return {
+      id,
+      request: { url, headers, firstByte, signal, policy },
+      segment: segment && { index: segment.index, head: fromSent(segment.head, clock.now()) },
+      start,
+      configured,
+      isPrivate: false,
+      isVariant,
+      admission: lastResort ? 'last-resort' : 'by-rank',
+      attempts: new Attempts(),
+    };
+  }
+
+  private offers(id: string): Soon<boolean> {
     const { store, fills, isSharing } = this.parts;
     if (!isSharing()) return false;
     if ((fills.get(id)?.stage ?? 'searching') !== 'searching') return true;
@@ -157,8 +156,7 @@ export class PeerService {
     if (purpose === 'follow') return relays.passOn(id);
     if (purpose === 'pinned') return store.isPinned(id) ? store.fromDisk(id) : undefined;
     // What is flowing in replaces what is held.
-    const isCurrent = fills.get(id)?.stage !== 'flowing' && store.mayHave(id);
-    const held = isCurrent ? await store.open(id) : undefined;
+    const held = fills.get(id)?.stage === 'flowing' ? undefined : await store.open(id);
     return held ?? (await fills.get(id)?.peek(call.signal)) ?? store.open(id);
   }
 
@@ -225,7 +223,8 @@ export class PeerService {
     }
     if (!part.bytes) return { value, body: this.metered(part.read(start)) };
     traffic.peerBytes += part.bytes.length - start;
-    return { value, bytes: start > 0 ? part.bytes.subarray(start) : part.bytes };
+    const bytes = start > 0 ? part.bytes.subarray(start) : part.bytes;
+    return { value, bytes, release: part.release };
   }
 
   private metered(body: Body): Body {

@@ -4,7 +4,9 @@ import { quickSchema } from '../../base/formats/quick-check.ts';
 import { contactSchema, type PeerMethod } from '../../peer/index.ts';
 import { headersSchema, sentHeadSchema } from '../../store/index.ts';
 
-const partId = v.pipe(v.string(), v.regex(/^[0-9a-f]{32}$/));
+const partId = v.custom<string>(
+  (value) => typeof value === 'string' && /^[0-9a-f]{32}$/.test(value),
+);
 const offset = v.custom<number>((value) => Number.isSafeInteger(value) && (value as number) >= 0);
 const flag = v.optional(v.boolean());
 
@@ -84,24 +86,23 @@ function method<Args, Value>(
   args: v.GenericSchema<unknown, Args>,
   value: v.GenericSchema<unknown, Value>,
 ): PeerMethod<Args, Value> {
-  return { name, args: quickSchema(args), value: quickSchema(value) };
+  return { name, args: quickSchema(args), value: quickSchema(value), isPlain: true };
 }
 
+const sentRequestSchema = v.object({
+  id: partId,
+  request: requestSchema,
+  segment: v.optional(v.object({ index: offset, head: sentHeadSchema })),
+  start: offset,
+  configured: v.boolean(),
+  isVariant: flag,
+  lastResort: flag,
+  manner,
+});
+export type SentRequest = v.InferOutput<typeof sentRequestSchema>;
+
 /** Counts, and may cause a fill. */
-export const REQUEST = method(
-  'cache.request',
-  v.object({
-    id: partId,
-    request: requestSchema,
-    segment: v.optional(v.object({ index: offset, head: sentHeadSchema })),
-    start: offset,
-    configured: v.boolean(),
-    isVariant: flag,
-    lastResort: flag,
-    manner,
-  }),
-  replySchema,
-);
+export const REQUEST = method('cache.request', sentRequestSchema, replySchema);
 
 /**
  * `read` is a reader's, and counts as load; `follow` may wait for a transfer to begin; `pinned`,

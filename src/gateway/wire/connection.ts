@@ -12,7 +12,7 @@ import {
 } from '../limits.ts';
 import { HttpRequest, UNREADABLE } from './request.ts';
 import { type Carrier, HttpResponse } from './response.ts';
-import { breakOff, closeGently } from './sockets.ts';
+import { breakOff, closeGently, LENT_DATA } from './sockets.ts';
 
 /** Neither may throw. */
 export interface Service {
@@ -52,6 +52,7 @@ export class Connection implements Carrier {
     socket
       .setTimeout(timeoutMs)
       .on('data', this.onData)
+      .on(LENT_DATA, this.onData)
       .on('end', this.onEnd)
       .on('timeout', this.onQuiet)
       .on('error', () => undefined)
@@ -74,12 +75,13 @@ export class Connection implements Carrier {
   handOver(): Buffer {
     this.stopReading();
     this.current = undefined;
-    return this.parser.take(this.parser.unreadBytes);
+    return Buffer.from(this.parser.take(this.parser.unreadBytes));
   }
 
   private readonly onData = (data: Buffer): void => {
     this.parser.push(data);
     this.advance();
+    this.parser.copyUnread();
   };
 
   /**
@@ -217,7 +219,7 @@ export class Connection implements Carrier {
     const upload = this.newest?.body;
     const piece = this.parser.readBody();
     if (upload?.destroyed === false) {
-      if (piece && !upload.push(piece)) this.isUploadFull = true;
+      if (piece && !upload.push(Buffer.from(piece))) this.isUploadFull = true;
       if (!this.parser.isInBody) upload.push(null);
     }
     return piece !== undefined || !this.parser.isInBody;
@@ -252,6 +254,7 @@ export class Connection implements Carrier {
     this.socket
       .pause()
       .off('data', this.onData)
+      .off(LENT_DATA, this.onData)
       .off('end', this.onEnd)
       .off('timeout', this.onQuiet);
   }

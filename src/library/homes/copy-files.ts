@@ -1,7 +1,7 @@
 import { type FileHandle, open, readdir, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { LRUCache } from 'lru-cache';
-import { garbageCounter } from '../../base/bytes/garbage.ts';
+import { countGarbage } from '../../base/bytes/garbage.ts';
 import { makeFolder } from '../../base/files/folders.ts';
 import { OPEN_FILES } from '../limits.ts';
 import type { Copies } from './stock.ts';
@@ -16,7 +16,6 @@ const ignore = (): void => undefined;
 export class CopyFiles implements Copies {
   readonly lengths = new Map<string, number>();
   usedBytes = 0;
-  private readonly countGarbage = garbageCounter();
   private readonly handles = new LRUCache<string, Promise<FileHandle>>({
     max: OPEN_FILES,
     dispose: (handle) => void handle.then((file) => file.close()).catch(ignore),
@@ -39,7 +38,7 @@ export class CopyFiles implements Copies {
     const opening = this.handles.get(id) ?? open(join(this.folder, id));
     this.handles.set(id, opening);
     const bytes = Buffer.allocUnsafe(end - start);
-    this.countGarbage(bytes.length);
+    countGarbage(bytes.length);
     const { bytesRead } = await (await opening).read(bytes, 0, bytes.length, start);
     return bytes.subarray(0, bytesRead);
   }
@@ -58,7 +57,7 @@ export class CopyFiles implements Copies {
       this.reserve(this.usedBytes);
       throw error;
     } finally {
-      this.countGarbage(2 * bytes.length);
+      countGarbage(2 * bytes.length);
     }
   }
 

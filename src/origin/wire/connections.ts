@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { garbageCounter } from '../../base/bytes/garbage.ts';
+import { countGarbage } from '../../base/bytes/garbage.ts';
 import { ResponseParser } from '../../http/index.ts';
 import type { Dialer } from '../connect/dialer.ts';
 import type { Path } from '../connect/router.ts';
@@ -41,7 +41,6 @@ export class Connection {
 /** Idle connections by route, which is the host and what the guard made of it. */
 export class ConnectionPool {
   private readonly idle = new Map<string, Connection[]>();
-  private readonly countGarbage = garbageCounter();
   private scratch: Buffer | undefined;
 
   constructor(private readonly dialer: Dialer) {}
@@ -59,7 +58,7 @@ export class ConnectionPool {
     receiver = connection;
     socket.on('data', (chunk: Buffer) => {
       connection.receive(chunk);
-      this.countGarbage(chunk.length);
+      countGarbage(chunk.length);
     });
     socket.once('close', () => {
       const others = this.idle.get(route)?.filter((other) => other !== connection) ?? [];

@@ -39,6 +39,6 @@ export function decodeError(value: unknown): Error {
 }
 
 /** Turns the link into a shared one. A released agent answers that it does not offer it. */
-export const SHARE_METHOD = 'link.share';
+export const SHARE_METHOD = 'link.share.2';
 /** Fetches a parked body by its ticket. */
 export const UNPARK_METHOD = 'link.unpark';

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
 import { bodyFrom } from '../../base/bytes/body.ts';
-import { garbageCounter } from '../../base/bytes/garbage.ts';
+import { countGarbage } from '../../base/bytes/garbage.ts';
 import { freeLargeBuffer, largeBuffer } from '../../base/bytes/large-buffer.ts';
 import { HttpError, messageOf } from '../../base/errors.ts';
 import { formatBytes } from '../../base/format.ts';
@@ -41,7 +41,6 @@ interface Run {
 /** Reads ranges of compressed streams. It unpacks one at a time, and keeps the last slabs. */
 export class Unpacker {
   private readonly inTurn = pLimit(1);
-  private readonly countGarbage = garbageCounter();
   private readonly slabs = new LRUCache<string, Uint8Array>({
     max: ZIM_KEPT_SLABS,
     maxSize: ZIM_SLAB_RAM_BYTES,
@@ -81,7 +80,7 @@ export class Unpacker {
       if (!copied) throw new BrokenZimError('a cluster is shorter than it says');
       done += copied;
     }
-    this.countGarbage(length);
+    countGarbage(length);
     return content;
   }
 
@@ -107,7 +106,7 @@ export class Unpacker {
         if (skip < taken.length) slab.set(taken.subarray(skip), run.position + skip - start);
         run.rest = run.rest.subarray(taken.length);
         run.position += taken.length;
-        this.countGarbage(2 * taken.length);
+        countGarbage(2 * taken.length);
       }
     } catch (error) {
       freeLargeBuffer(slab);

@@ -2,12 +2,10 @@ import type { TLSSocket } from 'node:tls';
 import * as v from 'valibot';
 import { type Body, bodyOf, chunksOf } from '../../base/bytes/body.ts';
 import type { BufferPool } from '../../base/bytes/buffer-pool.ts';
-import { garbageCounter } from '../../base/bytes/garbage.ts';
+import { countGarbage } from '../../base/bytes/garbage.ts';
 import { Frame, Link, type PeerReply } from '../../peer/index.ts';
 import { MESSAGE_MAX_BYTES, SILENCE_MS, STALL_MS } from '../limits.ts';
 import { decodeRefusal, encodeRefusal, replySchema } from './wire.ts';
-
-const countGarbage = garbageCounter();
 
 /** One TLS connection of a link. One end asks on it, one call at a time, and the other answers. */
 export class Line {

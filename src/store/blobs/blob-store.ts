@@ -2,7 +2,7 @@ import { opendir, readdir, readFile, rmdir, stat, statfs, unlink } from 'node:fs
 import { join } from 'node:path';
 import { SingleFlight } from '../../base/async/single-flight.ts';
 import { DigestMap } from '../../base/bytes/digest-map.ts';
-import { garbageCounter, pileWatcher } from '../../base/bytes/garbage.ts';
+import { countGarbage } from '../../base/bytes/garbage.ts';
 import { sha256Hex, shortHash } from '../../base/bytes/sha256.ts';
 import { codeOf, messageOf } from '../../base/errors.ts';
 import { writeDurably } from '../../base/files/durable-file.ts';
@@ -13,7 +13,6 @@ import {
   BLOB_BLOCK_BYTES,
   BLOB_RESCAN_ABOVE,
   BLOB_RESCAN_MS_EACH,
-  BLOB_USUAL_BYTES,
   STORE_SCAN_BATCH,
   STORE_SCAN_NAMES,
 } from '../limits.ts';
@@ -43,8 +42,6 @@ export class BlobStore {
   private readonly spaces = new Map<string, BlobList>();
   private readonly doomed = new Map<string, BlobList>();
   private readonly writes = new SingleFlight<void>();
-  private readonly countYoung = garbageCounter();
-  private readonly watchPile = pileWatcher();
   private writesUnderWay = 0;
   private bytesBeside = 0;
   private listings = 0;
@@ -112,7 +109,7 @@ export class BlobStore {
       });
       const now = performance.now();
       this.list(space, name, { diskBytes, usedAt: now, stagedAt: now, checkedMtimeMs: mtimeMs });
-      this.countGarbage(content.length);
+      countGarbage(content.length);
     });
   }
 
@@ -207,7 +204,7 @@ export class BlobStore {
       this.onLoss(space);
       return undefined;
     }
-    this.countGarbage(content.length);
+    countGarbage(content.length);
     if (isListed()) this.in(space).note(name, { failedAt: undefined });
     if (name.startsWith(sha256Hex(content))) return content;
     if (!isListed()) return undefined;
@@ -261,11 +258,6 @@ export class BlobStore {
     else blobs.delete(name);
     if (blobs.size > 0) this.spaces.set(space, blobs);
     else this.spaces.delete(space);
-  }
-
-  private countGarbage(bytes: number): void {
-    this.countYoung(bytes);
-    if (bytes > BLOB_USUAL_BYTES) this.watchPile();
   }
 
   private account(diskBytes: number): void {

@@ -162,7 +162,8 @@ export class Disk {
       meta: description.meta,
       length: description.length,
       bytes: body,
-      read: (start, end) => new FileBody(file, description, this.buffers, start, end, onDamage),
+      read: (start, end) =>
+        new FileBody(file, description, this.buffers, this.small.reads, start, end, onDamage),
       close: () => void file.close().catch(() => undefined),
     };
   }

@@ -1,6 +1,7 @@
+import type { Loan } from '../../base/bytes/loans.ts';
 import type { Catalogue } from '../catalogue/catalogue.ts';
 import { BLOCK_BYTES } from '../limits.ts';
-import type { Loan, ReadBuffers } from './file-body.ts';
+import type { ReadBuffers } from './file-body.ts';
 import type { StoreFolder } from './folder.ts';
 import type { DiskHealth } from './health.ts';
 import type { Inventory, Reservation } from './inventory.ts';

@@ -1,6 +1,9 @@
+import { readSync } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Body } from '../../base/bytes/body.ts';
 import { BufferPool } from '../../base/bytes/buffer-pool.ts';
+import type { Loan } from '../../base/bytes/loans.ts';
 import {
   BLOCK_BYTES,
   DISK_MEDIUM_READ_BUFFERS,
@@ -9,11 +12,7 @@ import {
   DISK_READ_BYTES,
 } from '../limits.ts';
 import { DamageError, type Description, verifyBlocks } from './part-format.ts';
-
-export interface Loan {
-  buffer: Buffer;
-  giveBack(): void;
-}
+import type { StallGuard } from './stall-guard.ts';
 
 /** Large buffers while they last, then medium ones, then blocks, so that slow readers cost little. */
 export class ReadBuffers {
@@ -61,6 +60,7 @@ export class FileBody implements Body {
     private readonly file: FileHandle,
     private readonly description: Description,
     private readonly buffers: ReadBuffers,
+    private readonly guard: StallGuard,
     private position: number,
     private readonly end: number,
     private readonly onDamage: (error: unknown) => void,
@@ -69,9 +69,10 @@ export class FileBody implements Body {
   async read(): Promise<Buffer | undefined> {
     if (this.closed) throw new Error('the body is closed');
     this.current?.loan.giveBack();
-    this.current = this.ahead ?? this.startBatch();
-    // The disk works on the next batch while the network takes this one.
-    this.ahead = this.buffers.hasLarge ? this.startBatch() : undefined;
+    const isQuick = this.guard.isQuick(performance.now());
+    this.current = this.ahead ?? this.startBatch(isQuick);
+    // A slow disk works on the next batch while the network takes this one.
+    this.ahead = !isQuick && this.buffers.hasLarge ? this.startBatch(false) : undefined;
     return this.current?.chunk;
   }
 
@@ -84,7 +85,7 @@ export class FileBody implements Body {
     this.file.close().catch(() => undefined);
   }
 
-  private startBatch(): Batch | undefined {
+  private startBatch(isQuick: boolean): Batch | undefined {
     const { position, end, description } = this;
     if (position >= end) return undefined;
     const firstBlock = Math.floor(position / BLOCK_BYTES);
@@ -93,11 +94,32 @@ export class FileBody implements Body {
     const loan = this.buffers.borrow(wanted);
     const into = loan.buffer.subarray(0, wanted);
     this.position = from + into.length;
-    const chunk = readFully(this.file, into, from).then((blocks) => {
-      verifyBlocks(blocks, firstBlock, description.checksums);
-      return blocks.subarray(position - from, end - from);
-    });
+    const chunk = (isQuick ? this.readOnLoop(into, from) : this.readInPool(into, from)).then(
+      (blocks) => {
+        verifyBlocks(blocks, firstBlock, description.checksums);
+        return blocks.subarray(position - from, end - from);
+      },
+    );
     chunk.catch((error: unknown) => this.closed || this.onDamage(error));
     return { loan, chunk };
+  }
+
+  /** In a turn of its own, or a client that takes all that it is sent would shut the others out. */
+  private async readOnLoop(into: Buffer, from: number): Promise<Buffer> {
+    await nextTurn();
+    if (this.closed) throw new Error('the body is closed');
+    const began = performance.now();
+    if (!this.guard.isQuick(began)) return this.readInPool(into, from);
+    const bytesRead = readSync(this.file.fd, into, 0, into.length, from);
+    this.guard.waited(began, performance.now());
+    if (bytesRead < into.length) throw new DamageError('it is cut short');
+    return into;
+  }
+
+  private async readInPool(into: Buffer, from: number): Promise<Buffer> {
+    const began = performance.now();
+    await readFully(this.file, into, from);
+    this.guard.answered(began, performance.now());
+    return into;
   }
 }

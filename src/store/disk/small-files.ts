@@ -1,12 +1,8 @@
 // Parts that fit in memory, read or written with one system call between an open and a close.
 // Nothing here judges a failure: the caller then takes the general way, which does.
 import { close, closeSync, fstatSync, open, openSync, read, readSync, writevSync } from 'node:fs';
-import {
-  DISK_SPARE_BUFFERS,
-  DISK_USUAL_READ_MS,
-  DISK_USUAL_WRITE_MS,
-  RAM_ITEM_MAX_BYTES,
-} from '../limits.ts';
+import { borrow, type Loan } from '../../base/bytes/loans.ts';
+import { DISK_USUAL_READ_MS, DISK_USUAL_WRITE_MS, RAM_ITEM_MAX_BYTES } from '../limits.ts';
 import type { DraftSurroundings } from './draft.ts';
 import { stampOf } from './part-file.ts';
 import {
@@ -29,7 +25,6 @@ export interface WholePart {
 export class SmallFiles {
   readonly reads = new StallGuard(DISK_USUAL_READ_MS);
   readonly writes = new StallGuard(DISK_USUAL_WRITE_MS);
-  private readonly spares: Buffer[] = [];
 
   constructor(private readonly store: DraftSurroundings) {}
 
@@ -38,8 +33,8 @@ export class SmallFiles {
     if (diskBytes === undefined || this.store.inventory.isBusy(id)) return undefined;
     const began = performance.now();
     if (!this.reads.isQuick(began)) return undefined;
-    const room = this.borrow(diskBytes + 1);
-    const fileBytes = readFileNow(this.store.folder.pathOf(id), room);
+    const room = borrow(diskBytes);
+    const fileBytes = readFileNow(this.store.folder.pathOf(id), room.buffer);
     this.reads.waited(began, performance.now());
     return this.check(id, room, fileBytes, diskBytes);
   }
@@ -48,9 +43,9 @@ export class SmallFiles {
     const { inventory, folder } = this.store;
     const diskBytes = this.sizeIfSmall(id);
     if (diskBytes === undefined) return undefined;
-    const room = this.borrow(diskBytes + 1);
+    const room = borrow(diskBytes);
     const began = performance.now();
-    const fileBytes = await inventory.inTurn(id, () => readFile(folder.pathOf(id), room));
+    const fileBytes = await inventory.inTurn(id, () => readFile(folder.pathOf(id), room.buffer));
     this.reads.answered(began, performance.now());
     return inventory.has(id) ? this.check(id, room, fileBytes, diskBytes) : undefined;
   }
@@ -113,7 +108,7 @@ export class SmallFiles {
 
   private check(
     id: string,
-    room: Buffer,
+    { buffer: room, giveBack }: Loan,
     fileBytes: number,
     diskBytes: number,
   ): WholePart | undefined {
@@ -122,20 +117,10 @@ export class SmallFiles {
       const { length, checksums, meta } = decodeTrailer(room.subarray(0, fileBytes), id, fileBytes);
       const bytes = room.subarray(0, length);
       verifyBlocks(bytes, 0, checksums);
-      let isLent = true;
-      const release = (): void => {
-        if (isLent && this.spares.length < DISK_SPARE_BUFFERS) this.spares.push(room);
-        isLent = false;
-      };
-      return { meta, bytes, release };
+      return { meta, bytes, release: giveBack };
     } catch {
       return undefined;
     }
-  }
-
-  private borrow(bytes: number): Buffer {
-    const spare = this.spares.pop();
-    return spare && spare.length >= bytes ? spare : Buffer.allocUnsafeSlow(bytes);
   }
 }
 

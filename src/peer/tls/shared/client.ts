@@ -24,20 +24,36 @@ export class SharingClient {
     private readonly onUnreachable: (peer: Contact) => void,
   ) {}
 
-  async call(peer: Contact, call: TransportCall): Promise<PeerReply> {
+  call(peer: Contact, call: TransportCall): Promise<PeerReply> {
     const key = `${peer.id} ${peer.host} ${peer.port}`;
-    const caller = this.callers.get(key) ?? (await this.open(key, peer, call.giveUpAt));
+    const caller = this.callers.get(key);
+    if (caller) return this.callOn(caller, peer, call);
+    const opening = Promise.resolve(this.open(key, peer, call.giveUpAt));
+    return opening.then((opened) => this.callOn(opened, peer, call));
+  }
+
+  private callOn(
+    caller: SharedCaller | undefined,
+    peer: Contact,
+    call: TransportCall,
+  ): Promise<PeerReply> {
     if (!caller?.hasRoom) return this.plain.call(peer, call);
-    let reply: SharedReply;
-    try {
-      reply = await caller.call(call);
-    } catch (error) {
-      // The peer may have closed the link, or restarted, just as we used it.
-      if (error instanceof BrokenLinkError) return this.plain.call(peer, call);
-      if (error instanceof SilenceError) this.onUnreachable(peer);
-      throw error;
-    }
-    if (reply.ticket === undefined) return reply;
+    return caller.call(call).then(
+      (reply) => (reply.ticket === undefined ? reply : this.withParkedBody(peer, call, reply)),
+      (error: unknown) => {
+        // The peer may have closed the link, or restarted, just as we used it.
+        if (error instanceof BrokenLinkError) return this.plain.call(peer, call);
+        if (error instanceof SilenceError) this.onUnreachable(peer);
+        throw error;
+      },
+    );
+  }
+
+  private async withParkedBody(
+    peer: Contact,
+    call: TransportCall,
+    reply: SharedReply,
+  ): Promise<PeerReply> {
     // With no signal: to fetch the body and close it is what frees it at once.
     const { body } = await this.plain.call(peer, {
       method: UNPARK_METHOD,
