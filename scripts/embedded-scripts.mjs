@@ -1,10 +1,11 @@
 // `import text from './main.ts?browser'` gives that entry and all it imports as one script for a
-// browser, and `?process` as one for a Node process of its own.
+// browser, and `?process` as one for a Node process of its own. `?wasm` assembles a .wat file, in base64.
+import { readFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
-const SUFFIX = /\?(browser|process)$/;
+const SUFFIX = /\?(browser|process|wasm)$/;
 const TARGETS = {
   browser: { format: 'esm', target: 'es2022' },
   process: { format: 'cjs', target: 'node26', platform: 'node' },
@@ -14,6 +15,7 @@ export const isEmbeddedScript = (path) => SUFFIX.test(path);
 
 /** `onInputs` is told which files went into it. */
 export async function embeddedScript(path, onInputs) {
+  if (path.endsWith('?wasm')) return assemble(path.replace(SUFFIX, ''));
   const { outputFiles, metafile } = await build({
     absWorkingDir: fileURLToPath(new URL('..', import.meta.url)),
     entryPoints: [path.replace(SUFFIX, '')],
@@ -25,6 +27,13 @@ export async function embeddedScript(path, onInputs) {
   });
   onInputs?.(Object.keys(metafile.inputs));
   return outputFiles[0].text;
+}
+
+async function assemble(file) {
+  const { default: loadWabt } = await import('wabt');
+  const module = (await loadWabt()).parseWat(file, await readFile(file, 'utf8'));
+  module.validate();
+  return module.toBinary({}).buffer.toBase64();
 }
 
 /** Outside the bundle, a module builds its script as it loads: Vite takes seconds over a long string. */
@@ -39,7 +48,7 @@ export const embeddedScriptsForEsbuild = (onInputs) => ({
       path: resolve(resolveDir, path.replace(SUFFIX, '')),
       suffix: SUFFIX.exec(path)[0],
     }));
-    bundler.onLoad({ filter: /\.ts$/ }, async ({ path, suffix }) =>
+    bundler.onLoad({ filter: /\.(ts|wat)$/ }, async ({ path, suffix }) =>
       SUFFIX.test(suffix)
         ? { contents: await embeddedScript(path + suffix, onInputs), loader: 'text' }
         : undefined,

@@ -129,8 +129,10 @@ export class OtaRoute {
     if (outcome.tier !== 'ram' && outcome.tier !== 'collapsed') return;
     this.parts.traffic.requests[outcome.tier]++;
     if (request.method === 'HEAD' || response.statusCode >= 300) return;
-    const sent = Math.min(image.bytes.length, request.socket.bytesWritten - before);
-    countBytes(this.parts.traffic, outcome.tier, sent, 'ota');
+    response.onClose(() => {
+      const sent = Math.min(image.bytes.length, request.socket.bytesWritten - before);
+      countBytes(this.parts.traffic, outcome.tier, sent, 'ota');
+    });
   }
 
   /** Waits longer than usual for the device, and calls `release` when it has all or has gone. */

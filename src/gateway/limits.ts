@@ -15,6 +15,8 @@ export const GATEWAY_REFUSAL_QUIET_MS = 10 * 60_000;
 export const GATEWAY_HALF_CLOSED_MS = 250;
 /** Requests, or pieces of an upload, that one connection gets through before the others' turn. */
 export const GATEWAY_STEPS_AT_ONCE = 32;
+/** Responses that wait to be sent together. Each may hold a small part's buffer. */
+export const GATEWAY_ENDS_AT_ONCE = 16;
 /** One read from a client. */
 export const GATEWAY_READ_BYTES = 64 * 1024;
 /** A response up to this size is copied into one buffer, to be written at once. */

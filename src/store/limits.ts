@@ -3,6 +3,8 @@ import { KiB, MiB } from '../base/units.ts';
 export const SEGMENT_BYTES = 8 * MiB;
 /** Each block has a checksum, so it is the least a reader holds. Part of the disk format. */
 export const BLOCK_BYTES = 16 * KiB;
+/** Blocks that are summed before the quicker way is loaded, which takes memory. */
+export const BLOCKS_BEFORE_FOLDING = 1024;
 /** A head with 64 KiB of headers and a long URL fits several times. */
 export const PART_META_MAX_BYTES = 512 * KiB;
 /** Large reads make few system calls. Past the count, readers get smaller ones. */
@@ -18,6 +20,8 @@ export const DISK_USUAL_WRITE_MS = 1;
 export const DISK_STALL_MS = 10;
 export const DISK_PAUSE_PER_STALL = 20;
 export const DISK_PAUSE_MAX_MS = 60_000;
+/** One count of the process's sleeps serves the waits that begin within this. */
+export const DISK_RECOUNT_MS = 1;
 /** The loop does not try a disk that takes this long to answer the thread pool. */
 export const DISK_ANSWER_MS = 50;
 /** Nor one that has been left alone this long, and may have gone to sleep. */

@@ -33,8 +33,13 @@ export function tuneCollector(isMemorySmall: boolean): void {
   setFlagsFromString('--no-concurrent-array-buffer-sweeping');
   // Compiled code is thrown away with the hidden classes that it knows, which a lull would collect.
   setFlagsFromString('--retain-maps-for-n-gc=1000');
+  setFlagsFromString('--memory-reducer-gc-count=0');
   // And all of it is when the first buffer is detached, which is better done before there is any.
   new ArrayBuffer(1).transfer();
+  // Compilers that run side by side, and jobs that wait to be freed, took 25 MiB for good.
+  setFlagsFromString('--no-maglev-destroy-on-background');
+  setFlagsFromString('--concurrent-maglev-max-threads=1');
+  setFlagsFromString('--concurrent-turbofan-max-threads=1');
   holdYoungGeneration(isMemorySmall);
   // Only a context made after the flag has the function.
   setFlagsFromString('--expose-gc');

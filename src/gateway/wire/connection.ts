@@ -64,6 +64,10 @@ export class Connection implements Carrier {
     return this.current !== undefined;
   }
 
+  get isHoldingUp(): boolean {
+    return this.waiting.length > 0 || this.parser.unreadBytes > 0;
+  }
+
   onSent(): void {
     const request = this.current?.request;
     this.current = undefined;

@@ -1,6 +1,7 @@
 import { BufferPool } from '../../base/bytes/buffer-pool.ts';
 import { dateLine, fieldLine, statusLine } from '../../http/index.ts';
 import { GATEWAY_JOINED_BYTES } from '../limits.ts';
+import { sendWithOthers } from './outbox.ts';
 import type { HttpRequest } from './request.ts';
 
 const NOTHING = Buffer.alloc(0);
@@ -9,6 +10,8 @@ const joinBuffers = new BufferPool(GATEWAY_JOINED_BYTES);
 
 /** What a response needs of its connection. */
 export interface Carrier {
+  /** Whether the client has sent more, which waits for this response. */
+  readonly isHoldingUp: boolean;
   /** The last byte has left the process. */
   onSent(): void;
   /** Stops reading HTTP, and gives the bytes that came after the request. */
@@ -23,6 +26,7 @@ export class HttpResponse {
   isEnded = false;
   private head = '';
   private addedLines = '';
+  private lastChunk: Buffer = NOTHING;
   private framing: 'no-body' | 'as-is' | 'chunked' = 'as-is';
   private outcome: 'sent' | 'lost' | undefined;
   private listeners: ((isSent: boolean) => void)[] | undefined;
@@ -85,7 +89,14 @@ export class HttpResponse {
   /** The chunk's buffer is in use until `onClose`. */
   end(chunk: Buffer = NOTHING): void {
     this.isEnded = true;
-    this.put(chunk, this.framing === 'chunked' ? '0\r\n\r\n' : '');
+    this.lastChunk = chunk;
+    if (this.carrier.isHoldingUp) this.sendEnd();
+    else sendWithOthers(this);
+  }
+
+  /** For the outbox. */
+  sendEnd(): void {
+    this.put(this.lastChunk, this.framing === 'chunked' ? '0\r\n\r\n' : '');
     const { socket } = this.request;
     if (socket.writableLength === 0) this.finish();
     else if (!this.isLost) socket.write(NOTHING, () => this.finish());

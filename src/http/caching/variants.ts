@@ -24,6 +24,8 @@ function normalise(name: string, value: string): string {
 
 /** RFC 9111 §4.1: two requests may share a response if this is equal for both. */
 export function varySelection(responseHeaders: HeaderMap, requestHeaders: HeaderMap): string {
+  if (responseHeaders.vary === undefined && responseHeaders['content-encoding'] === undefined)
+    return '';
   let selection = '';
   for (const name of selectingFields(responseHeaders)) {
     const value = fieldOf(requestHeaders, name);

@@ -6,6 +6,7 @@ import * as v from 'valibot';
 import { decodeCbor, encodeCbor } from '../../base/formats/cbor.ts';
 import { quickCheck } from '../../base/formats/quick-check.ts';
 import { BLOCK_BYTES, PART_META_MAX_BYTES } from '../limits.ts';
+import { blockSum } from './block-sum.ts';
 
 export const STORE_VERSION = 1;
 const MAGIC = Buffer.from('MASH').readUInt32BE();
@@ -67,7 +68,7 @@ export function decodeTrailer(tail: Buffer, id: string, fileBytes: number): Desc
 export function verifyBlocks(bytes: Buffer, firstBlock: number, checksums: Buffer): void {
   for (let at = 0, block = firstBlock; at < bytes.length; at += BLOCK_BYTES, block++) {
     const blockBytes = bytes.length <= BLOCK_BYTES ? bytes : bytes.subarray(at, at + BLOCK_BYTES);
-    if (crc32(blockBytes) !== checksums.readUInt32BE(4 * block)) {
+    if (blockSum(blockBytes) !== checksums.readUInt32BE(4 * block)) {
       throw new DamageError(`block ${block} fails its checksum`);
     }
   }
@@ -82,7 +83,8 @@ export class BlockSums {
     for (let at = 0; at < chunk.length; ) {
       const block = Math.floor(this.length / BLOCK_BYTES);
       const piece = chunk.subarray(at, at + BLOCK_BYTES - (this.length % BLOCK_BYTES));
-      this.sums[block] = crc32(piece, this.sums[block] ?? 0);
+      const before = this.sums[block];
+      this.sums[block] = before === undefined ? blockSum(piece) : crc32(piece, before);
       this.length += piece.length;
       at += piece.length;
     }

@@ -3,13 +3,11 @@ import {
   DISK_IDLE_MS,
   DISK_PAUSE_MAX_MS,
   DISK_PAUSE_PER_STALL,
+  DISK_RECOUNT_MS,
   DISK_STALL_MS,
 } from '../limits.ts';
 
-type Switches = Pick<
-  NodeJS.ResourceUsage,
-  'voluntaryContextSwitches' | 'involuntaryContextSwitches'
->;
+type Switches = Pick<NodeJS.ResourceUsage, 'voluntaryContextSwitches'>;
 
 /**
  * Decides whether the event loop may wait for the disk itself. While the page cache answers, that
@@ -23,7 +21,8 @@ export class StallGuard {
   private pausePerStall = DISK_PAUSE_PER_STALL;
   /** Counting context switches takes microseconds, so it is done only for a while after a stall. */
   private countUntil = 0;
-  private switchesBefore: Switches | undefined;
+  private countedAt = -Infinity;
+  private sleepsBefore: number | undefined;
 
   constructor(
     private readonly usualMs: number,
@@ -33,7 +32,11 @@ export class StallGuard {
   /** Ask just before the wait. */
   isQuick(now: number): boolean {
     if (now >= this.quickUntil) return false;
-    this.switchesBefore = now < this.countUntil ? this.switches() : undefined;
+    if (now >= this.countUntil) this.sleepsBefore = undefined;
+    else if (now - this.countedAt >= DISK_RECOUNT_MS) {
+      this.countedAt = now;
+      this.sleepsBefore = this.switches().voluntaryContextSwitches;
+    }
     return true;
   }
 
@@ -41,7 +44,6 @@ export class StallGuard {
   waited(began: number, now: number): void {
     const excessMs = now - began - this.usualMs;
     const isExcused = excessMs > 0 && this.wasOnlyPreempted();
-    this.switchesBefore = undefined;
     if (!isExcused) this.debtMs = Math.max(0, this.debtMs + excessMs);
     if (this.debtMs === 0) this.pausePerStall = DISK_PAUSE_PER_STALL;
     this.quickUntil = now + DISK_IDLE_MS;
@@ -63,12 +65,7 @@ export class StallGuard {
 
   /** A process that waits for a disk gives up its processor. On a busy machine, it is taken away. */
   private wasOnlyPreempted(): boolean {
-    const before = this.switchesBefore;
-    if (!before) return false;
-    const after = this.switches();
-    return (
-      after.voluntaryContextSwitches === before.voluntaryContextSwitches &&
-      after.involuntaryContextSwitches > before.involuntaryContextSwitches
-    );
+    const before = this.sleepsBefore;
+    return before !== undefined && before === this.switches().voluntaryContextSwitches;
   }
 }
