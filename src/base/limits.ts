@@ -31,6 +31,9 @@ export const DOORWAY_MAX_WAITING = 1024;
 export const REMEMBERED_TEXTS = 128;
 export const REMEMBERED_TEXT_MAX_CHARS = 128;
 
-/** When the memory that starting took is given back, and the buffers of 1 MiB that bring it about. */
+/** When the memory that starting took is given back, and how often after that. */
 export const START_SETTLED_MS = 3000;
-export const TRIMMING_BUFFERS = 12;
+export const RELEASE_EVERY_MS = 5000;
+/** Larger blocks come straight from the kernel, and so much may lie free at the end of a heap. */
+export const ALLOCATOR_MAPPED_BYTES = 256 * KiB;
+export const ALLOCATOR_KEPT_BYTES = 512 * KiB;

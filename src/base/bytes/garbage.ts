@@ -6,11 +6,11 @@ import {
   GARBAGE_CHECK_BYTES,
   OLD_GARBAGE_BYTES,
   PILED_UP_BYTES,
+  RELEASE_EVERY_MS,
   START_SETTLED_MS,
-  TRIMMING_BUFFERS,
   YOUNG_GENERATION_BYTES,
 } from '../limits.ts';
-import { MiB } from '../units.ts';
+import { releaseFreedMemory } from './allocator.ts';
 
 let collect: ((options?: { type: 'minor' }) => void) | undefined;
 let isHeld = false;
@@ -92,14 +92,11 @@ function youngBytes(): number {
   return young?.space_size ?? Infinity;
 }
 
-/**
- * glibc gives freed memory back only when it has twice the largest block so far, which was the
- * program's text. So it keeps the 3 MiB that parsing took, until untouched buffers top that up.
- */
-export function releaseStartupMemory(): void {
+/** What starting took, and from then on whatever has been freed. */
+export function keepReleasingMemory(): void {
   setTimeout(() => {
     collect?.();
-    Array.from({ length: TRIMMING_BUFFERS }, () => Buffer.allocUnsafeSlow(MiB));
-    collect?.({ type: 'minor' });
+    releaseFreedMemory();
+    setInterval(releaseFreedMemory, RELEASE_EVERY_MS).unref();
   }, START_SETTLED_MS).unref();
 }

@@ -1,5 +1,6 @@
 import { getPriority, setPriority } from 'node:os';
-import { releaseStartupMemory, tuneCollector } from '../../base/bytes/garbage.ts';
+import { tuneAllocator } from '../../base/bytes/allocator.ts';
+import { keepReleasingMemory, tuneCollector } from '../../base/bytes/garbage.ts';
 import { type Config, type ConfigFlags, loadConfig, redact } from '../../config/index.ts';
 import { withExamples, withFolderOptions, withSettingOptions } from '../cli.ts';
 import { SHUTDOWN_TIMEOUT_MS, SMALL_MEMORY_BYTES } from '../limits.ts';
@@ -45,6 +46,7 @@ function hideSecretArguments(): void {
 
 function tuneProcess({ nice, memory_max: memoryMax }: Config['service']): void {
   if (nice > 0 && nice > getPriority()) setPriority(Math.min(nice, 19));
+  tuneAllocator();
   tuneCollector(memoryMax > 0 && memoryMax <= SMALL_MEMORY_BYTES);
 }
 
@@ -61,7 +63,7 @@ async function run(flags: ConfigFlags): Promise<void> {
   const { superviseAgent } = await import('../../supervisor.ts');
   const agent = await superviseAgent(loaded, { key });
   systemd?.ready();
-  releaseStartupMemory();
+  keepReleasingMemory();
   await Promise.race([signalled, agent.ended]);
   await agent.stop();
   process.exit(0);
