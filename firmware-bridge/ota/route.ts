@@ -123,16 +123,13 @@ export class OtaRoute {
     if (request.socket.destroyed) return;
     this.untilSent(exchange, this.parts.shelf.hold(image));
     if (kind === 'image') await this.record(exchange, file);
-    const before = request.socket.bytesWritten;
     await this.deliver(exchange, resourceOf(200, fields, image.bytes, outcome));
     // What had to be read or fetched for this request has been counted there.
     if (outcome.tier !== 'ram' && outcome.tier !== 'collapsed') return;
     this.parts.traffic.requests[outcome.tier]++;
     if (request.method === 'HEAD' || response.statusCode >= 300) return;
-    response.onClose(() => {
-      const sent = Math.min(image.bytes.length, request.socket.bytesWritten - before);
-      countBytes(this.parts.traffic, outcome.tier, sent, 'ota');
-    });
+    const sent = Math.min(image.bytes.length, response.length ?? 0);
+    countBytes(this.parts.traffic, outcome.tier, sent, 'ota');
   }
 
   /** Waits longer than usual for the device, and calls `release` when it has all or has gone. */

@@ -21,8 +21,8 @@ export const GARBAGE_BYTES = 2 * MiB;
 export const OLD_GARBAGE_BYTES = 1 * MiB;
 /** Growth of the memory in buffers at which they are all collected. */
 export const PILED_UP_BYTES = 6 * MiB;
-/** Where memory is small. With half of this, collecting takes a tenth of the time of a miss. */
-export const YOUNG_GENERATION_BYTES = 4 * MiB;
+/** Where memory is small. With half of this, hits and misses cost a tenth more. */
+export const YOUNG_GENERATION_BYTES = 8 * MiB;
 /** How long a connection may outlive its own address. */
 export const ADDRESS_CHECK_MS = 2000;
 /** Clients that may wait while the agent restarts in place. */
@@ -31,9 +31,12 @@ export const DOORWAY_MAX_WAITING = 1024;
 export const REMEMBERED_TEXTS = 128;
 export const REMEMBERED_TEXT_MAX_CHARS = 128;
 
-/** When the memory that starting took is given back, and how often after that. */
+/** How often memory is tended, and the share of that time in which a busy agent works. */
+export const TEND_EVERY_MS = 1000;
+export const BUSY_SHARE = 0.1;
+/** When what starting took is given back; and what a load took, which pools must let go of first. */
 export const START_SETTLED_MS = 3000;
-export const RELEASE_EVERY_MS = 5000;
+export const LOAD_SETTLED_MS = 2.5 * POOL_IDLE_MS;
 /** Larger blocks come straight from the kernel, and so much may lie free at the end of a heap. */
 export const ALLOCATOR_MAPPED_BYTES = 256 * KiB;
 export const ALLOCATOR_KEPT_BYTES = 512 * KiB;

@@ -20,6 +20,8 @@ export interface PartRequest {
   admission: 'by-rank' | 'last-resort' | 'pin';
   /** `ahead`: not needed yet. `slow`: the client has proved too slow to be lent relay memory. */
   reading?: 'ahead' | 'slow';
+  /** The member that asks, if it has no copy, and so need not be asked for one. */
+  lackedBy?: string;
   attempts: Attempts;
 }
 

@@ -16,11 +16,11 @@ export const GATEWAY_HALF_CLOSED_MS = 250;
 /** Requests, or pieces of an upload, that one connection gets through before the others' turn. */
 export const GATEWAY_STEPS_AT_ONCE = 32;
 /** Responses that wait to be sent together. Each may hold a small part's buffer. */
-export const GATEWAY_ENDS_AT_ONCE = 16;
+export const GATEWAY_ENDS_AT_ONCE = 32;
 /** One read from a client. */
 export const GATEWAY_READ_BYTES = 64 * 1024;
-/** A response up to this size is copied into one buffer, to be written at once. */
-export const GATEWAY_JOINED_BYTES = 32 * 1024;
+/** A longer head is not written together with its body. */
+export const GATEWAY_JOINED_HEAD_BYTES = 4096;
 /** The end of a body, held back until its source has vouched for the whole. */
 export const GATEWAY_HELD_TAIL_BYTES = 16 * 1024;
 /** An idle tunnel may be a long poll or a push channel, so it gets longer than a request. */

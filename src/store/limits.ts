@@ -56,7 +56,7 @@ export const CATALOGUE_SLACK_ROWS = 4096;
 /** Larger parts are left to the kernel's page cache. */
 export const RAM_ITEM_MAX_BYTES = 256 * KiB;
 /** A full RAM tier takes a part that is asked for again within about this many others. */
-export const RAM_CANDIDATES = 128;
+export const RAM_CANDIDATES = 64;
 /** How long requests wait for an agent that is catching up on purges. */
 export const CATCH_UP_WAIT_MS = 3000;
 /** What a file takes on disk is rounded up to this. */

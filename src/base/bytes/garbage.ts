@@ -1,13 +1,16 @@
 // V8 reads these flags anew as it runs, so they work without a command-line flag.
+import { performance } from 'node:perf_hooks';
 import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import {
+  BUSY_SHARE,
   GARBAGE_BYTES,
   GARBAGE_CHECK_BYTES,
+  LOAD_SETTLED_MS,
   OLD_GARBAGE_BYTES,
   PILED_UP_BYTES,
-  RELEASE_EVERY_MS,
   START_SETTLED_MS,
+  TEND_EVERY_MS,
   YOUNG_GENERATION_BYTES,
 } from '../limits.ts';
 import { releaseFreedMemory } from './allocator.ts';
@@ -81,22 +84,35 @@ export function collectBefore(bytes: number): void {
 
 /** V8 shrinks the young generation of an idle process. Only here may a held one grow back. */
 function collectYoung(): void {
-  const mayGrow = isHeld && youngBytes() <= YOUNG_GENERATION_BYTES / 2;
+  const mayGrow = isYoungSmall();
   if (mayGrow) holdYoungGeneration(false);
   collect?.({ type: 'minor' });
   if (mayGrow) holdYoungGeneration(true);
 }
 
-function youngBytes(): number {
+function isYoungSmall(): boolean {
+  if (!isHeld) return false;
   const young = getHeapSpaceStatistics().find(({ space_name: name }) => name === 'new_space');
-  return young?.space_size ?? Infinity;
+  return (young?.space_size ?? Infinity) <= YOUNG_GENERATION_BYTES / 2;
 }
 
-/** What starting took, and from then on whatever has been freed. */
-export function keepReleasingMemory(): void {
-  setTimeout(() => {
-    collect?.();
+/**
+ * Under load, lets the young generation grow and keeps giving back what is freed. Once the start or
+ * a load is over, collects what that has left. An idle agent is then left alone.
+ */
+export function tendMemory(): void {
+  let before = performance.eventLoopUtilization();
+  let collectAt = performance.now() + START_SETTLED_MS;
+  setInterval(() => {
+    const isBusy = performance.eventLoopUtilization(before).utilization > BUSY_SHARE;
+    before = performance.eventLoopUtilization();
+    if (isBusy) {
+      if (isYoungSmall()) collectYoung();
+      collectAt = performance.now() + LOAD_SETTLED_MS;
+    } else if (performance.now() >= collectAt) {
+      collect?.();
+      collectAt = Infinity;
+    } else return;
     releaseFreedMemory();
-    setInterval(releaseFreedMemory, RELEASE_EVERY_MS).unref();
-  }, START_SETTLED_MS).unref();
+  }, TEND_EVERY_MS).unref();
 }

@@ -24,7 +24,7 @@ export class CopyFinder {
    * this agent's to ask, and the fill is then open for peers to wait on.
    */
   async find(
-    { id, attempts }: PartRequest,
+    { id, lackedBy, attempts }: PartRequest,
     fill: Fill,
     accepts: (part: Part) => boolean,
   ): Promise<Part | undefined> {
@@ -37,7 +37,7 @@ export class CopyFinder {
       part?.close();
       return undefined;
     };
-    const member = await remote.holderInGroup(id);
+    const member = await remote.holderInGroup(id, lackedBy);
     const fromGroup = member && (await copyFrom(member));
     if (fromGroup) return fromGroup;
     for (const holder of (await neighbours.locate(id)).slice(0, FAR_HOLDERS)) {

@@ -4,7 +4,7 @@ import { HAS } from './wire.ts';
 
 interface Question {
   id: string;
-  answer(isHeld: boolean): void;
+  answer(holder: Contact | undefined): void;
 }
 
 /**
@@ -17,12 +17,19 @@ export class HasBatcher {
 
   constructor(private readonly peers: Peers) {}
 
-  /** A peer that fails, or is late, does not hold it. */
-  holds(peer: Contact, id: string): Promise<boolean> {
-    return new Promise((answer) => {
-      const queue = this.waiting.get(peer.id);
-      if (queue) queue.push({ id, answer });
-      else void this.askUntilDone(peer, [{ id, answer }]);
+  /** The first to say that it holds the part. One that fails, or is late, does not. */
+  firstHolder(asked: readonly Contact[], id: string): Promise<Contact | undefined> {
+    return new Promise((resolve) => {
+      let unanswered = asked.length;
+      if (unanswered === 0) resolve(undefined);
+      const answer = (holder: Contact | undefined): void => {
+        if (--unanswered === 0 || holder) resolve(holder);
+      };
+      for (const peer of asked) {
+        const queue = this.waiting.get(peer.id);
+        if (queue) queue.push({ id, answer });
+        else void this.askUntilDone(peer, [{ id, answer }]);
+      }
     });
   }
 
@@ -34,7 +41,8 @@ export class HasBatcher {
       const reply = await this.peers.call(peer, HAS, { ids }, HAS_DEADLINE_MS).catch(() => {
         batch.push(...queue.splice(0));
       });
-      for (const [index, { answer }] of batch.entries()) answer(reply?.value[index] === true);
+      for (const [index, { answer }] of batch.entries())
+        answer(reply?.value[index] ? peer : undefined);
     }
     this.waiting.delete(peer.id);
   }

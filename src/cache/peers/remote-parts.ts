@@ -96,6 +96,7 @@ export class RemoteParts {
       configured,
       isVariant,
       lastResort: wanted.admission === 'last-resort',
+      lacks: !this.store.mayHave(id),
       manner: mode,
     };
     return this.peers.call(peer, REQUEST, args, this.patienceMs, signal).then((reply) => {
@@ -156,14 +157,12 @@ export class RemoteParts {
   }
 
   /** The first of the nearest members to say that it has the part. */
-  holderInGroup(id: string): Promise<Contact | undefined> {
-    const nearest = rankWinners(id, this.group.view().members).slice(0, PEEK_WIDTH);
-    return new Promise((resolve) => {
-      const answers = nearest.map(async (peer) => {
-        if (this.isAskable(peer) && (await this.hasBatcher.holds(peer, id))) resolve(peer);
-      });
-      void Promise.all(answers).then(() => resolve(undefined));
-    });
+  holderInGroup(id: string, except?: string): Promise<Contact | undefined> {
+    const { members } = this.group.view();
+    const nearest =
+      members.length > PEEK_WIDTH ? rankWinners(id, members).slice(0, PEEK_WIDTH) : members;
+    const asked = nearest.filter((peer) => peer.id !== except && this.isAskable(peer));
+    return this.hasBatcher.firstHolder(asked, id);
   }
 
   /** A segment from the origin's response that another agent holds open, if it still can be had. */

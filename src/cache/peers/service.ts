@@ -69,7 +69,9 @@ export class PeerService {
       const { id, start, manner } = asked;
       const reading = { id, start, reader, isLoad: true, mode: manner };
       if (!isSharing()) return this.reply(reading, DECLINED);
-      const answer = andThen(store.whenCaughtUp(), () => winner.serve(this.wantedBy(asked, call)));
+      const answer = andThen(store.whenCaughtUp(), () =>
+        winner.serve(this.wantedBy(asked, reader, call)),
+      );
       return andThen(answer, (found) => this.reply(reading, found));
     });
     peers.handle(PEEK, async ({ id, start, purpose, manner }, reader, call) => {
@@ -105,7 +107,7 @@ export class PeerService {
     });
   }
 
-  private wantedBy(asked: SentRequest, { signal }: IncomingCall): PartRequest {
+  private wantedBy(asked: SentRequest, reader: Contact, { signal }: IncomingCall): PartRequest {
     const { id, segment, start, configured, isVariant, lastResort } = asked;
     const { url, headers, firstByte, policy } = asked.request;
     const { clock } = this.parts.store;
@@ -118,6 +120,7 @@ export class PeerService {
       isPrivate: false,
       isVariant,
       admission: lastResort ? 'last-resort' : 'by-rank',
+      lackedBy: asked.lacks ? reader.id : undefined,
       attempts: new Attempts(),
     };
   }

@@ -97,6 +97,8 @@ const sentRequestSchema = v.object({
   configured: v.boolean(),
   isVariant: flag,
   lastResort: flag,
+  /** The asker has no copy. */
+  lacks: flag,
   manner,
 });
 export type SentRequest = v.InferOutput<typeof sentRequestSchema>;

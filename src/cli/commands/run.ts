@@ -1,6 +1,6 @@
 import { getPriority, setPriority } from 'node:os';
 import { tuneAllocator } from '../../base/bytes/allocator.ts';
-import { keepReleasingMemory, tuneCollector } from '../../base/bytes/garbage.ts';
+import { tendMemory, tuneCollector } from '../../base/bytes/garbage.ts';
 import { type Config, type ConfigFlags, loadConfig, redact } from '../../config/index.ts';
 import { withExamples, withFolderOptions, withSettingOptions } from '../cli.ts';
 import { SHUTDOWN_TIMEOUT_MS, SMALL_MEMORY_BYTES } from '../limits.ts';
@@ -63,7 +63,7 @@ async function run(flags: ConfigFlags): Promise<void> {
   const { superviseAgent } = await import('../../supervisor.ts');
   const agent = await superviseAgent(loaded, { key });
   systemd?.ready();
-  keepReleasingMemory();
+  tendMemory();
   await Promise.race([signalled, agent.ended]);
   await agent.stop();
   process.exit(0);

@@ -28,6 +28,7 @@ export interface Service {
  * are fetched ahead, to hide the origin's round trips.
  */
 export class Connection implements Carrier {
+  writes = 0;
   private readonly parser = new RequestParser();
   private readonly departure = new Cancellation();
   private readonly waiting: HttpRequest[] = [];
@@ -96,10 +97,10 @@ export class Connection implements Carrier {
     const { socket } = this;
     this.advance();
     if (this.isOver) return;
-    let written = socket.bytesWritten;
+    let { writes } = this;
     this.halfClosedTimer = setInterval(() => {
-      if (socket.bytesWritten === written && socket.writableLength === 0) breakOff(socket);
-      written = socket.bytesWritten;
+      if (this.writes === writes && socket.writableLength === 0) breakOff(socket);
+      writes = this.writes;
     }, GATEWAY_HALF_CLOSED_MS);
   };
 

@@ -1,17 +1,16 @@
-import { BufferPool } from '../../base/bytes/buffer-pool.ts';
 import { dateLine, fieldLine, statusLine } from '../../http/index.ts';
-import { GATEWAY_JOINED_BYTES } from '../limits.ts';
 import { sendWithOthers } from './outbox.ts';
 import type { HttpRequest } from './request.ts';
+import { writeTogether } from './sockets.ts';
 
 const NOTHING = Buffer.alloc(0);
-/** For a head and a small body together: the copy costs less than a write in two pieces. */
-const joinBuffers = new BufferPool(GATEWAY_JOINED_BYTES);
 
 /** What a response needs of its connection. */
 export interface Carrier {
   /** Whether the client has sent more, which waits for this response. */
   readonly isHoldingUp: boolean;
+  /** Counted here, to show that the client is being served. */
+  writes: number;
   /** The last byte has left the process. */
   onSent(): void;
   /** Stops reading HTTP, and gives the bytes that came after the request. */
@@ -21,6 +20,8 @@ export interface Carrier {
 /** Frames one response: `begin`, any number of `write`s, then `end`. `send` does it all. */
 export class HttpResponse {
   statusCode = 0;
+  /** Of the body, as the head gives it. */
+  length: number | undefined;
   /** Once some of it has gone out, it can no longer be replaced by another. */
   isStarted = false;
   isEnded = false;
@@ -76,6 +77,7 @@ export class HttpResponse {
     this.head =
       head + (request.keepAlive ? 'Connection: keep-alive\r\n\r\n' : 'Connection: close\r\n\r\n');
     this.statusCode = status;
+    this.length = length;
   }
 
   /** Resolves once the chunk's buffer may be reused. See `isLost` for whether it was in vain. */
@@ -123,27 +125,13 @@ export class HttpResponse {
     const after = isChunk ? `\r\n${last}` : last;
     this.head = '';
     this.isStarted = true;
+    this.carrier.writes++;
     const { socket } = this.request;
     if (before === '' && after === '') {
       if (body.length > 0) socket.write(body);
-    } else if (after === '' && before.length + body.length <= GATEWAY_JOINED_BYTES) {
-      this.putJoined(before, body);
     } else {
-      socket.cork();
-      socket.write(before, 'latin1');
-      socket.write(body);
+      writeTogether(socket, before, body);
       if (after !== '') socket.write(after, 'latin1');
-      socket.uncork();
     }
-  }
-
-  private putJoined(head: string, body: Buffer): void {
-    const { socket } = this.request;
-    const joined = joinBuffers.take();
-    joined.write(head, 'latin1');
-    joined.set(body, head.length);
-    socket.write(joined.subarray(0, head.length + body.length));
-    if (socket.writableLength === 0) joinBuffers.give(joined);
-    else socket.write(NOTHING, () => joinBuffers.give(joined));
   }
 }

@@ -1,20 +1,32 @@
-import { Socket, type SocketConstructorOpts } from 'node:net';
-import { GATEWAY_READ_BYTES, GATEWAY_REFUSAL_TIMEOUT_MS } from '../limits.ts';
+import { writevSync } from 'node:fs';
+import { Socket } from 'node:net';
+import {
+  GATEWAY_JOINED_HEAD_BYTES,
+  GATEWAY_READ_BYTES,
+  GATEWAY_REFUSAL_TIMEOUT_MS,
+} from '../limits.ts';
 
 /** An event like `data`, whose bytes are valid only during the call. With no listener, `data` comes. */
 export const LENT_DATA = 'lentData';
 
+/** What Node does not document of a socket. Each use does without it, if it has gone. */
+type Inside = Socket & {
+  _handle?: { fd?: number; useUserBuffer?: unknown } | null;
+  _unrefTimer?(): void;
+};
+
 let readBuffer: Buffer | undefined;
+const headBuffer = Buffer.allocUnsafeSlow(GATEWAY_JOINED_HEAD_BYTES);
 
 /**
  * Gives a socket in the place of one that has just been accepted. It reads into a buffer that all
  * share, which spares a sixth of a hit from RAM. Node offers that only for a new socket, so the
- * connection is moved to one by its undocumented handle. Without that, the socket stays as it is.
+ * connection is moved to one by its handle.
  */
 export function withLentData(accepted: Socket): Socket {
-  const inside = accepted as Socket & { _handle?: SocketConstructorOpts['handle'] | null };
+  const inside: Inside = accepted;
   const handle = inside._handle;
-  if (!handle || !('useUserBuffer' in handle) || accepted.bytesRead > 0) return accepted;
+  if (!handle?.useUserBuffer || accepted.bytesRead > 0) return accepted;
   inside._handle = null;
   accepted.destroy();
   readBuffer ??= Buffer.allocUnsafeSlow(GATEWAY_READ_BYTES);
@@ -23,9 +35,35 @@ export function withLentData(accepted: Socket): Socket {
     const bytes = buffer.subarray(0, count);
     return socket.emit(LENT_DATA, bytes) || socket.push(Buffer.from(bytes));
   };
-  const options = { handle, allowHalfOpen: true, onread: { buffer, callback } };
+  const options: object = { handle, allowHalfOpen: true, onread: { buffer, callback } };
   const socket = new Socket(options);
   return socket;
+}
+
+/**
+ * Writes a head and a body with one system call, and copies neither. What the kernel takes at once
+ * goes past the stream and its `bytesWritten`, which for a small response is a tenth of the cost.
+ */
+export function writeTogether(socket: Inside, head: string, body: Buffer): void {
+  const written = writeDirectly(socket, head, body);
+  if (written === head.length + body.length) return;
+  socket.cork();
+  if (written < head.length) socket.write(head.slice(written), 'latin1');
+  socket.write(body.subarray(Math.max(0, written - head.length)));
+  socket.uncork();
+}
+
+function writeDirectly(socket: Inside, head: string, body: Buffer): number {
+  const descriptor = socket._handle?.fd ?? -1;
+  const isNext = socket.writableLength === 0 && head.length <= headBuffer.length;
+  if (descriptor < 0 || !isNext || !socket._unrefTimer) return 0;
+  socket._unrefTimer();
+  try {
+    return writevSync(descriptor, [headBuffer.subarray(0, headBuffer.write(head, 'latin1')), body]);
+  } catch {
+    // The stream waits for room, or meets the same error and reports it.
+    return 0;
+  }
 }
 
 /** With a reset, because to a client that knows no length a plain close means "complete". */
