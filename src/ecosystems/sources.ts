@@ -1,6 +1,6 @@
 import type { Cache } from '../cache/index.ts';
 import type { Context } from '../context.ts';
-import { acceptsHtml, type CacheRequest, type Resource } from '../http/index.ts';
+import { acceptsHtml, type CacheRequest, perHeaders, type Resource } from '../http/index.ts';
 import type { Origin } from '../origin/index.ts';
 import { ECOSYSTEMS, isLaterRoute } from './catalogue.ts';
 import { plainPolicy, userKinds } from './kit/plain-policy.ts';
@@ -14,6 +14,9 @@ import { locateImage } from './oci/rules.ts';
 import { locateModel, modelPathIn } from './ollama/names.ts';
 import { Recogniser } from './recogniser.ts';
 import type { PreparedRequest, SourceRequest, Sources } from './types.ts';
+
+/** A digest is of the file itself, not of a compressed form of it. */
+const unencoded = perHeaders((headers) => Object.freeze(without(headers, ['accept-encoding'])));
 
 export function createSources(context: Context, parts: { cache: Cache; origin: Origin }): Sources {
   const { upstreams } = context.config;
@@ -54,8 +57,7 @@ export function createSources(context: Context, parts: { cache: Cache; origin: O
     if (!known) return { request: { url, headers, firstByte, signal, policy }, direct: true };
     const request = {
       url: known.url ?? url,
-      // A digest is of the file itself, not of a compressed form of it.
-      headers: Object.assign(without(headers, ['accept-encoding']), known.headers),
+      headers: known.headers ? { ...unencoded(headers), ...known.headers } : unencoded(headers),
       firstByte,
       signal,
       ecosystem,

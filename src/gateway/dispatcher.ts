@@ -1,4 +1,6 @@
+import type { Socket } from 'node:net';
 import { HttpError } from '../base/errors.ts';
+import { oncePer } from '../base/once-per.ts';
 import type { Cache } from '../cache/index.ts';
 import {
   imageMirror,
@@ -190,9 +192,12 @@ function agentUrlOf({ url, headers: { host }, socket }: HttpRequest): string {
     if (!VALID_HOST.test(host)) throw new HttpError(400, 'the Host header is not a host and port');
     return `http://${host}`;
   }
-  const { localAddress = '', localPort: port = 0 } = socket;
-  return `http://${authorityOf({ host: localAddress.replace(/^::ffff:/, ''), port })}`;
+  return dialledUrlOf(socket);
 }
+
+const dialledUrlOf = oncePer(({ localAddress = '', localPort: port = 0 }: Socket): string => {
+  return `http://${authorityOf({ host: localAddress.replace(/^::ffff:/, ''), port })}`;
+});
 
 /** auto-apt-proxy knows a cache by this status and reason phrase. */
 function greet(request: HttpRequest, response: HttpResponse): void {

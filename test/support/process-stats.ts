@@ -6,6 +6,8 @@ const field = (pid, file, name) =>
   );
 
 export const residentMiB = (pid) => field(pid, 'status', 'VmRSS') / 1024;
+/** What the process alone holds. The rest is pages of Node's own file, which the kernel may drop. */
+export const ownMiB = (pid) => field(pid, 'status', 'RssAnon') / 1024;
 export const peakResidentMiB = (pid) => field(pid, 'status', 'VmHWM') / 1024;
 export const diskBytesWritten = (pid) => field(pid, 'io', 'write_bytes');
 export const descriptorsOf = (pid) => readdirSync(`/proc/${pid}/fd`).length;

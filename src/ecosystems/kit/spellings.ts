@@ -4,9 +4,10 @@ import { getHeld, orHeld } from './responses.ts';
 
 type Get = (request: CacheRequest) => Promise<Resource>;
 
-const SPELLED_MANY_WAYS = /^[^?]*(?:[+~]|%2b|%7e)[^?]*$/i;
+const SPELLED_MANY_WAYS = /[+~]|%2b|%7e/i;
 
-export const hasSpellings = (url: string): boolean => SPELLED_MANY_WAYS.test(url);
+export const hasSpellings = (url: string): boolean =>
+  SPELLED_MANY_WAYS.test(url) && !url.includes('?');
 
 /** Every repository must serve this form, and it is what apt's own requests are kept under. */
 export function asAptSpellsIt(url: string): string {

@@ -1,3 +1,4 @@
+import { oncePer } from '../../base/once-per.ts';
 import type { HeaderMap } from '../types.ts';
 
 /** What the rules need to know of a response. */
@@ -74,32 +75,7 @@ function secondsOf(text: string): number | undefined {
   return undefined;
 }
 
-/** Its constructor gives back the object it was given, so a subclass adds its fields to that. */
-class Existing {
-  constructor(target: object) {
-    // biome-ignore lint/correctness/noConstructorReturn: that is its whole purpose.
-    return target;
-  }
-}
-
-/**
- * Computes something once for each headers object, which must not change afterwards. The result is
- * kept in a private field of the object: with a WeakMap, each new object would cost a microsecond.
- */
-export function perHeaders<T, Headers extends object = HeaderMap>(
+/** Computes something once for each headers object, which must not change afterwards. */
+export const perHeaders: <T, Headers extends object = HeaderMap>(
   compute: (headers: Headers) => T,
-): (headers: Headers) => T {
-  class Memo extends Existing {
-    readonly #value: T;
-
-    constructor(headers: Headers, value: T) {
-      super(headers);
-      this.#value = value;
-    }
-
-    static of(headers: Headers): T {
-      return #value in headers ? headers.#value : new Memo(headers, compute(headers)).#value;
-    }
-  }
-  return Memo.of;
-}
+) => (headers: Headers) => T = oncePer;

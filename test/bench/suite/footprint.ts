@@ -4,7 +4,7 @@ import { get } from 'node:http';
 import { setTimeout as pause } from 'node:timers/promises';
 import { BUNDLE } from '../../support/bundle.ts';
 import { sampleBytes, startOrigin, staticFile } from '../../support/origin.ts';
-import { cpuSeconds, diskBytesWritten, residentMiB } from '../../support/process-stats.ts';
+import { cpuSeconds, diskBytesWritten, ownMiB, residentMiB } from '../../support/process-stats.ts';
 import { startGroup } from './group.ts';
 import { curl, figure, MiB, reportPeak } from './measure.ts';
 
@@ -27,6 +27,7 @@ export async function idle(own) {
       return {
         role: roles[index],
         'resident MiB': figure(residentMiB(agent.pid)),
+        'of that, its own': figure(ownMiB(agent.pid)),
         '% of a core': figure((100 * cpu) / IDLE_SECONDS),
         'bytes written': written,
       };

@@ -1,5 +1,5 @@
 // Resident memory over time, in a pool of three whose disks are too small for what is asked.
-import { residentMiB } from '../../support/process-stats.ts';
+import { ownMiB, residentMiB } from '../../support/process-stats.ts';
 import { startGroup } from './group.ts';
 import { figure, reportPeak, times, wrk } from './measure.ts';
 import { startSizedOrigin } from './servers.ts';
@@ -33,6 +33,7 @@ export async function soak(own) {
       minute: figure(((sample + 1) * seconds) / 60),
       requests: results.reduce((sum, { count }) => sum + count, 0),
       'resident MiB': agents.map(({ pid }) => figure(residentMiB(pid))).join(', '),
+      'of that, its own': agents.map(({ pid }) => figure(ownMiB(pid))).join(', '),
     };
   });
   console.table(samples);
