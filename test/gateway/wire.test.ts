@@ -220,3 +220,31 @@ it.each([
   const { status, headers } = await ask(PATH);
   expect([status, headers['x-b']]).toEqual([502, undefined]);
 });
+
+it('keeps apart the heads and uploads that clients send in turn, a piece at a time', async () => {
+  const { port, ask } = await gatewayWithEcho();
+  const texts = ['a', 'b'].map((letter) => letter.repeat(40));
+  const requests = texts.map((body) => rawPut('Content-Length: 40\r\nConnection: close\r\n', body));
+  const clients = texts.map(() => dial(port, ''));
+  for (let at = 0; at < requests[0].length; at += 23) {
+    for (const [nth, { socket }] of clients.entries())
+      socket.write(requests[nth].slice(at, at + 23));
+    await ask(PATH);
+  }
+  await Promise.all(clients.map(({ ended }) => ended));
+  expect(clients.map(({ received }) => /<(.*)>/.exec(received)[1])).toEqual(texts);
+});
+
+it.each([0, 3000, 20_000])(
+  'sends the rest of what the kernel takes only in part, with a header of %i bytes',
+  async (length) => {
+    const bytes = sampleBytes(12 * 2 ** 20);
+    const headers = { 'x-long': 'x'.repeat(length) };
+    const { port } = await gatewayWith({}, () => resourceOf(bytes, headers, { bytes }));
+    const { socket } = dial(port, rawGet(PATH, 'Connection: close\r\n'), { paused: true });
+    const received = await buffer(socket);
+    const bodyAt = received.indexOf('\r\n\r\n') + 4;
+    expect(received.toString('latin1', 0, bodyAt)).toContain(`X-Long: ${headers['x-long']}\r\n`);
+    expect(received.subarray(bodyAt).equals(bytes)).toBe(true);
+  },
+);

@@ -61,6 +61,20 @@ test('the sample of the format is read, and an oversized frame is refused by its
   );
 });
 
+test('the sample with values in JSON is read, and written alike', () => {
+  const sample = readFileSync(new URL('../fixtures/v2/shared-link-json.bin', import.meta.url));
+  const frames = [
+    [SharedFrame.call, 1, ['cache.has', { ids: [] }], Buffer.alloc(0)],
+    [SharedFrame.replyWithBody, 1, { name: 'é' }, Buffer.from('body')],
+  ];
+  expect(framesIn([sample])).toEqual(frames);
+  const written = frames.flatMap(([type, call, value, body]) => [
+    encodeFrame({ type, call, value, body, isPlain: true }),
+    body,
+  ]);
+  expect(Buffer.concat(written)).toEqual(sample);
+});
+
 test('replies overtake one that waits, each with its own bytes, also past the limits', async () => {
   const mayAnswer = Promise.withResolvers<void>();
   const call = await pair(async (size) => {

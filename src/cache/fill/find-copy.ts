@@ -24,10 +24,11 @@ export class CopyFinder {
    * this agent's to ask, and the fill is then open for peers to wait on.
    */
   async find(
-    { id, lackedBy, attempts }: PartRequest,
+    wanted: PartRequest,
     fill: Fill,
     accepts: (part: Part) => boolean,
   ): Promise<Part | undefined> {
+    const { id, attempts } = wanted;
     const { remote, neighbours, claims } = this.parts;
     const copyFrom = async (holder: Contact): Promise<Part | undefined> => {
       const part = remote.isAskable(holder)
@@ -37,7 +38,10 @@ export class CopyFinder {
       part?.close();
       return undefined;
     };
-    const member = await remote.holderInGroup(id, lackedBy);
+    let member = await remote.holderInGroup(id, wanted.lackedBy);
+    // An asker that has given up on this agent may be fetching the part by now.
+    if (!member && wanted.lackedBy && wanted.request.signal?.aborted)
+      member = await remote.holderInGroup(id);
     const fromGroup = member && (await copyFrom(member));
     if (fromGroup) return fromGroup;
     for (const holder of (await neighbours.locate(id)).slice(0, FAR_HOLDERS)) {

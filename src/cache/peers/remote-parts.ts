@@ -156,12 +156,16 @@ export class RemoteParts {
     return older;
   }
 
-  /** The first of the nearest members to say that it has the part. */
+  /**
+   * The first of the nearest members to say that it has the part. `except` is spared the question
+   * only if another is asked, which leaves time to hear that it has given up.
+   */
   holderInGroup(id: string, except?: string): Promise<Contact | undefined> {
     const { members } = this.group.view();
     const nearest =
       members.length > PEEK_WIDTH ? rankWinners(id, members).slice(0, PEEK_WIDTH) : members;
-    const asked = nearest.filter((peer) => peer.id !== except && this.isAskable(peer));
+    const askable = nearest.filter((peer) => this.isAskable(peer));
+    const asked = askable.length > 1 ? askable.filter((peer) => peer.id !== except) : askable;
     return this.hasBatcher.firstHolder(asked, id);
   }
 
