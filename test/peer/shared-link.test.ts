@@ -2,9 +2,9 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import * as fc from 'fast-check';
 import * as v from 'valibot';
-import { expect, test } from 'vitest';
-import { collect } from '../../src/base/bytes/body.ts';
-import { SHARED_BODY_BYTES, SHARED_CALLS } from '../../src/peer/limits.ts';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { bodyOf, collect } from '../../src/base/bytes/body.ts';
+import { PARKED_MS, SHARED_BODY_BYTES, SHARED_CALLS } from '../../src/peer/limits.ts';
 import { encodeFrame, FrameReader, SharedFrame } from '../../src/peer/tls/shared/frames.ts';
 import { fuzz } from '../support/admin.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
@@ -111,4 +111,22 @@ test('a cancelled call is cancelled at the peer, and the others go on', async ()
   await expect(cancelled).rejects.toThrow('left');
   await until(() => seen.aborted);
   expect((await call(7)).value).toBe(7);
+});
+
+test('a body whose reply crosses the cancel is closed, and not left to expire', async () => {
+  const { setTimeout: usual } = globalThis;
+  const timers = vi
+    .spyOn(globalThis, 'setTimeout')
+    .mockImplementation((run, ms, ...rest) =>
+      usual(ms === PARKED_MS ? () => {} : run, ms, ...rest),
+    );
+  onTestFinished(() => timers.mockRestore());
+  const leaving = new AbortController();
+  const closed = Promise.withResolvers<void>();
+  const call = await pair((size) => {
+    leaving.abort(new Error('left'));
+    return { value: size, body: { ...bodyOf(sampleBytes(size)), close: closed.resolve } };
+  });
+  await expect(call(10, leaving.signal)).rejects.toThrow('left');
+  await closed.promise;
 });

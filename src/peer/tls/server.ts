@@ -118,6 +118,7 @@ export class PeerServer {
     new SharedAnswerer(link, {
       dispatch: (method, args, call) => this.dispatch(method, args, caller, call),
       park: (body, call) => this.parked.park(body, call),
+      abandon: (ticket) => this.parked.abandon(ticket),
       sendsBodies: this.context.config.sharing.upload_rate <= 0,
     });
   }

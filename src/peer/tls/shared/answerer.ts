@@ -18,6 +18,7 @@ export interface Answering {
   dispatch(method: string, args: unknown, call: Cancellation): Soon<PeerReply>;
   /** Keeps a body for its caller to fetch, and returns the ticket. */
   park(body: Body, call: Cancellation): number;
+  abandon(ticket: unknown): void;
   /** False under a cap on the upload rate, which only links of their own keep to. */
   sendsBodies: boolean;
 }
@@ -46,6 +47,7 @@ export class SharedAnswerer {
     if (type === SharedFrame.cancel) {
       this.calls.get(call)?.cancel();
       this.calls.delete(call);
+      if (value !== undefined) this.answering.abandon(value);
     } else if (type === SharedFrame.call) {
       if (!Array.isArray(value) || this.calls.size >= SHARED_CALLS)
         throw new Error('no proper call');

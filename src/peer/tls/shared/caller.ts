@@ -59,7 +59,12 @@ export class SharedCaller {
 
   private receive({ type, call, value, body, release }: Frame): void {
     const pending = type === SharedFrame.waiting ? undefined : this.pending.get(call);
-    if (!pending) return;
+    if (!pending) {
+      // It crossed the cancel. Others may be waiting for what the body holds, such as a download.
+      if (type === SharedFrame.parked && Array.isArray(value))
+        this.link.send({ type: SharedFrame.cancel, call, value: value[0] });
+      return;
+    }
     if (type === SharedFrame.reply) pending.resolve({ value });
     else if (type === SharedFrame.replyWithBody) pending.resolve({ value, bytes: body, release });
     else if (type === SharedFrame.error) pending.reject(decodeError(value));

@@ -5,7 +5,10 @@ import { decodeCbor, encodeCbor } from '../../../base/formats/cbor.ts';
 import { fromPlainJson, toPlainJson } from '../../../base/formats/plain-json.ts';
 import { PEER_VALUE_MAX_BYTES, SHARED_BODY_BYTES } from '../../limits.ts';
 
-/** Numbers are only ever added. The value of `parked` is a ticket and the reply's own value. */
+/**
+ * Numbers are only ever added. The value of `parked` is a ticket and the reply's own value. That of
+ * `cancel`, if it has one, is a ticket that will not be used.
+ */
 export const SharedFrame = {
   call: 1,
   reply: 2,

@@ -36,7 +36,7 @@ export class ParkedBodies {
     for (const ticket of this.parked.keys()) this.abandon(ticket);
   }
 
-  private abandon(ticket: unknown): void {
+  abandon(ticket: unknown): void {
     const parked = this.take(ticket);
     parked?.body.close();
     parked?.call.cancel();
