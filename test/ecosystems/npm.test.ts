@@ -141,6 +141,9 @@ test('twenty readers of an 8 MB document cost one transfer, and others are answe
     { readme: 'x'.repeat(4000), dist: { tarball: `${origin.url}/big/-/big-1.${minor}.0.tgz` } },
   ]);
   origin.routes['/big'] = jsonFile({ versions: Object.fromEntries(versions) });
+  // On a kept connection: making a new one takes as many turns of the loop as megabytes do.
+  const status = async () => (await fetch(`${agent.url}/_/status`)).json();
+  await status();
   const heads = await Promise.all(
     Array.from({ length: 20 }, () => agent.send(`/npm/${origin.host}/big`)),
   );
@@ -151,7 +154,7 @@ test('twenty readers of an 8 MB document cost one transfer, and others are answe
     ),
   );
   let answeredMeanwhile = 0;
-  while (finished === 0) if ((await agent.status()).name) answeredMeanwhile++;
+  while (finished === 0) if ((await status()).name) answeredMeanwhile++;
   expect(answeredMeanwhile).toBeGreaterThan(3);
   expect(new Set(await lengths).size).toBe(1);
   expect(Math.floor(origin.bytesSent() / 8e6)).toBe(1);

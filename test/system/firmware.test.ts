@@ -191,7 +191,7 @@ describe('the C client, message by message', () => {
     const play = scripted();
     const valid = encodeBlock(play(['poll 0']).asked[0].id, { offset: 0, size: 64 }, image);
     const damage = fc.tuple(fc.nat(valid.length - 1), fc.nat(255), fc.nat(2 * valid.length));
-    const messages = fc.sample(damage, FUZZ).map(([at, byte, length]) =>
+    const messages = [...fc.sample(damage, FUZZ)].map(([at, byte, length]) =>
       Buffer.from(valid)
         .fill(byte, at, at + 1)
         .subarray(0, length),

@@ -226,7 +226,11 @@ test.runIf(isRoot)('the .deb installs, upgrades and purges', async () => {
   const deb = await buildDeb();
   const root = emptySystem();
   const at = (path) => join(root, path);
-  const env = { PATH: `${process.env.PATH}:/usr/sbin:/sbin:${at('usr/bin')}` };
+  // The package runs on /usr/bin/node, which on this machine may be older than it depends on.
+  const bin = testFolder();
+  const script = `#!/bin/sh\nexec '${process.execPath}' '${at('usr/bin/mashcache')}' "$@"\n`;
+  writeFileSync(join(bin, 'mashcache'), script, { mode: 0o755 });
+  const env = { PATH: `${bin}:${process.env.PATH}:/usr/sbin:/sbin` };
   const dpkg = (...args) =>
     run(
       'dpkg',
