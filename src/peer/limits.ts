@@ -4,6 +4,8 @@ export const PEER_VALUE_MAX_BYTES = 2 * MiB;
 /** A peer with nothing to send yet says so at this pace; five missed signals end the call. */
 export const PEER_SIGNAL_MS = 500;
 export const PEER_SILENCE_MS = 2500;
+/** From a connection's being accepted: two round trips. */
+export const PEER_HANDSHAKE_MS = 2 * PEER_SILENCE_MS;
 /** A link whose reader has stopped reading, or that lies unused, is closed. */
 export const PEER_STALL_MS = 120_000;
 export const PEER_IDLE_MS = 60_000;

@@ -1,12 +1,13 @@
 import { once } from 'node:events';
-import { createServer } from 'node:net';
+import { connect, createServer } from 'node:net';
+import { pipeline } from 'node:stream';
 import * as v from 'valibot';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { bodyFrom, bodyOf, collect } from '../../src/base/bytes/body.ts';
 import { HttpError } from '../../src/base/errors.ts';
 import { parseHours } from '../../src/config/values/hours.ts';
 import { includes } from '../../src/group/sharing-hours.ts';
-import { PEER_VALUE_MAX_BYTES } from '../../src/peer/limits.ts';
+import { PEER_SILENCE_MS, PEER_VALUE_MAX_BYTES } from '../../src/peer/limits.ts';
 import { Frame } from '../../src/peer/tls/link.ts';
 import { stoppedAfter } from '../support/cleanup.ts';
 import { sampleBytes } from '../support/origin.ts';
@@ -54,6 +55,20 @@ test("the origin's failure in mid-body is told from the peer's", async () => {
   const { caller, server, call } = await pair(() => ({ value: 0, body: bodyFrom(failing()) }));
   await expect(collect((await call()).body, 100)).rejects.toMatchObject({ status: 504 });
   expect(caller.health.isSound(server.contact)).toBe(true);
+});
+
+test('a peer that is slow over its handshake is waited for', async () => {
+  const { caller, server } = await pair();
+  const slow = createServer((socket) => {
+    const onward = connect(server.contact.port, '127.0.0.1');
+    setTimeout(() => pipeline(socket, onward, socket, () => {}), PEER_SILENCE_MS + 300);
+  });
+  await once(slow.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void slow.close());
+  const contact = { ...server.contact, port: slow.address().port };
+  const { value, body } = await caller.call(contact, SAMPLE, { size: 0 }, PATIENT_MS);
+  body.close();
+  expect([value, caller.health.isSound(contact)]).toEqual([0, true]);
 });
 
 test('a hung peer fails the call, and is suspect until it answers again', async () => {

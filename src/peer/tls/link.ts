@@ -6,6 +6,8 @@ import {
   LINK_GATHER_BYTES,
   LINK_UNREAD_BLOCKS,
   LINK_WRITE_BYTES,
+  PEER_HANDSHAKE_MS,
+  PEER_SILENCE_MS,
   PEER_VALUE_MAX_BYTES,
 } from '../limits.ts';
 
@@ -24,6 +26,7 @@ export class Link {
   private awaitedBytes = 0;
   private wake: (() => void) | undefined;
   private silence: NodeJS.Timeout | undefined;
+  private patientUntil = 0;
   private failure: Error | undefined;
   private successor: ((bytes: Buffer) => void) | undefined;
   private readonly socket: Socket;
@@ -36,8 +39,13 @@ export class Link {
   ) {
     this.socket = open((bytes) => (this.successor ? this.successor(bytes) : this.feed(bytes)));
     this.socket.setNoDelay(true);
-    // A slow board takes a while over the handshake, so the wait for a reply starts after it.
-    this.socket.once('secureConnect', () => this.silence?.refresh());
+    // A machine that accepts is there, but may be slow over a crowd's handshakes. To take it for
+    // lost costs a second fetch, so they get longer, and the wait for a reply starts after them.
+    this.socket.once('connect', () => this.bePatient(PEER_HANDSHAKE_MS));
+    this.socket.once('secureConnect', () => {
+      this.bePatient(PEER_SILENCE_MS);
+      this.silence?.refresh();
+    });
     this.socket.on('error', (error) => this.fail(error));
     this.socket.on('close', () => this.fail(new Error('the link closed')));
   }
@@ -116,6 +124,10 @@ export class Link {
     this.socket.write(Buffer.concat([header(type, payload.length), payload]));
   }
 
+  private bePatient(ms: number): void {
+    this.patientUntil = performance.now() + ms;
+  }
+
   private fail(error: Error): void {
     this.failure ??= error;
     this.socket.destroy();
@@ -177,10 +189,15 @@ export class Link {
       // If this process was the one that stalled, the next poll finds the peer's bytes waiting.
       const giveUp = (): void => {
         if (this.wake !== wake) return;
+        const patienceMs = this.patientUntil - performance.now();
         if (this.blocks.length > 0) wake();
+        else if (patienceMs > 0) waitFor(patienceMs);
         else this.fail(new SilenceError(`silent for ${silenceMs} ms`));
       };
-      this.silence = setTimeout(() => setImmediate(giveUp), silenceMs);
+      const waitFor = (ms: number): void => {
+        this.silence = setTimeout(() => setImmediate(giveUp), ms);
+      };
+      waitFor(silenceMs);
       this.wake = wake;
     });
   }

@@ -10,10 +10,10 @@ import { codeOf } from '../../base/errors.ts';
 import type { Context } from '../../context.ts';
 import type { Contact } from '../contact.ts';
 import {
+  PEER_HANDSHAKE_MS,
   PEER_IDLE_MS,
   PEER_MAX_CONNECTIONS,
   PEER_SIGNAL_MS,
-  PEER_SILENCE_MS,
   PEER_STALL_MS,
 } from '../limits.ts';
 import type { Dispatch } from '../transport.ts';
@@ -46,7 +46,7 @@ export class PeerServer {
     const psk = context.identity.keys.derive('peer');
     this.pace = pacer(context.config.sharing.upload_rate);
     this.server = createServer(
-      { ...TLS_OPTIONS, pskCallback: () => psk, handshakeTimeout: 2 * PEER_SILENCE_MS },
+      { ...TLS_OPTIONS, pskCallback: () => psk, handshakeTimeout: PEER_HANDSHAKE_MS },
       (socket) => void this.serve(socket),
     );
     this.server.maxConnections = PEER_MAX_CONNECTIONS;
