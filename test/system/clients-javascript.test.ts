@@ -65,7 +65,7 @@ async function startRegistry(payload) {
 }
 
 /** A new user's install: direct if there is no agent, and from the lock file if there is one. */
-async function install(name, origin, { agent, lock, files } = {}) {
+async function install(name, origin, { agent, lock, files, flags = [] } = {}) {
   const client = CLIENTS[name];
   const [program] = name.split(' ');
   const { home, env } = newUser({
@@ -76,9 +76,11 @@ async function install(name, origin, { agent, lock, files } = {}) {
   });
   const said = agent && (await use(agent, env, program, '--write'));
   const cwd = join(home, 'project');
-  await run(program, lock ? client.frozen : ['install'], { cwd, env }).catch((error) => {
-    throw new Error(error.message + error.stdout);
-  });
+  await run(program, lock ? [...client.frozen, ...flags] : ['install'], { cwd, env }).catch(
+    (error) => {
+      throw new Error(error.message + error.stdout);
+    },
+  );
   const payload = readFileSync(join(cwd, 'node_modules/@org/app/payload'));
   return { said, payload, lock: readFileSync(join(cwd, client.lock), 'utf8'), cwd, env };
 }
@@ -113,7 +115,8 @@ test.each(['pnpm', 'yarn 4', 'yarn 1'])(
     const [, agent] = agents;
     // As that note says. The other two lock files name no host.
     const usable = lock.replace('"http://', `"${agent.url}/npm/`);
-    expect(`${(await install(name, origin, { agent, lock: usable })).payload}`).toBe(name);
+    const flags = said.match(/--trust-lockfile/) ?? [];
+    expect(`${(await install(name, origin, { agent, lock: usable, flags })).payload}`).toBe(name);
   },
 );
 

@@ -20,7 +20,10 @@ type RegistryOf = (name: string) => string | undefined;
 export async function lockedByPnpm(project: Project): Promise<Locked> {
   const { text, fileName, registry } = project;
   const usual = registry ? undefined : await pnpmRegistries(project);
-  return tarballsOf(readPnpmLock(text, fileName), fileName, registry, usual);
+  const note =
+    'pnpm 12 checks a lock file against the registry. To install offline, add --trust-lockfile.';
+  const locked = tarballsOf(readPnpmLock(text, fileName), fileName, registry, usual);
+  return { ...locked, notes: [note] };
 }
 
 export async function lockedByYarn(project: Project): Promise<Locked> {
