@@ -104,7 +104,9 @@ async function applyLoad({ members, model }, random, rate, isRunning, complain) 
     const isCutByPurge = asked.path.startsWith('/revised-large/') && promised.overlapsPurge();
     if (failed && (member.outages !== outages || isCutByPurge)) return void totals.excused++;
     totals[wrong ? 'wrong' : 'failed']++;
-    complain(`${member.agent.name} ${wrong ?? failed}`);
+    complain(
+      `${member.agent.name} ${wrong ?? failed}${got.cacheStatus ? `, as ${got.cacheStatus}` : ''}`,
+    );
   };
   const began = performance.now();
   for (let sent = 0; isRunning(); await pause(10)) {

@@ -80,7 +80,7 @@ export function pickRequest(random, kinds = KINDS) {
 
 export const createClient = () => new Agent({ keepAlive: true, maxSockets: 32, timeout: 3000 });
 
-/** Resolves to `{bytes, version}`, `{failed: why}` or `{wrong: why}`. */
+/** Resolves to `{bytes, version, cacheStatus}`, `{failed: why}` or `{wrong: why}`. */
 export function checkedGet(client, base, { path, start, leavesEarly = false }) {
   return new Promise((resolve) => {
     const headers = start === undefined ? {} : { range: `bytes=${start}-` };
@@ -92,6 +92,7 @@ export function checkedGet(client, base, { path, start, leavesEarly = false }) {
         return resolve({ failed: `${path}: ${response.statusCode} ${text.subarray(0, 200)}` });
       }
       const version = Number(response.headers['x-version']);
+      const cacheStatus = response.headers['cache-status'];
       const expected = contentOf(path, version).subarray(start);
       let bytes = 0;
       response.on('data', (chunk) => {
@@ -100,12 +101,14 @@ export function checkedGet(client, base, { path, start, leavesEarly = false }) {
         }
         bytes += chunk.length;
         if (!leavesEarly) return;
-        resolve({ bytes, version });
+        resolve({ bytes, version, cacheStatus });
         request.destroy();
       });
       return response.on('end', () =>
         resolve(
-          bytes === expected.length ? { bytes, version } : { wrong: `${path}: ended at ${bytes}` },
+          bytes === expected.length
+            ? { bytes, version, cacheStatus }
+            : { wrong: `${path}: ended at ${bytes}` },
         ),
       );
     });

@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import * as v from 'valibot';
 import { SingleFlight } from '../../base/async/single-flight.ts';
-import { bodyFrom, chunksOf } from '../../base/bytes/body.ts';
+import { bodyFrom } from '../../base/bytes/body.ts';
 import { collectBefore } from '../../base/bytes/garbage.ts';
-import { freeLargeBuffer, largeBuffer } from '../../base/bytes/large-buffer.ts';
+import { collectLarge, freeLargeBuffer } from '../../base/bytes/large-buffer.ts';
 import { sha256Hex, sha256Schema } from '../../base/bytes/sha256.ts';
 import { UserError } from '../../base/errors.ts';
 import { formatBytes } from '../../base/format.ts';
@@ -163,14 +163,9 @@ export class Documents {
       HOLDER_ASK_DEADLINE_MS,
     );
     if (!body) return undefined;
-    const received = largeBuffer(2 * DOCUMENT_MAX_BYTES);
+    const received = await collectLarge(body, 2 * DOCUMENT_MAX_BYTES);
     try {
-      let end = 0;
-      for await (const chunk of chunksOf(body)) {
-        received.set(chunk, end);
-        end += chunk.length;
-      }
-      const delta = v.parse(deltaSchema, decodeCbor(Buffer.from(received.buffer, 0, end)));
+      const delta = v.parse(deltaSchema, decodeCbor(received));
       return applyDelta(base, delta, length);
     } finally {
       freeLargeBuffer(received);
