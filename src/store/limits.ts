@@ -16,6 +16,8 @@ export const DISK_MEDIUM_READ_BUFFERS = 32;
 /** The event loop may wait this long for a small part, on average. A card's own read takes longer. */
 export const DISK_USUAL_READ_MS = 0.25;
 export const DISK_USUAL_WRITE_MS = 1;
+/** And for `DISK_READ_BYTES` of a large one, which a small board takes about as long to copy. */
+export const DISK_USUAL_LARGE_READ_MS = 1;
 /** Once it has waited this much more, the thread pool takes over, for so many times as long. */
 export const DISK_STALL_MS = 10;
 export const DISK_PAUSE_PER_STALL = 20;

@@ -39,7 +39,7 @@ export function tuneCollector(isMemorySmall: boolean): void {
   setFlagsFromString('--memory-reducer-gc-count=0');
   // And all of it is when the first buffer is detached, which is better done before there is any.
   new ArrayBuffer(1).transfer();
-  // Compilers that run side by side, and jobs that wait to be freed, took 25 MiB for good.
+  // Compilers that run side by side, and jobs that wait to be freed, would take 25 MiB.
   setFlagsFromString('--no-maglev-destroy-on-background');
   setFlagsFromString('--concurrent-maglev-max-threads=1');
   setFlagsFromString('--concurrent-turbofan-max-threads=1');
@@ -67,6 +67,7 @@ export function countGarbage(bytes: number): void {
   bufferBytes();
 }
 
+/** Also notes it, if it is the least. */
 function bufferBytes(): number {
   const bytes = getHeapStatistics().external_memory;
   leastSinceYoung = Math.min(leastSinceYoung, bytes);

@@ -11,6 +11,7 @@ export interface ResponseHead {
   headers: HeaderMap;
   /** What Content-Length says, even where no body follows. */
   declaredLength: number | undefined;
+  hasBody: boolean;
   /** Only the end of the connection ends its body. */
   endsAtClose: boolean;
   /** Whether another request may follow on the connection. */
@@ -77,7 +78,15 @@ export class ResponseParser extends MessageParser {
     const options = connection === 'keep-alive' ? [connection] : tokensOf(connection?.toString());
     const isLasting = line.startsWith('HTTP/1.0') ? options.includes('keep-alive') : true;
     const keepAlive = isLasting && !endsAtClose && !options.includes('close');
-    return { status, statusText: line.slice(13), headers, declaredLength, endsAtClose, keepAlive };
+    return {
+      status,
+      statusText: line.slice(13),
+      headers,
+      declaredLength,
+      hasBody,
+      endsAtClose,
+      keepAlive,
+    };
   }
 }
 

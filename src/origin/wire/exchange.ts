@@ -107,11 +107,10 @@ export class Exchange implements Body, Occupant {
   }
 
   private complete(connection: Connection, response: ResponseHead): void {
-    const { who, method, onReusable } = this.options;
-    const { status, declaredLength, keepAlive } = response;
+    const { who, onReusable } = this.options;
+    const { hasBody, declaredLength, keepAlive } = response;
     connection.parser.skipLineEnds();
     const hasExcess = connection.parser.unreadBytes > 0;
-    const hasBody = method !== 'HEAD' && status !== 204 && status !== 304;
     if (hasExcess && hasBody && declaredLength !== undefined) {
       const excess = `${who} sent more than the ${declaredLength} bytes it declared`;
       return void this.fail(new HttpError(502, excess));

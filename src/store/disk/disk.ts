@@ -11,7 +11,12 @@ import {
   type PlacementOptions,
 } from '../../placement/index.ts';
 import { Catalogue, type PartFiles } from '../catalogue/catalogue.ts';
-import { STORE_RETRY_MS, STORE_SCAN_BATCH, STORE_SCAN_WAIT_MS } from '../limits.ts';
+import {
+  DISK_USUAL_LARGE_READ_MS,
+  STORE_RETRY_MS,
+  STORE_SCAN_BATCH,
+  STORE_SCAN_WAIT_MS,
+} from '../limits.ts';
 import { Draft } from './draft.ts';
 import { FileBody, ReadBuffers } from './file-body.ts';
 import { StoreFolder } from './folder.ts';
@@ -29,6 +34,7 @@ import { diskBytesOfBody, diskBytesOfFile } from './part-format.ts';
 import { Room } from './room.ts';
 import { Scan } from './scan.ts';
 import { SmallFiles } from './small-files.ts';
+import { StallGuard } from './stall-guard.ts';
 
 /** An open part. Either `read` it once, or `close` it. */
 export interface StoredPart {
@@ -51,6 +57,7 @@ export class Disk {
   readonly inventory: Inventory;
   readonly catalogue: Catalogue;
   writtenBytes = 0;
+  private readonly largeReads = new StallGuard(DISK_USUAL_LARGE_READ_MS);
   private readonly room: Room;
   private readonly scan: Scan;
   private readonly watch: BackgroundTask;
@@ -163,7 +170,7 @@ export class Disk {
       length: description.length,
       bytes: body,
       read: (start, end) =>
-        new FileBody(file, description, this.buffers, this.small.reads, start, end, onDamage),
+        new FileBody(file, description, this.buffers, this.largeReads, start, end, onDamage),
       close: () => void file.close().catch(() => undefined),
     };
   }
