@@ -1,5 +1,4 @@
 import * as v from 'valibot';
-import { quickCheck } from '../base/formats/quick-check.ts';
 import { REPLICA_EXTRA_PARTS, REPLICA_NOTE_HOLDERS, REPLICA_REPORTED_PARTS } from './limits.ts';
 
 export const WIRE_VERSION = 1;
@@ -65,10 +64,9 @@ export function readStatus(value: unknown): Status | undefined {
   return result.success ? result.output : undefined;
 }
 
-const isNote = quickCheck(note);
-
 export function readNote(value: unknown): Note | undefined {
-  return isNote(value) ? value : undefined;
+  const result = v.safeParse(note, value);
+  return result.success ? result.output : undefined;
 }
 
 /** Asks an agent to copy a part from `source` and serve it. Answered when the copy is there. */
