@@ -1,5 +1,11 @@
 import { POOL_IDLE_MS } from '../limits.ts';
 
+/**
+ * A large block starts 16 bytes into a page, and some processors copy a file's pages there four
+ * times as slowly. This moves the start on to a cache line's.
+ */
+const SKIPPED_BYTES = 112;
+
 /** Reuses buffers of one size: fresh ones pile up by tens of megabytes before V8 collects them. */
 export class BufferPool {
   private readonly free: Buffer[] = [];
@@ -16,7 +22,9 @@ export class BufferPool {
 
   take(): Buffer {
     this.lent++;
-    const buffer = this.free.pop() ?? Buffer.allocUnsafeSlow(this.bufferBytes);
+    const buffer =
+      this.free.pop() ??
+      Buffer.allocUnsafeSlow(SKIPPED_BYTES + this.bufferBytes).subarray(SKIPPED_BYTES);
     this.unneeded = Math.min(this.unneeded, this.free.length);
     return buffer;
   }
