@@ -15,8 +15,8 @@ const { value } = fc.letrec((tie) => ({
   ),
 }));
 
-test('values come back as they went, and no prefix of one is accepted', () => {
-  fc.assert(
+test('values come back as they went, and no prefix of one is accepted', async () => {
+  await fc.assert(
     fc.property(value, fc.nat(), (original, cut) => {
       const bytes = encodeCbor(original);
       expect(decodeCbor(bytes)).toEqual(original);
@@ -26,11 +26,11 @@ test('values come back as they went, and no prefix of one is accepted', () => {
   );
 });
 
-test('what it accepts, cbor-x reads alike', () => {
+test('what it accepts, cbor-x reads alike', async () => {
   const keyed = fc.dictionary(fc.string({ unit: 'binary', maxLength: 30 }), fc.double());
   const floats = fc.uint8Array({ minLength: 2, maxLength: 2 }).map((half) => [0xf9, ...half]);
   const large = fc.bigInt(-(2n ** 63n), 2n ** 63n);
-  fc.assert(
+  await fc.assert(
     fc.property(fc.oneof(fc.oneof(value, keyed, large).map(encodeCbor), floats), (encoded) => {
       const bytes = Buffer.from(encoded);
       expect(decodeCbor(bytes)).toEqual(new Decoder({ useRecords: false }).decode(bytes));
@@ -39,8 +39,8 @@ test('what it accepts, cbor-x reads alike', () => {
   );
 });
 
-test('arbitrary bytes do not disturb the next message', () => {
-  fc.assert(
+test('arbitrary bytes do not disturb the next message', async () => {
+  await fc.assert(
     fc.property(fc.uint8Array(), (bytes) => {
       try {
         decodeCbor(bytes);

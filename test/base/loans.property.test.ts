@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { borrow } from '../../src/base/bytes/loans.ts';
 import { FUZZ } from '../support/fuzz.ts';
 
-test('a loan is larger than was asked, and never shared, even if one is given back twice', () => {
+test('a loan is larger than was asked, and never shared, even if one is given back twice', async () => {
   const size = fc.oneof(fc.nat(300_000), fc.constantFrom(0, 4095, 4096, 16_384, 262_144));
   const property = fc.property(fc.array(fc.tuple(size, fc.nat(), fc.boolean())), (steps) => {
     const loans = [];
@@ -19,5 +19,5 @@ test('a loan is larger than was asked, and never shared, even if one is given ba
       out.delete(loans[nth % loans.length]);
     }
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });

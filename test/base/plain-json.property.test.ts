@@ -5,7 +5,7 @@ import { FUZZ } from '../support/fuzz.ts';
 
 const ODD = { withBigInt: true, withTypedArray: true, withDate: true, withMap: true };
 
-test('a value comes back as it went, or is not written as JSON', () => {
+test('a value comes back as it went, or is not written as JSON', async () => {
   const values = fc.anything({ ...ODD, withSparseArray: true, stringUnit: 'binary' });
   // JSON has one zero.
   const hasMinusZero = (value) => /-0\b(?!\.)/.test(fc.stringify(value));
@@ -13,7 +13,7 @@ test('a value comes back as it went, or is not written as JSON', () => {
     const json = toPlainJson(value);
     if (json !== undefined && !hasMinusZero(value)) expect(fromPlainJson(json)).toEqual(value);
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });
 
 test('only undefined fields are left out', () => {

@@ -10,13 +10,13 @@ const anything = fc.oneof(
   fc.constantFrom(undefined, null, Number.NaN),
 );
 
-test('it judges a head as valibot does, whichever field is changed', () => {
+test('it judges a head as valibot does, whichever field is changed', async () => {
   const field = fc.constantFrom(...Object.keys(metaSchema.entries.head.entries));
   const property = fc.property(field, anything, (name, value) => {
     const meta = metaOf('a', { [name]: value });
     expect(isMeta(meta)).toBe(v.is(metaSchema, meta));
   });
-  fc.assert(property, { seed: 1, numRuns: 2000 });
+  await fc.assert(property, { seed: 1, numRuns: 2000 });
 });
 
 test('it leaves further conditions to valibot', () => {

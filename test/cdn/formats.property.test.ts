@@ -42,13 +42,13 @@ test('a hello gives its name in any records, and not before it is whole', async 
     expect(readHello(bytes)).toEqual({ name: 'cdn.example.org' });
     expect(readHello(bytes.subarray(0, cut % bytes.length))).toBe('incomplete');
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
   expect(readHello(await helloOf(undefined))).toEqual({});
   expect(readHello(Buffer.from('GET / HTTP/1.1\r\n'))).toEqual({});
 });
 
-test('a damaged hello is never an exception', () => {
-  fc.assert(
+test('a damaged hello is never an exception', async () => {
+  await fc.assert(
     fc.property(damaged(hello), (bytes) => readHello(bytes) !== undefined),
     FUZZ,
   );
@@ -70,7 +70,7 @@ test('a damaged question gets a reply of its own id that fits a datagram, or non
   await fc.assert(property, FUZZ);
 });
 
-test('steps cover a range exactly, and from half a slice up cost under 1.2 times it', () => {
+test('steps cover a range exactly, and from half a slice up cost under 1.2 times it', async () => {
   const sizes = fc.record({
     start: fc.nat(50 * MiB),
     asked: fc.integer({ min: 1, max: 30 * MiB }),
@@ -88,17 +88,17 @@ test('steps cover a range exactly, and from half a slice up cost under 1.2 times
     expect(position).toBe(end);
     if (asked >= MiB / 2) expect(cost / asked).toBeLessThan(1.2);
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });
 
-test('whatever a domain file holds, only host names come of it', () => {
+test('whatever a domain file holds, only host names come of it', async () => {
   const line = fc.string({ unit: fc.constantFrom(...'ab.*#/: -_"\t\n0ü') });
   const property = fc.property(line, (text) =>
     parseNames('a.txt', Buffer.from(text)).names.every((name) =>
       /^(\*\.)?[\w-]+(\.[\w-]+)+$/.test(name),
     ),
   );
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });
 
 test('labels, keys, orders and offers of format 1 keep their meaning', () => {

@@ -235,12 +235,12 @@ test('doctor lists the clients that go round the cache, wholly or in part', asyn
   );
 });
 
-test('setting a key and undoing it leaves every value as it was', () => {
+test('setting a key and undoing it leaves every value as it was', async () => {
   const lines = ['[global]', '[other]', 'a = 1', 'A: 2', 'b = "3"', '  more', '', '# a = 4'];
   const keys = iniSection('global');
   const edit = keys.edit(['a = new']);
   const file = fc.array(fc.constantFrom(...lines)).map((picked) => `${picked.join('\n')}\n`);
-  fc.assert(
+  await fc.assert(
     fc.property(file, (text) => {
       const edited = edit.apply(text);
       expect(keys.value(edited, 'a')).toBe('new');

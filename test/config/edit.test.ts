@@ -48,14 +48,14 @@ test('a comment in a legacy code page keeps its bytes, and UTF-16 is read', () =
   expect(read(editBytes(wide, 'domain', 'x'))).toMatchObject({ name: 'é', domain: 'x' });
 });
 
-test('any text is read back, changes nothing else, and unsetting restores the file', () => {
+test('any text is read back, changes nothing else, and unsetting restores the file', async () => {
   const lines = ['# note', '', 'name = "a" # n', 'cache.ram = 1', 'group = { max_hops = 2 }'];
   const tables = ['[upstreams]\na = "http://a"', '# why\n[origins]\nallow = [\n"a",\n]'];
   const files = fc
     .tuple(fc.shuffledSubarray(lines), fc.shuffledSubarray(tables), fc.constantFrom('\n', '\r\n'))
     .map(([top, rest, end]) => `${['# top', ...top, ...rest].join('\n')}\n`.replaceAll('\n', end));
   const paths = fc.constantFrom('domain', 'origins.proxy', 'mqtt.username');
-  fc.assert(
+  await fc.assert(
     fc.property(files, paths, fc.string(), (file, path, value) => {
       const edited = edit(file, path, value);
       const expected = read(file);

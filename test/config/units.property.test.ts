@@ -37,7 +37,7 @@ test.each(['', 's', '-5s', '1h30', '5 months', '1.2.3'])('"%s" is no time', (typ
   expect(parseDuration(typed)).toBeNaN(),
 );
 
-test('any text for any key is taken, or refused in one line that names the place', () => {
+test('any text for any key is taken, or refused in one line that names the place', async () => {
   const typed = fc.oneof(
     fc.string({ unit: 'binary' }),
     fc.json(),
@@ -51,10 +51,10 @@ test('any text for any key is taken, or refused in one line that names the place
       expect(error.message).toMatch(/^HERE[^\n]+$/);
     }
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });
 
-test('text survives each encoding that editors use', () => {
+test('text survives each encoding that editors use', async () => {
   const property = fc.property(fc.string({ unit: 'grapheme' }), fc.boolean(), (rest, isMarked) => {
     const text = `# ${rest}`;
     const saved = isMarked ? `\ufeff${text}` : text;
@@ -63,5 +63,5 @@ test('text survives each encoding that editors use', () => {
       expect(decodeTypedText(bytes)).toBe(text);
     }
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });

@@ -202,7 +202,7 @@ describe('routes and patterns', () => {
     (spelled) => expect(() => routes.urlOf(spelled)).toThrow("registry's host"),
   );
 
-  test('a link leads back to its URL and digests', () => {
+  test('a link leads back to its URL and digests', async () => {
     const host = fc.constantFrom(
       'mirror.example.org',
       '10.0.0.5:4873',
@@ -215,7 +215,7 @@ describe('routes and patterns', () => {
       fc.string().map((text) => `sha256:${sha256(text)}`),
       { maxLength: 2 },
     );
-    fc.assert(
+    await fc.assert(
       fc.property(
         fc.constantFrom('http', 'https'),
         host,
@@ -234,8 +234,8 @@ describe('routes and patterns', () => {
     );
   });
 
-  test('a pattern agrees with the regular expression that it abbreviates', () => {
-    fc.assert(
+  test('a pattern agrees with the regular expression that it abbreviates', async () => {
+    await fc.assert(
       fc.property(
         fc.stringMatching(/^[ab*/]{0,6}$/),
         fc.stringMatching(/^[ab/]{0,6}$/),

@@ -34,11 +34,11 @@ test('version 1 is still read and written', async () => {
   expect(await call(agent, 'devices')).toMatchObject([{ device: 'porch', state: 'sent' }]);
 });
 
-test('any message is ignored, refused or understood', () => {
+test('any message is ignored, refused or understood', async () => {
   const keys = fc.constantFrom('v', 'id', 'turn', 'path', 'offset', 'size', 'sha256');
   const values = fc.oneof(fc.constant(1), fc.jsonValue(), fc.uint8Array());
   const maps = fc.dictionary(keys, values, { noNullPrototype: true }).map(encodeCbor);
-  fuzz(
+  await fuzz(
     fc.oneof(
       maps,
       fc.uint8Array().map((bytes) => Buffer.from(bytes)),
@@ -50,10 +50,10 @@ test('any message is ignored, refused or understood', () => {
   );
 });
 
-test('no reply is more than 128 bytes longer than its block', () => {
+test('no reply is more than 128 bytes longer than its block', async () => {
   const image = imageOf(Buffer.alloc(200_000));
   const reason = fc.string({ unit: 'binary', size: 'large' });
-  fuzz(fc.nat(199_999), fc.integer({ min: 1, max: 65_535 }), reason, (offset, size, text) => {
+  await fuzz(fc.nat(199_999), fc.integer({ min: 1, max: 65_535 }), reason, (offset, size, text) => {
     expect(encodeBlock(2 ** 32 - 1, { offset, size }, image).length).toBeLessThanOrEqual(
       size + 128,
     );
@@ -61,8 +61,8 @@ test('no reply is more than 128 bytes longer than its block', () => {
   });
 });
 
-test('a manifest keeps all but its paths, and other JSON is no manifest', () => {
-  fuzz(fc.jsonValue(), fc.string(), (extra, path) => {
+test('a manifest keeps all but its paths, and other JSON is no manifest', async () => {
+  await fuzz(fc.jsonValue(), fc.string(), (extra, path) => {
     const withPath = (link) =>
       JSON.stringify({
         extra,
@@ -75,10 +75,10 @@ test('a manifest keeps all but its paths, and other JSON is no manifest', () => 
   });
 });
 
-test('devices that look the same never go on with a version that they did not begin', () => {
+test('devices that look the same never go on with a version that they did not begin', async () => {
   const step = fc.record({ device: fc.nat(3), sha256: fc.constantFrom('a', 'b'), act: fc.nat(3) });
   const download = { client: 'router', file: 'app' };
-  fuzz(fc.array(step, { size: 'medium' }), (steps) => {
+  await fuzz(fc.array(step, { size: 'medium' }), (steps) => {
     const starts = new Starts();
     const begun = new Map();
     for (const [now, { device, sha256, act }] of steps.entries()) {

@@ -21,18 +21,26 @@ const soup = (...pieces) =>
     )
     .map((parts) => parts.join(''));
 
-it('spans lie within the body and never add up to more', () => {
-  check(soup('0', '7', '99', '9'.repeat(400), '-', '-', ',', ' '), fc.nat(200), (text, length) => {
-    const spans = selectSpans(`bytes=${text}`, length) ?? [];
-    expect(spans.every(({ start, end }) => start >= 0 && start < end && end <= length)).toBe(true);
-    expect(spans.reduce((sum, { start, end }) => sum + end - start, 0)).toBeLessThanOrEqual(length);
-  });
+it('spans lie within the body and never add up to more', async () => {
+  await check(
+    soup('0', '7', '99', '9'.repeat(400), '-', '-', ',', ' '),
+    fc.nat(200),
+    (text, length) => {
+      const spans = selectSpans(`bytes=${text}`, length) ?? [];
+      expect(spans.every(({ start, end }) => start >= 0 && start < end && end <= length)).toBe(
+        true,
+      );
+      expect(spans.reduce((sum, { start, end }) => sum + end - start, 0)).toBeLessThanOrEqual(
+        length,
+      );
+    },
+  );
 });
 
-it('no path leads out of its upstream', () => {
+it('no path leads out of its upstream', async () => {
   const upstreams = readUpstreams({ up: 'https://example.org/pub' });
   const routes = new Routes(upstreams, { routeNames: new Set() });
-  check(soup('/', '..', '.', '%2e', '%2f', '%5c', '\\', '@', '?', '#', '\t', 'a'), (text) => {
+  await check(soup('/', '..', '.', '%2e', '%2f', '%5c', '\\', '@', '?', '#', '\t', 'a'), (text) => {
     let url: URL;
     try {
       url = new URL(routes.find(`/up/${text}`).url);
@@ -45,10 +53,10 @@ it('no path leads out of its upstream', () => {
   });
 });
 
-it('a target means what the URL parser makes of it, whatever came before it', () => {
+it('a target means what the URL parser makes of it, whatever came before it', async () => {
   const routes = new Routes(readUpstreams({ up: 'http://example.org' }), { routeNames: new Set() });
   const paths = soup('/', '/', 'a', '.', '%2E', '%2b', '%', '~', '+', '@', ':', ',', '=', '-');
-  check(fc.constantFrom('/', ':80/', ':81/', '.uk/', 'X/'), paths, (start, path) => {
+  await check(fc.constantFrom('/', ':80/', ':81/', '.uk/', 'X/'), paths, (start, path) => {
     const normal = (text) => new URL(text).href.replace(/#.*/, '');
     const proxied = `http://example.org${start}${path}`;
     expect(routes.find(proxied).url).toBe(normal(proxied));
@@ -70,7 +78,7 @@ const directives = soup(
   '-',
 );
 
-it('any headers give an age and a lifetime that are numbers', () => {
+it('any headers give an age and a lifetime that are numbers', async () => {
   const names = fc.constantFrom(
     'cache-control',
     'cdn-cache-control',
@@ -83,14 +91,14 @@ it('any headers give an age and a lifetime that are numbers', () => {
     directives,
     fc.date({ noInvalidDate: true }).map((date) => date.toUTCString()),
   );
-  check(fc.dictionary(names, values), (headers) => {
+  await check(fc.dictionary(names, values), (headers) => {
     expect(lifetimeSeconds({ status: 200, headers }, {})).toBeGreaterThanOrEqual(0);
     expect(initialAgeSeconds(headers, 0, 1e12)).toBeGreaterThanOrEqual(0);
   });
 });
 
-it('no-store and must-revalidate hold whatever follows them, and whatever the client asks', () => {
-  check(directives, directives, (given, asked) => {
+it('no-store and must-revalidate hold whatever follows them, and whatever the client asks', async () => {
+  await check(directives, directives, (given, asked) => {
     const request = { url: '', headers: { 'cache-control': asked }, policy: {} };
     const stored = (first) => ({
       status: 200,
@@ -102,21 +110,21 @@ it('no-store and must-revalidate hold whatever follows them, and whatever the cl
   });
 });
 
-it('dates survive a round trip', () => {
-  check(fc.nat(2 ** 33), (seconds) => {
+it('dates survive a round trip', async () => {
+  await check(fc.nat(2 ** 33), (seconds) => {
     expect(parseHttpDate(new Date(seconds * 1000).toUTCString())).toBe(seconds);
   });
 });
 
-it('a challenge gives an HTTP URL or nothing', () => {
-  check(soup('realm=', 'scope=', '"', ',', 'file:', 'https://a', '/', ' '), (text) => {
+it('a challenge gives an HTTP URL or nothing', async () => {
+  await check(soup('realm=', 'scope=', '"', ',', 'file:', 'https://a', '/', ' '), (text) => {
     const url = tokenUrlOf(`Bearer ${text}`, new URL('https://example.org/v2/'));
     expect(url?.protocol ?? 'https:').toMatch(/^https?:$/);
   });
 });
 
-it('a host pattern is one name, one network or nothing', () => {
-  check(
+it('a host pattern is one name, one network or nothing', async () => {
+  await check(
     soup('10.0.0.1', '::', 'fd00', '/', '8', ':', '[', ']', '*', '.', '%', 'http://'),
     (text) => {
       const pattern = parseHostPattern(text) ?? { name: 'none' };

@@ -52,25 +52,25 @@ test('refuses an oversized datagram', () => {
   expect(envelope.open(envelope.seal(padded))).toBe('malformed');
 });
 
-test('refuses a datagram with any bit flipped, or cut short', () => {
+test('refuses a datagram with any bit flipped, or cut short', async () => {
   const property = fc.property(fc.constantFrom(...FRAMES), fc.nat(), (frame, place) => {
     const datagram = envelope.seal(frame);
     expect(envelope.open(datagram.subarray(0, place % datagram.length))).toBeTypeOf('string');
     datagram[(place >> 3) % datagram.length] ^= 1 << (place & 7);
     expect(envelope.open(datagram)).toBeTypeOf('string');
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });
 
-test('refuses noise, and authentic nonsense', () => {
+test('refuses noise, and authentic nonsense', async () => {
   const property = fc.property(fc.uint8Array(), fc.jsonValue(), (bytes, message) => {
     expect(envelope.open(Buffer.from(bytes))).toBeTypeOf('string');
     expect(envelope.open(envelope.seal({ ...FRAMES[0], message }))).toBeTypeOf('string');
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });
 
-test('every page of a list fits a datagram, and carries something', () => {
+test('every page of a list fits a datagram, and carries something', async () => {
   const label = fc.nat(GROUP_LABEL_BYTES).map((length) => 'n'.repeat(length));
   const property = fc.property(fc.array(fc.tuple(label, label), { minLength: 1 }), (labels) => {
     const ledger = new VersionedList(() => 0.999);
@@ -84,7 +84,7 @@ test('every page of a list fits a datagram, and carries something', () => {
       expect(envelope.seal(largestFrame(query)).length).toBeLessThanOrEqual(GROUP_DATAGRAM_BYTES);
     }
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });
 
 test('the largest referral fits a datagram', () => {

@@ -19,7 +19,7 @@ test.each(['', 'pi:0', 'pi:70000', 'http://pi', '[pi]:1'])('refuses the peer "%s
   expect(() => parseSeed(typed, 3143)).toThrow(/HOST or HOST:PORT/);
 });
 
-test('any text gives an address or a clear error', () => {
+test('any text gives an address or a clear error', async () => {
   const property = fc.property(fc.string(), (typed) => {
     try {
       return parseSeed(typed, 3143).host.length > 0;
@@ -27,7 +27,7 @@ test('any text gives an address or a clear error', () => {
       return error instanceof UserError;
     }
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });
 
 test.each([

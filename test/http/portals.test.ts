@@ -35,11 +35,11 @@ test.each([
   expect(judge(content, path, headers, body)).toBe(impostor);
 });
 
-test('no archive is taken for a page, whatever it holds and however it is labelled', () => {
+test('no archive is taken for a page, whatever it holds and however it is labelled', async () => {
   const label = fc.constantFrom({}, HTML, TEXT);
   const check = (headers, content) =>
     judge('file', '/a.tar.gz', headers, gzipSync(`<html>${content}`)) === undefined;
-  fc.assert(fc.property(label, fc.string(), check), FUZZ);
+  await fc.assert(fc.property(label, fc.string(), check), FUZZ);
 });
 
 test.each([

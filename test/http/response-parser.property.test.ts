@@ -31,7 +31,7 @@ function parse(text, sizes = [text.length], method = 'GET') {
 const sizes = fc.array(fc.integer({ min: 1, max: 50 }), { minLength: 1 });
 const piece = fc.uint8Array({ minLength: 1 }).map((bytes) => Buffer.from(bytes).toString('latin1'));
 
-test('responses are the same wherever the bytes are cut', () => {
+test('responses are the same wherever the bytes are cut', async () => {
   const response = fc.record({
     pieces: fc.array(piece),
     isChunked: fc.boolean(),
@@ -45,7 +45,7 @@ test('responses are the same wherever the bytes are cut', () => {
       : `Content-Length: ${pieces.join('').length}\r\n\r\n${pieces.join('')}`;
     return `${interim}HTTP/1.1 200 OK\r\n${rest}`;
   };
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(response, { maxLength: 3 }), sizes, (sent, cuts) => {
       const got = parse(sent.map(written).join(''), cuts);
       expect(got.map(({ body }) => body)).toEqual(sent.map(({ pieces }) => pieces.join('')));
@@ -54,10 +54,10 @@ test('responses are the same wherever the bytes are cut', () => {
   );
 });
 
-test('damage gives a 502, or nothing, and no other error', () => {
+test('damage gives a 502, or nothing, and no other error', async () => {
   const sound =
     'HTTP/1.1 200 OK\r\nETag: "1"\r\nTransfer-Encoding: chunked\r\n\r\n1\r\na\r\n0\r\n\r\n';
-  fc.assert(
+  await fc.assert(
     fc.property(fc.nat(sound.length), piece, sizes, (at, damage, cuts) => {
       try {
         parse(sound.slice(0, at) + damage + sound.slice(at), cuts);

@@ -11,7 +11,7 @@ const keys = fc
   .record({ secret: bytes, adminSeed: bytes, seeds: fc.array(fc.ipV4(), { maxLength: 4 }) })
   .map((key) => ({ ...key, adminPublic: publicOfSeed(key.adminSeed) }));
 
-test('a key reads back, however it was pasted', () => {
+test('a key reads back, however it was pasted', async () => {
   const noise = fc.constantFrom(' ', '\n', '\r\n  ', '\u00a0', '\u200b', '\\\n', '\n> ');
   const property = fc.property(keys, fc.nat(120), noise, (key, at, inserted) => {
     const text = formatKey(key);
@@ -20,23 +20,23 @@ test('a key reads back, however it was pasted', () => {
       expect(parseKey(pasted)).toEqual(key);
     }
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });
 
-test('a key with a letter lost, or its end, is refused', () => {
+test('a key with a letter lost, or its end, is refused', async () => {
   const property = fc.property(keys, fc.integer({ min: 5, max: 120 }), (key, at) => {
     const text = formatKey(key);
     expect(() => parseKey(text.slice(0, at) + text.slice(at + 1))).toThrow(/mistyped/);
     expect(() => parseKey(text.slice(0, at))).toThrow(/cut short/);
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });
 
-test('other text is refused', () => {
+test('other text is refused', async () => {
   const property = fc.property(fc.constantFrom('', 'mash1'), fc.string(), (prefix, rest) => {
     expect(() => parseKey(prefix + rest)).toThrow(UserError);
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
   expect(() => parseKey('mash2abc')).toThrow(/newer mashcache/);
 });
 

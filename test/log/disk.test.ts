@@ -26,9 +26,9 @@ function takeAway(folder) {
   };
 }
 
-test('a damaged or torn frame costs only itself', () => {
+test('a damaged or torn frame costs only itself', async () => {
   const payloads = fc.array(fc.uint8Array({ minLength: 1 }).map(Buffer.from), { minLength: 1 });
-  fuzz(payloads, fc.nat(), fc.nat(), fc.boolean(), (all, which, where, isTorn) => {
+  await fuzz(payloads, fc.nat(), fc.nat(), fc.boolean(), (all, which, where, isTorn) => {
     const frames = all.map(frameOf);
     const index = which % all.length;
     const at = where % frames[index].length;

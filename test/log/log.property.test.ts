@@ -22,12 +22,12 @@ function logOf(entries) {
   return log;
 }
 
-test('only what the admin key signed opens, and no change of a byte alters it', () => {
+test('only what the admin key signed opens, and no change of a byte alters it', async () => {
   const draft = { key: 'purge:1', clock: 1, command: purge };
   const stranger = generateKeyPairSync('ed25519');
   expect(() => openEntry(sealEntry(draft, stranger.privateKey), admin.publicKey)).toThrow(/signed/);
   const sealed = sealEntry(draft, admin.privateKey);
-  fuzz(fc.nat(sealed.length - 1), fc.integer({ min: 1, max: 255 }), (at, mask) => {
+  await fuzz(fc.nat(sealed.length - 1), fc.integer({ min: 1, max: 255 }), (at, mask) => {
     const damaged = Buffer.from(sealed);
     damaged[at] ^= mask;
     let opened = draft;
@@ -46,20 +46,20 @@ test("a newer release's commands are carried, its fields ignored and its formats
   expect(() => openEntry(newer, admin.publicKey)).toThrow(/format 2.*upgrade/);
 });
 
-test('the order and repetition of entries do not matter', () => {
+test('the order and repetition of entries do not matter', async () => {
   const pool = [1, 2, 3].flatMap((clock) =>
     ['pin:a', 'pin:b'].flatMap((key) =>
       [pin, { type: 'remove' }].map((each) => entryOf(key, clock, each)),
     ),
   );
-  fuzz(fc.shuffledSubarray(pool), (entries) => {
+  await fuzz(fc.shuffledSubarray(pool), (entries) => {
     const again = [...entries.toSorted((a, b) => a.id.localeCompare(b.id)), ...entries];
     expect(logOf(entries).digest()).toBe(logOf(again).digest());
   });
 });
 
-test('a topology stays connected without any one agent', () => {
-  fuzz(fc.integer({ min: 1, max: 14 }), fc.func(fc.nat(20)), (size, cost) => {
+test('a topology stays connected without any one agent', async () => {
+  await fuzz(fc.integer({ min: 1, max: 14 }), fc.func(fc.nat(20)), (size, cost) => {
     const ids = Array.from({ length: size }, (_, index) => `${index}`);
     const edges = planTopology(ids, cost);
     expect(edges.length).toBeLessThanOrEqual(2 * size);
@@ -73,7 +73,7 @@ test('a topology stays connected without any one agent', () => {
   });
 });
 
-test('a topology crosses a slow link only twice', () => {
+test('a topology crosses a slow link only twice', async () => {
   const ids = ['a1', 'b1', 'a2', 'b2', 'a3', 'b3', 'a4', 'b4'];
   const isFar = (one, other) => one[0] !== other[0];
   const crossings = (jitter) =>
@@ -81,7 +81,7 @@ test('a topology crosses a slow link only twice', () => {
       ([one, other]) => isFar(one, other),
     );
   expect(crossings(() => 0)).toHaveLength(2);
-  fuzz(fc.func(fc.nat(20)), (jitter) => void expect(crossings(jitter)).toHaveLength(2));
+  await fuzz(fc.func(fc.nat(20)), (jitter) => void expect(crossings(jitter)).toHaveLength(2));
 });
 
 test('a link costs its round trip and its bandwidth, as both ends measured them', () => {

@@ -32,21 +32,26 @@ function framesIn(chunks) {
   return found;
 }
 
-test('frames are read back wherever the stream is cut', () => {
+test('frames are read back wherever the stream is cut', async () => {
   const body = fc.uint8Array().map((bytes) => Buffer.from(bytes));
   const values = fc.oneof(fc.constant(undefined), fc.string({ unit: 'grapheme' }), body);
   const frame = fc.tuple(fc.nat(127), fc.nat(), values, body);
-  fuzz(fc.array(frame), fc.integer({ min: 1, max: 40 }), fc.boolean(), (frames, step, isPlain) => {
-    const stream = Buffer.concat(
-      frames.flatMap(([type, call, value, body]) => [
-        encodeFrame({ type, call, value, isPlain, body }),
-        body,
-      ]),
-    );
-    const chunks = [];
-    for (let at = 0; at < stream.length; at += step) chunks.push(stream.subarray(at, at + step));
-    expect(framesIn(chunks)).toEqual(frames);
-  });
+  await fuzz(
+    fc.array(frame),
+    fc.integer({ min: 1, max: 40 }),
+    fc.boolean(),
+    (frames, step, isPlain) => {
+      const stream = Buffer.concat(
+        frames.flatMap(([type, call, value, body]) => [
+          encodeFrame({ type, call, value, isPlain, body }),
+          body,
+        ]),
+      );
+      const chunks = [];
+      for (let at = 0; at < stream.length; at += step) chunks.push(stream.subarray(at, at + step));
+      expect(framesIn(chunks)).toEqual(frames);
+    },
+  );
 });
 
 test('the sample of the format is read, and an oversized frame is refused by its header', () => {

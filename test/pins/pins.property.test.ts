@@ -53,12 +53,12 @@ test('a list has one URL a line, with comments, and a bad line is named', () => 
   expect(() => parse({ name: 'a package.json' })).toThrow(/not a package-lock.json/);
 });
 
-test('any file is read or clearly refused', () => {
+test('any file is read or clearly refused', async () => {
   const lockfiles = fc.record(
     { lockfileVersion: fc.nat(3), packages: fc.object(), dependencies: fc.object() },
     { requiredKeys: ['lockfileVersion'] },
   );
-  fuzz(
+  await fuzz(
     fc.oneof(
       fc.string(),
       fc.json(),
@@ -87,8 +87,8 @@ test('image references are told from files that are missing', () => {
   expect(files.filter(parseImageReference)).toEqual([]);
 });
 
-test('a plan without a shortfall overfills nobody, and none hides a lack of room', () => {
-  fuzz(fc.array(fc.nat(100)), fc.array(fc.nat(300), { minLength: 1 }), (lengths, rooms) => {
+test('a plan without a shortfall overfills nobody, and none hides a lack of room', async () => {
+  await fuzz(fc.array(fc.nat(100)), fc.array(fc.nat(300), { minLength: 1 }), (lengths, rooms) => {
     const keepers = rooms.map((freeBytes, id) => ({
       id: `${id}`,
       diskBytes: 1,

@@ -21,7 +21,7 @@ const options = fc.record({
   rateEntries: fc.nat(30),
 });
 
-test('the index agrees with a plain map, and the quota and protection hold', () => {
+test('the index agrees with a plain map, and the quota and protection hold', async () => {
   const steps = fc.array(step, { maxLength: 150, size: 'max' });
   const property = fc.property(options, steps, (settings, actions) => {
     let capacityBytes = 400;
@@ -60,10 +60,10 @@ test('the index agrees with a plain map, and the quota and protection hold', () 
     }
     expect(new Map([...placement.ids()].map((id) => [id, placement.sizeOf(id)]))).toEqual(held);
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });
 
-test('a damaged snapshot is refused, or gives an index that still works', () => {
+test('a damaged snapshot is refused, or gives an index that still works', async () => {
   const original = placementWith();
   for (let i = 0; i < 200; i++) request(original, (i * i) % 37);
   const intact = original.save();
@@ -81,5 +81,5 @@ test('a damaged snapshot is refused, or gives an index that still works', () => 
     for (let i = 0; i < 30; i++) request(placement, i);
     expect(placement.usedBytes).toBeLessThanOrEqual(100);
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });

@@ -64,11 +64,11 @@ test('a small community copies, and a larger one codes', () => {
   ]);
 });
 
-test('through any versions, each file finds its own bytes, and a manifest survives encoding', () => {
+test('through any versions, each file finds its own bytes, and a manifest survives encoding', async () => {
   const lengths = fc.array(
     fc.constantFrom(0, 1, 9000, 100_000, 200_000, 262_144, 262_145, 600_000),
   );
-  fuzz(fc.array(lengths, { maxLength: 4 }), (versions) => {
+  await fuzz(fc.array(lengths, { maxLength: 4 }), (versions) => {
     const written = new Map();
     let base: unknown;
     for (const version of versions) {
@@ -97,14 +97,14 @@ test('through any versions, each file finds its own bytes, and a manifest surviv
   });
 });
 
-test('a damaged manifest is refused, or has only safe paths', () => {
+test('a damaged manifest is refused, or has only safe paths', async () => {
   const encode = (path) =>
     encodeManifest(manifestOf(planLayout(tablesOf([fileOf(path, 10)]), COPIES)));
   for (const path of ['../a', '/a', 'a//b', 'a\\..\\b', 'a\0', 'a'.repeat(2000)]) {
     expect(() => decodeManifest(encode(path))).toThrow(/a path in a manifest/);
   }
   const encoded = encode('a./b');
-  fuzz(fc.nat(encoded.length - 1), fc.nat(255), (at, value) => {
+  await fuzz(fc.nat(encoded.length - 1), fc.nat(255), (at, value) => {
     const damaged = Buffer.from(encoded).fill(value, at, at + 1);
     let paths = [];
     try {
@@ -114,10 +114,10 @@ test('a damaged manifest is refused, or has only safe paths', () => {
   });
 });
 
-test('a delta rebuilds a document, and is small for a small edit', () => {
+test('a delta rebuilds a document, and is small for a small edit', async () => {
   const base = sampleBytes(30_000);
   const prints = fingerprints(base);
-  fuzz(fc.nat(base.length), fc.nat(50), fc.uint8Array(), (at, cut, insert) => {
+  await fuzz(fc.nat(base.length), fc.nat(50), fc.uint8Array(), (at, cut, insert) => {
     const edited = Buffer.concat([base.subarray(0, at), insert, base.subarray(at + cut)]);
     const delta = makeDelta(edited, prints);
     expect(applyDelta(base, delta, edited.length).equals(edited)).toBe(true);
@@ -125,9 +125,9 @@ test('a delta rebuilds a document, and is small for a small edit', () => {
   });
 });
 
-test('placement gives each shard its own domain, and dropping spares keeps that', () => {
+test('placement gives each shard its own domain, and dropping spares keeps that', async () => {
   const domains = fc.array(fc.nat(8), { minLength: 1, maxLength: 12 });
-  fuzz(domains, fc.array(fc.tuple(fc.nat(5), fc.nat(11))), (names, held) => {
+  await fuzz(domains, fc.array(fc.tuple(fc.nat(5), fc.nat(11))), (names, held) => {
     const holders = names.map(holderIn);
     const shards = Array.from({ length: 6 }, (_, index) =>
       holders.filter((_, at) => held.some(([shard, holder]) => shard === index && holder === at)),

@@ -12,13 +12,13 @@ import { storedZstd, writeZim } from '../support/zim.ts';
 
 const DIGESTS = Array.from({ length: 200 }, (_, number) => sha256(`${number}`));
 
-test('a DigestMap behaves as a Map', () => {
+test('a DigestMap behaves as a Map', async () => {
   const step = fc.tuple(
     fc.constantFrom(...DIGESTS),
     fc.option(fc.nat(), { nil: undefined }),
     fc.nat(3),
   );
-  fuzz(fc.array(step, { maxLength: 300, size: 'max' }), (steps) => {
+  await fuzz(fc.array(step, { maxLength: 300, size: 'max' }), (steps) => {
     const [map, model] = [new DigestMap(['value']), new Map()];
     for (const [digest, value, kind] of steps) {
       for (const each of [map, model])
@@ -29,12 +29,12 @@ test('a DigestMap behaves as a Map', () => {
   });
 });
 
-test('a table finds each file, and those under a prefix, in any script', () => {
+test('a table finds each file, and those under a prefix, in any script', async () => {
   const path = fc.string({
     unit: fc.constantFrom('a', 'b', '/', 'é', '\uff5e', '😀'),
     maxLength: 4,
   });
-  fuzz(fc.uniqueArray(path), path, (paths, prefix) => {
+  await fuzz(fc.uniqueArray(path), path, (paths, prefix) => {
     const files = paths.map((path, start) => ({
       path,
       start,
@@ -48,7 +48,7 @@ test('a table finds each file, and those under a prefix, in any script', () => {
   });
 });
 
-test('batches keep within their limits, and ask for the same bytes in the same order', () => {
+test('batches keep within their limits, and ask for the same bytes in the same order', async () => {
   const bytesOf = (pieces) =>
     pieces.flatMap(({ path, offset, length }) =>
       Array.from({ length }, (_, at) => path + (offset + at)),
@@ -58,7 +58,7 @@ test('batches keep within their limits, and ask for the same bytes in the same o
     offset: fc.nat(9),
     length: fc.nat(9),
   });
-  fuzz(fc.array(piece), (pieces) => {
+  await fuzz(fc.array(piece), (pieces) => {
     const batches = inBatches(pieces, 7, 2);
     expect(batches.filter((batch) => batch.length > 2 || lengthOf(batch) > 7)).toEqual([]);
     expect(bytesOf(batches.flat())).toEqual(bytesOf(pieces));

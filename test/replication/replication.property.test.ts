@@ -70,9 +70,9 @@ test('a steady crowd never keeps more copies than the cap', async () => {
   );
 });
 
-test('proportional shares keep to the budget, the cap and the order of popularity', () => {
+test('proportional shares keep to the budget, the cap and the order of popularity', async () => {
   const rates = fc.array(fc.nat(1000), { maxLength: 20 });
-  fc.assert(
+  await fc.assert(
     fc.property(rates, fc.nat(2000), fc.nat(100), fc.nat(20), (rates, total, budget, cap) => {
       const copies = apportion(rates, total, budget, cap);
       expect(copies.reduce((a, b) => a + b, 0)).toBeLessThanOrEqual(budget);
@@ -85,14 +85,14 @@ test('proportional shares keep to the budget, the cap and the order of popularit
   );
 });
 
-test('junk in place of a status or a note is ignored', () => {
+test('junk in place of a status or a note is ignored', async () => {
   const scene = createScene({ agents: 2 });
   const [reader, holder] = scene.world.agents;
   const junk = fc.oneof(
     fc.anything(),
     fc.record({ v: fc.constant(1), load: fc.double(), holders: fc.anything() }),
   );
-  fc.assert(
+  await fc.assert(
     fc.property(junk, (value) => {
       expect(readStatus(value)).toBeUndefined();
       expect(readNote(value)?.load ?? 0).toBeGreaterThanOrEqual(0);

@@ -24,18 +24,18 @@ test.each([
   expect(compileSearchPattern(pattern)(URL)).toBe(matches);
 });
 
-test('a glob agrees with the regular expression that it stands for', () => {
+test('a glob agrees with the regular expression that it stands for', async () => {
   const text = (...units) => fc.string({ unit: fc.constantFrom(...units), maxLength: 8 });
   const property = fc.property(text('a', 'b', '*', '?'), text('a', 'b'), (rest, name) => {
     const glob = `?${rest}`;
     const expression = new RegExp(`^${glob.replaceAll('?', '.').replaceAll('*', '.*')}$`);
     return compileSearchPattern(glob)(name) === expression.test(name);
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });
 
-test('no pattern throws, or takes exponential time', () => {
+test('no pattern throws, or takes exponential time', async () => {
   const answers = (pattern, url) => typeof compileSearchPattern(pattern)(url) === 'boolean';
-  fc.assert(fc.property(fc.string(), fc.string(), answers), FUZZ);
+  await fc.assert(fc.property(fc.string(), fc.string(), answers), FUZZ);
   expect(compileSearchPattern(`${'*a'.repeat(100)}b`)('a'.repeat(4000))).toBe(false);
 });

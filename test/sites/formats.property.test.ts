@@ -35,8 +35,8 @@ const invites = fc.record({
   ),
 });
 
-test('an invite survives wrapping, quoting and capitals, but no change of a letter', () => {
-  fuzz(invites, fc.nat(), (invite, place) => {
+test('an invite survives wrapping, quoting and capitals, but no change of a letter', async () => {
+  await fuzz(invites, fc.nat(), (invite, place) => {
     const text = formatInvite(invite);
     const pasted = `mashcache site link "${text.toUpperCase().replace(/.{40}/g, '$&\r\n> ')}"`;
     expect(parseInvite(pasted)).toEqual(invite);
@@ -47,25 +47,25 @@ test('an invite survives wrapping, quoting and capitals, but no change of a lett
   });
 });
 
-test('anything else is refused in words for the user', () => {
+test('anything else is refused in words for the user', async () => {
   const checked = fc.jsonValue().map((value) => `mashsite1${toCheckedText(encodeCbor(value))}`);
-  fuzz(fc.oneof(fc.string({ unit: 'binary' }), checked), (text) => {
+  await fuzz(fc.oneof(fc.string({ unit: 'binary' }), checked), (text) => {
     expect(() => parseInvite(text)).toThrow(UserError);
   });
 });
 
-test('an address is a host and a port, with nothing that could reach a request line', () => {
-  fuzz(fc.string({ unit: 'binary-ascii' }), port, (name, number) => {
+test('an address is a host and a port, with nothing that could reach a request line', async () => {
+  await fuzz(fc.string({ unit: 'binary-ascii' }), port, (name, number) => {
     const endpoint = parseEndpoint(`${name}:${number}`);
     if (endpoint)
       expect(endpoint).toEqual({ host: expect.stringMatching(/^[^\s/@\p{C}]+$/u), port: number });
   });
 });
 
-test('a certificate holds for its link and its signer, and not with a bit changed', () => {
+test('a certificate holds for its link and its signer, and not with a bit changed', async () => {
   const [admin, other, own] = [0, 1, 2].map(() => generateKeyPairSync('ed25519').privateKey);
   const authority = rawPublicOf(admin);
-  fuzz(linkId, fc.integer({ min: 1, max: 2 ** 31 }), fc.nat(), (link, serial, place) => {
+  await fuzz(linkId, fc.integer({ min: 1, max: 2 ** 31 }), fc.nat(), (link, serial, place) => {
     const certificate = issueCertificate(link, own, serial, admin);
     expect(checkCertificate(certificate, link, authority)).toBe(serial);
     expect(checkCertificate(certificate, `${link}0`, authority)).toBeUndefined();
@@ -76,10 +76,10 @@ test('a certificate holds for its link and its signer, and not with a bit change
   });
 });
 
-test("a greeting is read or refused, and a friend's words are made harmless", () => {
+test("a greeting is read or refused, and a friend's words are made harmless", async () => {
   const sound = { version: 1, lane: '0'.repeat(16), isDeputy: false, terms: {}, role: 'asking' };
   const field = fc.constantFrom(...Object.keys(sound), 'claim');
-  fuzz(field, fc.anything(), (name, value) => {
+  await fuzz(field, fc.anything(), (name, value) => {
     let hello = sound;
     try {
       hello = readHello({ ...sound, [name]: value });
@@ -89,7 +89,7 @@ test("a greeting is read or refused, and a friend's words are made harmless", ()
     expect(hello.lane).toMatch(/^[0-9a-f]{16}$/);
     expect(['asking', 'answering', 'greeting']).toContain(hello.role);
   });
-  fuzz(fc.string({ unit: 'binary', maxLength: 400, size: 'max' }), (text) => {
+  await fuzz(fc.string({ unit: 'binary', maxLength: 400, size: 'max' }), (text) => {
     expect(v.parse(friendText, text)).toMatch(/^\P{C}{0,200}$/u);
     expect(v.is(siteName, nameFrom(text))).toBe(true);
   });
@@ -128,7 +128,7 @@ test('a body is whole or fails, however it is cut up or cut off, and noise never
   });
 });
 
-test("members' notes agree, whatever the order in which they meet", () => {
+test("members' notes agree, whatever the order in which they meet", async () => {
   const use = fc.record({ month: fc.constantFrom('2030-1', '2030-2', '1970-1'), bytes: fc.nat() });
   const history = fc.record({
     uses: fc.array(use),
@@ -136,7 +136,7 @@ test("members' notes agree, whatever the order in which they meet", () => {
     serial: fc.nat(3),
     key: bytesOf(32),
   });
-  fuzz(fc.array(history, { minLength: 1, maxLength: 4 }), (histories) => {
+  await fuzz(fc.array(history, { minLength: 1, maxLength: 4 }), (histories) => {
     const copies = histories.flatMap(({ uses, lies, serial, key }, agent) => {
       const note = { ...emptyNote('link'), lies, serial, claim: { authority: key, name: 'site' } };
       const snapshot = () => ({ ...note, tallies: structuredClone(note.tallies) });
@@ -157,7 +157,7 @@ test("members' notes agree, whatever the order in which they meet", () => {
   });
 });
 
-test('a miss asks nobody only if no file could be cheaper from that link', () => {
+test('a miss asks nobody only if no file could be cheaper from that link', async () => {
   const rate = fc.integer({ min: 10_000, max: 100_000_000 });
   const delay = fc.nat(2000);
   const origins = fc.record({
@@ -165,7 +165,7 @@ test('a miss asks nobody only if no file could be cheaper from that link', () =>
     bytesPerSecond: fc.option(rate, { nil: undefined }),
   });
   const links = fc.record({ rttMs: delay, bytesPerSecond: rate });
-  fuzz(links, origins, fc.nat(29), (link, origin, power) => {
+  await fuzz(links, origins, fc.nat(29), (link, origin, power) => {
     const friendMs = 2 * link.rttMs + (1000 * 2 ** power) / link.bytesPerSecond;
     if (isCheaper(friendMs, origin, 2 ** power, 30_000))
       expect(mayBeCheaper(link, origin, 30_000)).toBe(true);

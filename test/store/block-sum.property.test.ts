@@ -6,13 +6,13 @@ import { BLOCK_BYTES, BLOCKS_BEFORE_FOLDING } from '../../src/store/limits.ts';
 import { FUZZ } from '../support/fuzz.ts';
 import { sampleBytes } from '../support/origin.ts';
 
-test("folding gives zlib's sum, for a block anywhere in a buffer and after any other", () => {
+test("folding gives zlib's sum, for a block anywhere in a buffer and after any other", async () => {
   const sum = foldingSum();
   const property = fc.property(fc.nat(), fc.nat(31), (seed, offset) => {
     const block = sampleBytes(offset + BLOCK_BYTES, seed).subarray(offset);
     return sum(block) === crc32(block);
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });
 
 test('folding misses no byte of a block', () => {

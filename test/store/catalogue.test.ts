@@ -130,7 +130,7 @@ test('a cache from before there were catalogues is listed', async () => {
   ]);
 });
 
-test('a frame gives its rows back, and any flipped bit is noticed', () => {
+test('a frame gives its rows back, and any flipped bit is noticed', async () => {
   const fields = fc.record({
     url: fc.webUrl(),
     length: fc.option(fc.maxSafeNat(), { nil: undefined }),
@@ -140,7 +140,7 @@ test('a frame gives its rows back, and any flipped bit is noticed', () => {
     seen: fc.constantFrom(undefined, {}, { a: 1 }, { a: 1, b: 2 ** 40 }),
   });
   const segment = fc.option(fc.nat(), { nil: undefined });
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(fc.tuple(fields, segment), { minLength: 1 }), fc.nat(), (parts, bit) => {
       const rows = parts.map(([head, index], n) => rowOf(idOf(n), metaOf('', head, index), n));
       const bytes = encodeFrame(rows);

@@ -20,17 +20,17 @@ function sumsOf(cuts) {
   return sums.toBuffer();
 }
 
-test('checksums do not depend on how the body was cut into chunks', () => {
+test('checksums do not depend on how the body was cut into chunks', async () => {
   const whole = sumsOf([]);
   verifyBlocks(body, 0, whole);
   const cuts = fc.array(fc.nat(body.length), { maxLength: 8 });
-  fc.assert(
+  await fc.assert(
     fc.property(cuts, (where) => sumsOf(where).equals(whole)),
     FUZZ,
   );
 });
 
-test('any flipped bit in a file is noticed', () => {
+test('any flipped bit in a file is noticed', async () => {
   const description = { id: ID, length: body.length, checksums: sumsOf([]), meta: { url: 'x' } };
   const file = Buffer.concat([body, encodeTrailer(description)]);
   const check = (bytes) => {
@@ -42,7 +42,7 @@ test('any flipped bit in a file is noticed', () => {
     fc.nat(body.length),
     fc.integer({ min: body.length, max: file.length - 1 }),
   );
-  fc.assert(
+  await fc.assert(
     fc.property(position, fc.nat(7), (at, bit) => {
       const damaged = Buffer.from(file);
       damaged[at] ^= 1 << bit;

@@ -7,8 +7,8 @@ const url = fc.constantFrom('/a', '/a/b', '/a+b', '/a%2bb', '/a%2Bb', '/b', '/%'
 const purge = fc.record({ writer: fc.constantFrom('', 'x', 'y'), url, prefix: fc.boolean() });
 const plain = (text) => text.replace(/%2b/i, '+');
 
-test('a head is outlawed by just the matching purges that came after its fetch began', () => {
-  fuzz(fc.array(purge), fc.nat(), url, (purges, at, fetched) => {
+test('a head is outlawed by just the matching purges that came after its fetch began', async () => {
+  await fuzz(fc.array(purge), fc.nat(), url, (purges, at, fetched) => {
     const rules = new PurgeRules();
     const begunAt = at % (purges.length + 1);
     let seen = rules.mark;

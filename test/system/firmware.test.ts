@@ -187,11 +187,11 @@ describe('the C client, message by message', () => {
     }
   });
 
-  test('a damaged message never makes it read or write out of bounds', () => {
+  test('a damaged message never makes it read or write out of bounds', async () => {
     const play = scripted();
     const valid = encodeBlock(play(['poll 0']).asked[0].id, { offset: 0, size: 64 }, image);
     const damage = fc.tuple(fc.nat(valid.length - 1), fc.nat(255), fc.nat(2 * valid.length));
-    const messages = [...fc.sample(damage, FUZZ)].map(([at, byte, length]) =>
+    const messages = (await fc.sample(damage, FUZZ)).map(([at, byte, length]) =>
       Buffer.from(valid)
         .fill(byte, at, at + 1)
         .subarray(0, length),

@@ -105,9 +105,9 @@ test.each([
   expect(readFileSync(file).equals(content)).toBe(isKept);
 });
 
-test('whatever the dates and names, it stays within its bounds and the sums agree', () => {
+test('whatever the dates and names, it stays within its bounds and the sums agree', async () => {
   const entries = fc.array(fc.tuple(fc.nat(80), fc.nat(200), fc.nat(1e6)), { size: 'large' });
-  fc.assert(
+  await fc.assert(
     fc.property(entries, (all) => {
       const savings = noSavings();
       for (const [date, name, bytes] of all) {

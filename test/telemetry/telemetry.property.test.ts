@@ -12,9 +12,9 @@ import { FUZZ } from '../support/fuzz.ts';
 const check = (property) => fc.assert(property, FUZZ);
 const sample = (name) => readFileSync(new URL(`../fixtures/v1/${name}`, import.meta.url));
 
-test('no changed bit and no random bytes pass as a load report', () => {
+test('no changed bit and no random bytes pass as a load report', async () => {
   const key = Buffer.alloc(32, 1);
-  check(
+  await check(
     fc.property(fc.nat(), fc.nat(7), fc.uint8Array(), (position, bit, noise) => {
       const report = sample('load-report.cbor');
       report[position % report.length] ^= 1 << bit;
@@ -24,13 +24,13 @@ test('no changed bit and no random bytes pass as a load report', () => {
   );
 });
 
-test('whatever is replayed or restarted, reports are believed once and in order', () => {
+test('whatever is replayed or restarted, reports are believed once and in order', async () => {
   const step = fc.tuple(
     fc.constantFrom('send', 'send', 'withhold', 'reply', 'reply', 'replay', 'sender', 'reader'),
     fc.nat(),
     fc.integer({ min: 1, max: 3000 }),
   );
-  check(
+  await check(
     fc.property(fc.array(step, { minLength: 40, maxLength: 120 }), (steps) => {
       const restart = () => new Freshness(randomUUID, 14_000);
       let [sender, reader, nowMs, newest] = [restart(), restart(), 0, -1];
@@ -60,7 +60,7 @@ test('whatever is replayed or restarted, reports are believed once and in order'
   );
 });
 
-test('packet sizes are judged alike however the stream is cut', () => {
+test('packet sizes are judged alike however the stream is cut', async () => {
   const packetOf = (length) => {
     const header = [0x30];
     for (let rest = length; header.length === 1 || rest > 0; rest >>= 7) {
@@ -69,7 +69,7 @@ test('packet sizes are judged alike however the stream is cut', () => {
     return Buffer.concat([Buffer.from(header), Buffer.alloc(length, 0xff)]);
   };
   const lengths = fc.array(fc.oneof(fc.nat(200), fc.nat(20_000)));
-  check(
+  await check(
     fc.property(lengths, fc.integer({ min: 1, max: 300 }), (sizes, cut) => {
       const stream = Buffer.concat(sizes.map(packetOf));
       const judge = new PacketSizes(17_000);
@@ -82,9 +82,9 @@ test('packet sizes are judged alike however the stream is cut', () => {
   );
 });
 
-test('topic filters match as their regular expressions do', () => {
+test('topic filters match as their regular expressions do', async () => {
   const levels = (...names) => fc.array(fc.constantFrom(...names), { minLength: 1, maxLength: 4 });
-  check(
+  await check(
     fc.property(levels('a', 'b', '+'), fc.boolean(), levels('a', 'b', ''), (head, open, topic) => {
       const filter = head.join('/');
       const pattern = new RegExp(`^${filter.replaceAll('+', '[^/]*')}${open ? '(/.*)?' : ''}$`);
@@ -94,9 +94,9 @@ test('topic filters match as their regular expressions do', () => {
   );
 });
 
-test('a state or an event with any field replaced is read whole or not at all', () => {
+test('a state or an event with any field replaced is read whole or not at all', async () => {
   const state = JSON.parse(sample('state.json'));
-  check(
+  await check(
     fc.property(fc.constantFrom(...Object.keys(state)), fc.jsonValue(), (field, value) => {
       const read = parseState(JSON.stringify({ ...state, [field]: value }));
       if (read) expect([typeof read.name, typeof read.load.cpu]).toEqual(['string', 'number']);

@@ -30,7 +30,7 @@ test('random orphaning follows equation 1, and stops at balance', () => {
   expect(chances).toEqual([1, 2 / 4, 2 / 9, 2 / 16, 0]);
 });
 
-test('every remedy fits, and leaves fewer or more even groups', () => {
+test('every remedy fits, and leaves fewer or more even groups', async () => {
   const sizes = fc
     .integer({ min: 1, max: 30 })
     .chain((most) => fc.tuple(fc.constant(most), fc.nat(most), fc.nat(most)));
@@ -39,5 +39,5 @@ test('every remedy fits, and leaves fewer or more even groups', () => {
     if (remedy?.action !== 'orphan-children') return !remedy || own + theirs + 1 <= capacity;
     return Math.abs(own - theirs - 2 * remedy.count) < own - theirs;
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });

@@ -12,7 +12,7 @@ function frameFrom(link, to = place) {
   return link.drain()[0].frame;
 }
 
-test('no frame is accepted twice, in any order', () => {
+test('no frame is accepted twice, in any order', async () => {
   const property = fc.property(fc.array(fc.nat(59), { maxLength: 200, size: 'max' }), (order) => {
     const [a, b] = [new Link('a', seededRandom(1)), new Link('b', seededRandom(2))];
     const frames = Array.from({ length: 60 }, () => frameFrom(a));
@@ -20,7 +20,7 @@ test('no frame is accepted twice, in any order', () => {
     expect(accepted).toEqual([...new Set(accepted)]);
     if (order.length > 0) expect(accepted).toContain(Math.max(...order));
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });
 
 test('an answer is fresh only to the run that asked, and only for a while', () => {

@@ -16,7 +16,7 @@ function catchUp(ledger, replica) {
   }
 }
 
-test('a replica ends equal to its ledger, however pages are lost, repeated or reordered', () => {
+test('a replica ends equal to its ledger, however pages are lost, repeated or reordered', async () => {
   const step = fc.tuple(
     fc.constantFrom('put', 'put', 'drop', 'send', 'deliver'),
     fc.nat(30),
@@ -36,7 +36,7 @@ test('a replica ends equal to its ledger, however pages are lost, repeated or re
     catchUp(ledger, replica);
     expect(new Set(replica.entries)).toEqual(new Set(ledger.entries()));
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });
 
 test('a replica that missed more removals than are remembered starts over', () => {

@@ -19,12 +19,12 @@ function filterOf(ids) {
   return filter;
 }
 
-test('a filter lists all that was added', () => {
+test('a filter lists all that was added', async () => {
   const property = fc.property(fc.array(fc.oneof(fc.nat().map(partId), fc.string())), (ids) => {
     const filter = filterOf(ids);
     return ids.every((id) => filterLists(filter, partKeyOf(id)));
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });
 
 test('it rarely lists anything else, and its size is bounded', () => {

@@ -10,9 +10,9 @@ import { documentsOf, libraryOf } from './shelf.ts';
 
 const rising = (ids) => ids.toSorted((a, b) => a - b);
 
-test('lists that are joined end to end read as one', () => {
+test('lists that are joined end to end read as one', async () => {
   const ids = fc.uniqueArray(fc.nat(2 ** 30)).map(rising);
-  fc.assert(
+  await fc.assert(
     fc.property(ids, fc.nat(10), (all, cut) => {
       const joined = Buffer.concat([listOfIds(all.slice(0, cut)), listOfIds(all.slice(cut))]);
       expect(idsOf(joined)).toEqual(all);
@@ -21,12 +21,12 @@ test('lists that are joined end to end read as one', () => {
   );
 });
 
-test('partitions are disjoint, make up the whole, and keep to the quota', () => {
+test('partitions are disjoint, make up the whole, and keep to the quota', async () => {
   const list = fc.tuple(
     fc.nat(2 ** 20),
     fc.array(fc.integer({ min: 1, max: 900 }), { minLength: 1 }),
   );
-  fc.assert(
+  await fc.assert(
     fc.property(fc.uniqueArray(list, { selector: ([key]) => key }), (lists) => {
       const blocks = lists
         .sort(([a], [b]) => a - b)
@@ -46,9 +46,9 @@ test('partitions are disjoint, make up the whole, and keep to the quota', () => 
   );
 });
 
-test('passages make up the text, and cut no character in two', () => {
+test('passages make up the text, and cut no character in two', async () => {
   const stretch = fc.tuple(fc.constantFrom('word ', 'End. ', '字', '😀', 'x'), fc.nat(700));
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(stretch, { maxLength: 5 }), (stretches) => {
       const text = stretches.map(([unit, times]) => unit.repeat(times)).join('');
       const passages = [...passagesOf(text)].map((passage) => passage.text);
@@ -73,9 +73,9 @@ test('however often a few files are added, segments stay few and little is index
   expect(indexed / 300).toBeLessThan(10);
 });
 
-test('a view tree finds the longest views among the words, also after evictions', () => {
+test('a view tree finds the longest views among the words, also after evictions', async () => {
   const words = fc.uniqueArray(fc.nat(7), { minLength: 1, maxLength: 4 });
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(words, { minLength: 1 }), words, (sets, query) => {
       const [roomy, cramped] = [new ViewTree(1e6), new ViewTree(4000)];
       for (const tree of [roomy, cramped]) {

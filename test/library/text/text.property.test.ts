@@ -50,10 +50,10 @@ test('a snippet is short and whole, and its marks lie in order within it', async
   await fc.assert(property, FUZZ);
 });
 
-test('giving up early does not change an edit distance', () => {
+test('giving up early does not change an edit distance', async () => {
   const words = fc.string({ unit: fc.constantFrom(...'abc'), maxLength: 7 });
   const property = fc.property(words, words, fc.nat(2), (a, b, most) => {
     expect(editDistance(a, b, most)).toBe(Math.min(editDistance(b, a, 99), most + 1));
   });
-  fc.assert(property, FUZZ);
+  await fc.assert(property, FUZZ);
 });

@@ -84,13 +84,13 @@ test('whatever a friend replies, a look-up ends', async () => {
   );
 });
 
-test('a summary kept up by patches lists every key that is held', () => {
+test('a summary kept up by patches lists every key that is held', async () => {
   const step = fc.record({
     added: fc.array(fc.nat(), { maxLength: 40 }),
     removed: fc.nat(20),
     isSent: fc.boolean(),
   });
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(step), (steps) => {
       const own = new OwnSummary();
       let [keys, copy, mark] = [[], undefined, undefined];
@@ -107,14 +107,14 @@ test('a summary kept up by patches lists every key that is held', () => {
   );
 });
 
-test("zones cover the keys, each with its capacity's share of the history", () => {
+test("zones cover the keys, each with its capacity's share of the history", async () => {
   const history = fc.array(fc.integer({ min: 1, max: 100 }), {
     minLength: KEY_SLICES,
     maxLength: KEY_SLICES,
   });
   const capacity = fc.integer({ min: 1, max: 10 });
   const sum = (values) => values.reduce((a, b) => a + b, 0);
-  fc.assert(
+  await fc.assert(
     fc.property(
       history,
       capacity,
@@ -151,7 +151,7 @@ function partsOf(sites, links, lost) {
   return lowest;
 }
 
-test('an annealed topology costs no more than its start, and survives what all the links survive', () => {
+test('an annealed topology costs no more than its start, and survives what all the links survive', async () => {
   const SITES = 8;
   const link = fc.record({
     a: fc.nat(SITES - 1),
@@ -162,7 +162,7 @@ test('an annealed topology costs no more than its start, and survives what all t
     link.filter(({ a, b }) => a < b),
     { selector: ({ a, b }) => `${a} ${b}`, maxLength: 20, size: 'max' },
   );
-  fc.assert(
+  await fc.assert(
     fc.property(links, fc.nat(), (all, seed) => {
       const graph = new Subgraph(SITES, all);
       Array.from(thinAtRandom(graph, seededRandom(seed)));
